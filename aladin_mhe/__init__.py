@@ -1,0 +1,3 @@
+"""Landmark localisation by moving-horizon estimation, solved with ALADIN."""
+
+__version__ = '1.0.0'

@@ -1,0 +1,5 @@
+import sys
+
+from aladin_mhe.cli.main import main
+
+sys.exit(main())

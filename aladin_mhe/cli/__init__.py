@@ -1,0 +1,1 @@
+"""The `aladin-mhe` command."""

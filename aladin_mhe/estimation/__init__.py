@@ -1,0 +1,1 @@
+"""The moving window and the estimator around it. Knows no ROS and no files."""

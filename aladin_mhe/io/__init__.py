@@ -1,0 +1,1 @@
+"""Maps, logs, messages and results."""

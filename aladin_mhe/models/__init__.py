@@ -1,0 +1,1 @@
+"""Motion and sensor models, written once in CasADi."""

@@ -1,0 +1,146 @@
+"""Settings of the estimation problem and of its solver."""
+
+from dataclasses import dataclass
+
+from aladin_mhe.settings.declare import setting
+
+VARIANTS = ('rt_adjoint_bfgs', 'adjoint_bfgs', 'gauss_newton', 'rt_gauss_newton')
+
+
+def _noise(default: float, description: str, unit: str, least: float = 0.0) -> float:
+    return setting(default, description, unit, (least, 100.0), live=True)
+
+
+def _switch(default: bool, name: str) -> bool:
+    return setting(default, f'Estimate `{name}` while running.')
+
+
+def _prior(default: float, name: str, unit: str = '') -> float:
+    return setting(default, f'Standard deviation of `{name}` at the start.', unit, (1e-6, 10.0))
+
+
+@dataclass(frozen=True, kw_only=True)
+class SolverSettings:
+    """Window and solver"""
+
+    horizon: int = setting(25, 'Length of the window.', 'periods', (1, 100_000))
+    subwindows: int = setting(4, 'Parts of the window, one for each worker.', '', (1, 10_000))
+    period: float = setting(0.1, 'Time between states, and so between estimates.', 's', (1e-3, 60))
+    model: str = setting(
+        'landmarks',
+        '`paper` is the single-beacon model: bearings in the map frame from the beacon to the '
+        'robot, exact dynamics and a prior of fixed weight.',
+        choices=('landmarks', 'paper'),
+    )
+    variant: str = setting(VARIANTS[0], 'The form of ALADIN.', choices=VARIANTS)
+    rho: float = setting(1e3, 'Weight of the proximal term in local solves.', '', (1e-3, 1e9))
+    tolerance: float = setting(
+        5e-3, 'A step ends once a round moves no pose by more.', 'm, rad', (0.0, 1.0), live=True
+    )
+    max_rounds: int = setting(8, 'Most rounds in a step.', '', (1, 1000), live=True)
+    time_budget: float = setting(
+        0.0,
+        'No round starts after this much of a step. 0 is no limit, and keeps results repeatable.',
+        's',
+        (0.0, 60.0),
+        live=True,
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class LocalisationSettings:
+    """Starting, outliers and recovery"""
+
+    initial_pose: tuple[float, ...] = setting(
+        (), 'x, y and yaw at the start. Without it the estimator finds itself.', item=float
+    )
+    initial_position_noise: float = _noise(0.1, 'Standard deviation of that position.', 'm', 1e-6)
+    initial_yaw_noise: float = _noise(0.1, 'Standard deviation of that yaw.', 'rad', 1e-6)
+    gate: float = setting(
+        5.0, 'Reject a sighting this far from its prediction.', 'sigma', (1.0, 1e6), live=True
+    )
+    loss_width: float = setting(
+        3.0, 'A residual this large has half weight (Cauchy).', 'sigma', (0.1, 1e6), live=True
+    )
+    relocalise: bool = setting(
+        True, 'Jump to the pose that the sightings agree on when they contradict the estimate.'
+    )
+    max_gap: float = setting(
+        300.0, 'A longer gap between stamps is a jump of the clock.', 's', (1.0, 1e6)
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class OdometrySettings:
+    """Odometry"""
+
+    odometry_delay: float = setting(
+        0.0, 'The robot moves this long after the stamp of its odometry.', 's', (-2.0, 2.0)
+    )
+    odometry_timeout: float = setting(
+        0.0, 'A velocity holds this long, then the robot stands. 0: until the next.', 's', (0, 1e6)
+    )
+    max_speed: float = setting(20.0, 'Faster odometry is rejected.', 'm/s', (1e-3, 1e3))
+    max_turn_rate: float = setting(20.0, 'Faster turns are rejected.', 'rad/s', (1e-3, 1e3))
+    position_noise: float = _noise(0.005, 'Position error that time adds.', 'm/sqrt(s)', 1e-5)
+    yaw_noise: float = _noise(0.005, 'Yaw error that time adds.', 'rad/sqrt(s)', 1e-5)
+    forward_noise: float = _noise(0.03, 'Error along the path that driving adds.', 'm/sqrt(m)')
+    lateral_noise: float = _noise(0.01, 'Error across the path that driving adds.', 'm/sqrt(m)')
+    steering_noise: float = _noise(0.02, 'Yaw error that driving adds.', 'rad/sqrt(m)')
+    turn_noise: float = _noise(0.03, 'Yaw error that turning adds.', 'rad/sqrt(rad)')
+
+
+@dataclass(frozen=True, kw_only=True)
+class CalibrationSettings:
+    """Odometry calibration"""
+
+    speed_scale: float = setting(1.0, 'True speed over reported speed.', '', (0.1, 10.0))
+    speed_bias: float = setting(0.0, 'Added to the scaled speed.', 'm/s', (-10.0, 10.0))
+    turn_scale: float = setting(1.0, 'True turn rate over reported turn rate.', '', (0.1, 10.0))
+    turn_bias: float = setting(0.0, 'Added to the scaled turn rate.', 'rad/s', (-10.0, 10.0))
+    curvature_bias: float = setting(
+        0.0, 'Unreported turn for each metre, as from unequal wheels.', 'rad/m', (-10.0, 10.0)
+    )
+    travel_angle: float = setting(0.0, 'Direction of travel minus heading.', 'rad', (-3.2, 3.2))
+    calibrate_speed_scale: bool = _switch(True, 'speed_scale')
+    calibrate_speed_bias: bool = _switch(True, 'speed_bias')
+    calibrate_turn_scale: bool = _switch(True, 'turn_scale')
+    calibrate_turn_bias: bool = _switch(True, 'turn_bias')
+    calibrate_curvature_bias: bool = _switch(False, 'curvature_bias')
+    calibrate_travel_angle: bool = _switch(True, 'travel_angle')
+    speed_scale_prior: float = _prior(0.05, 'speed_scale')
+    speed_bias_prior: float = _prior(0.01, 'speed_bias', 'm/s')
+    turn_scale_prior: float = _prior(0.05, 'turn_scale')
+    turn_bias_prior: float = _prior(0.01, 'turn_bias', 'rad/s')
+    curvature_bias_prior: float = _prior(0.03, 'curvature_bias', 'rad/m')
+    travel_angle_prior: float = _prior(0.03, 'travel_angle', 'rad')
+    calibration_time: float = setting(
+        3600.0, 'Time in which a calibration value can drift by its prior.', 's', (1.0, 1e12)
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class SensorModelSettings:
+    """Each sensor: mounting, noise and calibration"""
+
+    x: float = setting(0.0, 'Mounting, ahead of the base frame.', 'm', (-100.0, 100.0))
+    y: float = setting(0.0, 'Mounting, left of the base frame.', 'm', (-100.0, 100.0))
+    z: float = setting(0.0, "Height above the map's z = 0.", 'm', (-100.0, 100.0))
+    yaw: float = setting(0.0, 'Direction of zero bearing in the base frame.', 'rad', (-6.3, 6.3))
+    range_kind: str = setting(
+        'direct',
+        '`direct` is the straight line, with the height of landmarks that have one; `planar` '
+        "ignores heights; `depth` is the distance along the sensor's axis.",
+        choices=('direct', 'planar', 'depth'),
+    )
+    range_noise: float = _noise(0.05, 'Standard deviation of a range.', 'm', 1e-6)
+    range_noise_per_metre: float = _noise(0.01, 'Its growth with range, in quadrature.', 'm/m')
+    bearing_noise: float = _noise(0.02, 'Standard deviation of a bearing.', 'rad', 1e-6)
+    range_correlation_time: float = _noise(0.0, "How long a landmark's range error lasts.", 's')
+    bearing_correlation_time: float = _noise(0.0, 'How long its bearing error lasts.', 's')
+    range_scale: float = setting(1.0, 'Reported range over true range.', '', (0.1, 10.0))
+    range_offset: float = setting(0.0, 'Added to the scaled range.', 'm', (-100.0, 100.0))
+    calibrate_range_scale: bool = _switch(True, 'range_scale')
+    calibrate_range_offset: bool = _switch(True, 'range_offset')
+    range_scale_prior: float = _prior(0.03, 'range_scale')
+    range_offset_prior: float = _prior(0.03, 'range_offset', 'm')
