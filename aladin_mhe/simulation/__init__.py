@@ -1,0 +1,1 @@
+"""The built-in robot, landmark sensor and route. Knows no ROS."""

@@ -1,0 +1,10 @@
+"""Settings that the simulation shares with the estimator, so that the two cannot drift apart."""
+
+from aladin_mhe.settings.declare import declared, setting
+
+
+def like(group: type, name: str, default: float | None = None) -> float:
+    """A setting with the meaning, unit, bounds and (unless given) default of the estimator's."""
+    model = dict(declared(group))[name]
+    value = model.default if default is None else default
+    return setting(value, model.description, model.unit, model.bounds)
