@@ -49,7 +49,7 @@ class Process:
     def running(self):
         return self.popen.poll() is None
 
-    def signal(self, number):
+    def send(self, number):
         self.popen.send_signal(number)
 
     def wait(self, timeout=TIMEOUT):
@@ -57,13 +57,13 @@ class Process:
 
     def stop(self, number=signal.SIGINT):
         """Signal it and return its exit status."""
-        self.signal(number)
+        self.send(number)
         return self.wait()
 
     def close(self):
         # Politely first: Fast DDS leaves shared memory behind when it is killed.
-        self.signal(signal.SIGCONT)
-        self.signal(signal.SIGTERM)
+        self.send(signal.SIGCONT)
+        self.send(signal.SIGTERM)
         with contextlib.suppress(subprocess.TimeoutExpired):
             self.wait(10)
         with contextlib.suppress(ProcessLookupError):
@@ -104,7 +104,7 @@ class Graph:
 
     def __exit__(self, *_):
         for process in self.processes:
-            process.signal(signal.SIGTERM)
+            process.send(signal.SIGTERM)
         for process in self.processes:
             process.close()
         self._executor.shutdown()
