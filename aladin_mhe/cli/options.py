@@ -1,0 +1,41 @@
+"""The options that give a map and settings, shared by the commands that take them."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from aladin_mhe.io.parameters import read_parameters, to_settings
+from aladin_mhe.settings import Settings
+
+
+def add_settings_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument('--map', type=Path, metavar='FILE', help='the landmarks, as CSV or YAML')
+    parser.add_argument('--config', type=Path, metavar='FILE', help='a ROS 2 parameter file')
+    parser.add_argument(
+        '--set',
+        action='append',
+        default=[],
+        metavar='KEY=VALUE',
+        help='one setting, over the parameter file; repeat for more',
+    )
+    parser.add_argument(
+        '--initial-pose',
+        type=float,
+        nargs=3,
+        metavar=('X', 'Y', 'YAW'),
+        help='where the robot starts, in metres and radians (default: it finds itself)',
+    )
+
+
+def parameters_from(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Only the values that the options give, by dotted key."""
+    values = read_parameters(arguments.config, arguments.set)
+    if arguments.map is not None:
+        values['map'] = str(arguments.map)
+    if arguments.initial_pose is not None:
+        values['initial_pose'] = tuple(arguments.initial_pose)
+    return values
+
+
+def settings_from(arguments: argparse.Namespace) -> Settings:
+    return to_settings(parameters_from(arguments))

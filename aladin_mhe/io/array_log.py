@@ -1,0 +1,76 @@
+"""A log that is held in memory as columns."""
+
+import functools
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from aladin_mhe.estimation.records import Estimate, Sighting
+
+if TYPE_CHECKING:
+    from aladin_mhe.estimation.estimator import Estimator
+
+_BATCH_ROWS = 1000
+_BATCH_SECONDS = 5.0
+
+# Three times as fast as calling Sighting, whose constructor is Python code.
+_sighting = functools.partial(tuple.__new__, Sighting)
+
+
+@dataclass
+class ArrayLog:
+    """A `Log` of rows that are each in time order, with finite times."""
+
+    odometry: NDArray[np.float64]
+    """Rows of time, v and omega."""
+    sightings: NDArray[np.float64]
+    """Rows of time, range, bearing, range noise and bearing noise."""
+    ids: NDArray[np.object_]
+    sensors: NDArray[np.object_] | None = None
+    """For each sighting; None stands for the first sensor."""
+    ground_truth: NDArray[np.float64] | None = None
+    map_path: Path | None = None
+    skipped: dict[str, int] = field(default_factory=dict)
+    """Rows that the reader left out, by cause."""
+    progress: float = 0.0
+
+    def truth(self) -> NDArray[np.float64] | None:
+        return self.ground_truth
+
+    def run(self, estimator: 'Estimator') -> Iterator[Estimate]:
+        """Feed a few seconds at a time; the estimator sees to it that steps stay causal."""
+        for cause, count in self.skipped.items():
+            estimator.counters.add(cause, count=count)
+        times = np.ascontiguousarray(self.odometry[:, 0])
+        sighting_times = np.ascontiguousarray(self.sightings[:, 0])
+        fed = seen = 0
+        while fed < len(times):
+            last = min(times[fed] + _BATCH_SECONDS, times[min(fed + _BATCH_ROWS, len(times) - 1)])
+            start, fed = fed, int(times.searchsorted(last, 'right'))
+            for row in self.odometry[start:fed].tolist():
+                estimator.add_odometry(*row)
+            now = float(times[fed - 1])
+            start, seen = seen, int(sighting_times.searchsorted(now + 1e-6, 'right'))
+            self._add_sightings(estimator, slice(start, seen))
+            self.progress = fed / len(times)
+            yield from estimator.advance(now)
+        if seen < len(sighting_times):
+            estimator.counters.add('after_last_odometry', count=len(sighting_times) - seen)
+
+    def _add_sightings(self, estimator: 'Estimator', rows: slice) -> None:
+        times, *values = self.sightings[rows].T.tolist()
+        if not times:
+            return
+        sightings = list(map(_sighting, zip(self.ids[rows].tolist(), *values, strict=True)))
+        new_frame = np.diff(self.sightings[rows, 0]) != 0
+        sensors = [None] * len(times)
+        if self.sensors is not None:
+            new_frame |= self.sensors[rows][1:] != self.sensors[rows][:-1]
+            sensors = self.sensors[rows].tolist()
+        starts = [0, *(np.flatnonzero(new_frame) + 1).tolist()]
+        for start, stop in zip(starts, [*starts[1:], len(times)], strict=True):
+            estimator.add_sightings(times[start], sightings[start:stop], sensors[start])

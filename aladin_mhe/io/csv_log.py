@@ -1,0 +1,159 @@
+"""Reads a CSV folder: odometry, observations, and optionally landmarks and ground truth."""
+
+import logging
+import math
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from aladin_mhe.errors import InputError
+from aladin_mhe.io.array_log import ArrayLog
+from aladin_mhe.io.columns import UNITS
+from aladin_mhe.io.table import Table, read_table
+from aladin_mhe.io.text import MEGABYTE
+from aladin_mhe.landmarks import landmark_id
+from aladin_mhe.settings import Settings
+
+MAX_LOG_FILE_BYTES = 2000 * MEGABYTE
+
+_MEASURED = ('range', 'bearing', 'range_noise', 'bearing_noise')
+
+logger = logging.getLogger(__name__)
+
+
+def is_csv_folder(path: Path) -> bool:
+    return path.is_dir() and any(
+        _find(path, name).exists() for name in ('odometry', 'observations')
+    )
+
+
+def read_csv_folder(folder: Path, settings: Settings) -> ArrayLog:
+    """Read the folder whole, since its rows may be in any order."""
+    skipped: Counter[str] = Counter()
+    table = _read(folder, 'odometry', ('time', 'v', 'omega'))
+    odometry, _ = _in_time_order(table, ('v', 'omega'), skipped)
+    if not len(odometry):
+        raise InputError(f'{table.path} has no rows')
+    _check_odometry_rate(table, odometry[:, 0])
+
+    table = _read(folder, 'observations', ('time', 'id'), (*_MEASURED, 'sensor'))
+    if not {'range', 'bearing'} & set(table.numbers):
+        raise InputError(f'{table.path} has neither a range nor a bearing column')
+    _check_bearings(table)
+    sightings, order = _in_time_order(table, _MEASURED, skipped)
+    _check_overlap(table, sightings, odometry)
+    names = {text: landmark_id(text) for text in set(table.texts['id'])}
+    ids = np.array(list(map(names.__getitem__, table.texts['id'])), object)[order]
+    sensors = _sensors(table, settings.sensors)[order] if 'sensor' in table.texts else None
+
+    truth = None
+    if _find(folder, 'ground_truth').exists():
+        table = _read(folder, 'ground_truth', ('time', 'x', 'y'), ('yaw',))
+        truth, _ = _in_time_order(table, ('x', 'y', 'yaw'), skipped)
+        _check_overlap(table, truth, odometry)
+    landmarks = _find(folder, 'landmarks')
+    map_path = landmarks if landmarks.exists() else None
+    return ArrayLog(odometry, sightings, ids, sensors, truth, map_path, dict(skipped))
+
+
+def _find(folder: Path, name: str) -> Path:
+    exact = folder / f'{name}.csv'
+    others = (path for path in sorted(folder.iterdir()) if path.name.lower() == exact.name)
+    return exact if exact.exists() else next(others, exact)
+
+
+def _read(folder: Path, name: str, required: Sequence[str], optional: Sequence[str] = ()) -> Table:
+    return read_table(_find(folder, name), 'log file', MAX_LOG_FILE_BYTES, required, optional)
+
+
+def _in_time_order(
+    table: Table, names: Sequence[str], skipped: Counter[str]
+) -> tuple[NDArray[np.float64], NDArray[np.intp]]:
+    """Rows of the time and the named columns, and which row of the table each one is."""
+    times = table.numbers['time']
+    timed = np.isfinite(times)
+    if count := int(np.count_nonzero(~timed)):
+        skipped['row_without_time'] += count
+        line = table.lines[timed.argmin()]
+        logger.warning('%s, line %d: no time; skipped %d such rows', table.path, line, count)
+    order = np.flatnonzero(timed)[np.argsort(times[timed], kind='stable')]
+    rows = np.full((len(order), 1 + len(names)), np.nan)
+    rows[:, 0] = _seconds(table, times[order])
+    for column, name in enumerate(names, 1):
+        if name in table.numbers:
+            rows[:, column] = table.numbers[name][order]
+    return rows, order
+
+
+def _seconds(table: Table, times: NDArray[np.float64]) -> NDArray[np.float64]:
+    unit = table.units['time']
+    if not unit and (unit := _evident_unit(times)) != 's':
+        logger.info('%s: times are read as %s', table.path, unit)
+        times = times / UNITS['time'][unit]
+    # A double cannot hold today's date in nanoseconds: drop the error that this leaves.
+    return np.round(times, 6) if unit == 'ns' and np.any(times > 1e6) else times
+
+
+def _evident_unit(times: NDArray[np.float64]) -> str:
+    """Seconds, unless the size or the spacing of the stamps rules them out."""
+    size = np.median(times) if len(times) else 0.0
+    if size >= 1e17 or _spacing(times) >= 9e5:
+        return 'ns'
+    return 'us' if size >= 1e14 else 'ms' if size >= 1e11 else 's'
+
+
+def _spacing(times: NDArray[np.float64]) -> float:
+    gaps = np.diff(times)
+    return float(np.median(gaps[gaps > 0])) if np.any(gaps > 0) else 0.0
+
+
+def _check_odometry_rate(table: Table, times: NDArray[np.float64]) -> None:
+    if not table.units['time'] and len(times) >= 20 and (spacing := _spacing(times)) >= 5:
+        raise InputError(
+            f'{table.path}: rows are {spacing:g} apart, which does not look like seconds; '
+            'name the column time_ms, time_us, time_ns or time_s'
+        )
+
+
+def _check_bearings(table: Table) -> None:
+    if 'bearing' not in table.numbers or table.units['bearing']:
+        return
+    bearings = table.numbers['bearing']
+    sizes = np.abs(bearings)
+    beyond = (sizes > math.tau + 0.5) & (sizes <= 360)
+    # A few wild values are outliers, which the estimator counts.
+    if np.count_nonzero(beyond) > 0.1 * np.count_nonzero(np.isfinite(sizes)):
+        row = beyond.argmax()
+        raise InputError(
+            f'{table.path}, line {table.lines[row]}: bearings such as {bearings[row]:g} look like '
+            'degrees; convert them to radians, or name the column bearing_deg (or bearing_rad)'
+        )
+
+
+def _check_overlap(table: Table, rows: NDArray[np.float64], odometry: NDArray[np.float64]) -> None:
+    start, end = odometry[[0, -1], 0]
+    if len(rows) and (rows[0, 0] > end or rows[-1, 0] < start):
+        logger.warning(
+            '%s runs from %.3f to %.3f s and the odometry from %.3f to %.3f s: '
+            'their clocks or units differ',
+            *(table.path, rows[0, 0], rows[-1, 0], start, end),
+        )
+
+
+def _sensors(table: Table, known: Sequence[str]) -> NDArray[np.object_]:
+    cells = table.texts['sensor']
+    spellings = {'': known[0]} | {name.lower(): name for name in known}
+    names = {
+        cell: cell if cell in known else spellings.get(cell.lower())
+        for cell in dict.fromkeys(cells)
+    }
+    for cell, name in names.items():
+        if name is None:
+            raise InputError(
+                f'{table.path}, line {table.lines[cells.index(cell)]}: sensor {cell!r} is not '
+                f'in the setting sensors, which is [{", ".join(known)}]'
+            )
+    return np.array(list(map(names.__getitem__, cells)), object)

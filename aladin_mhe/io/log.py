@@ -1,0 +1,46 @@
+"""A recorded run, whether it is a CSV folder or a bag."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from aladin_mhe.errors import InputError
+from aladin_mhe.estimation.records import Estimate
+from aladin_mhe.io.csv_log import is_csv_folder, read_csv_folder
+from aladin_mhe.settings import Settings
+
+if TYPE_CHECKING:
+    from aladin_mhe.estimation.estimator import Estimator
+
+
+class Log(Protocol):
+    @property
+    def progress(self) -> float:
+        """How much of the log the current run has fed, from 0 to 1."""
+
+    @property
+    def map_path(self) -> Path | None:
+        """The map that comes with the log."""
+
+    def run(self, estimator: 'Estimator') -> Iterator[Estimate]:
+        """Feed the whole log to `estimator`. May be called again with another."""
+
+    def truth(self) -> NDArray[np.float64] | None:
+        """Rows of time, x, y and yaw, once a run has ended."""
+
+
+def open_log(path: Path, settings: Settings, msg_paths: Sequence[Path] = ()) -> Log:
+    """Open a CSV folder or a bag. `msg_paths` define message types that a bag does not."""
+    path = Path(path)
+    if not path.exists():
+        raise InputError(f'log {path} does not exist')
+    if path.suffix.lower() == '.csv' and path.is_file():
+        raise InputError(f'{path} is one file of a log; give its folder, {path.parent}')
+    if is_csv_folder(path):
+        return read_csv_folder(path, settings)
+    from aladin_mhe.io.bags.log import BagLog  # rosbags takes long to import
+
+    return BagLog(path, settings, msg_paths)

@@ -1,0 +1,157 @@
+"""Landmark maps from CSV and YAML files."""
+
+import math
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from aladin_mhe.errors import InputError
+from aladin_mhe.io.columns import Heading, parse_heading, units_in_si
+from aladin_mhe.io.table import read_table
+from aladin_mhe.io.text import MEGABYTE, check_decoded, parse_number
+from aladin_mhe.io.yaml_tree import Scalar, read_yaml
+from aladin_mhe.landmarks import LandmarkMap, landmark_id
+
+MAX_MAP_BYTES = 20 * MEGABYTE
+MAX_COORDINATE = 1e8
+
+_AXES = ('x', 'y', 'z')
+_YAML_FORMS = 'a list of {id, x, y}, a mapping of id: [x, y], or columns id, x and y'
+
+
+class _Entry(NamedTuple):
+    line: int
+    id: str
+    position: list[float]
+
+
+def read_map(path: Path | str) -> LandmarkMap:
+    """Read a map: YAML if the file's name says so, else CSV."""
+    if not str(path):
+        raise InputError('no map is given; pass --map FILE or set the parameter map')
+    path = Path(path).expanduser()
+    is_yaml = path.suffix.lower() in ('.yaml', '.yml', '.json')
+    return _checked(path, _yaml_entries(path) if is_yaml else _csv_entries(path))
+
+
+def _checked(path: Path, entries: Iterable[_Entry]) -> LandmarkMap:
+    positions: dict[str, list[float]] = {}
+    lines: dict[str, int] = {}
+    for line, text, position in entries:
+        place = f'{path}, line {line}'
+        name = landmark_id(check_decoded(text, place))
+        if not name:
+            raise InputError(f'{place}: a landmark has no id')
+        if name in lines:
+            raise InputError(f'{place}: duplicate id {name!r}, first given on line {lines[name]}')
+        if len(position) == 3 and math.isnan(position[2]):
+            position = position[:2]
+        for axis, value in zip(_AXES, position, strict=False):
+            if not abs(value) <= MAX_COORDINATE:
+                raise InputError(
+                    f'{place}: landmark {name!r} needs a finite {axis} within {MAX_COORDINATE:g} m'
+                )
+        positions[name], lines[name] = position, line
+    if not positions:
+        raise InputError(f'map {path} has no landmarks')
+    return LandmarkMap(positions)
+
+
+def _csv_entries(path: Path) -> Iterator[_Entry]:
+    table = read_table(path, 'map', MAX_MAP_BYTES, ('id', 'x', 'y'), ('z',))
+    axes = [table.numbers[axis].tolist() for axis in _AXES if axis in table.numbers]
+    for line, name, *position in zip(table.lines.tolist(), table.texts['id'], *axes, strict=True):
+        yield _Entry(line, name, position)
+
+
+def _yaml_entries(path: Path) -> Iterator[_Entry]:
+    tree = _unwrapped(read_yaml(path, 'map', MAX_MAP_BYTES))
+    fields = _fields(tree)
+    if isinstance(tree, list):
+        items = [(None, item) for item in tree if item != '']
+    elif 'x' in fields and 'y' in fields:
+        items = [(None, row) for row in _rows(path, fields)]
+    elif isinstance(tree, dict) and {'image', 'resolution'} <= set(tree):
+        raise InputError(f'map {path} is an occupancy grid, not a list of landmarks')
+    elif isinstance(tree, dict):
+        items = list(tree.items())
+    else:
+        raise InputError(f'map {path} must be {_YAML_FORMS}')
+    for number, (name, item) in enumerate(items, 1):
+        yield _yaml_entry(path, number, name, item)
+
+
+def _unwrapped(tree: Any) -> Any:
+    """Step inside `landmarks:`, and inside lone keys such as a node's `ros__parameters:`."""
+    while isinstance(tree, dict):
+        inner = [value for key, value in tree.items() if key.strip().lower() == 'landmarks']
+        if not inner and len(tree) == 1 and not _is_position(*tree.values()):
+            inner = list(tree.values())
+        if not inner:
+            break
+        tree = inner[0] or []
+    return tree
+
+
+def _is_position(node: Any) -> bool:
+    if isinstance(node, list):
+        return all(isinstance(value, str) for value in node)
+    fields = _fields(node)
+    _, x = fields.get('x', (None, None))
+    return isinstance(node, str) or isinstance(x, str) or 'position' in fields
+
+
+def _fields(node: Any) -> dict[str, tuple[Any, Any]]:
+    """A mapping's (key, value) pairs by the plain name of each key."""
+    pairs = node.items() if isinstance(node, dict) else ()
+    return {parse_heading(key).name: (key, value) for key, value in pairs}
+
+
+def _rows(path: Path, fields: dict[str, tuple[Any, Any]]) -> list[dict[str, Any]]:
+    names = [name for name in ('id', 'ids', *_AXES) if name in fields]
+    columns = {
+        key: column if isinstance(column, list) else [column]
+        for key, column in map(fields.__getitem__, names)
+    }
+    first, *others = columns
+    for key in others:
+        if len(columns[key]) != len(columns[first]):
+            raise InputError(
+                f'{path}, line {key.line}: columns of unequal length: '
+                f'{key} has {len(columns[key])} values and {first} has {len(columns[first])}'
+            )
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _yaml_entry(path: Path, number: int, name: Any, item: Any) -> _Entry:
+    fields = _fields(item)
+    if name is None and isinstance(item, list) and item:
+        name, *item = item
+    elif name is None:
+        name = next((fields[key][1] for key in ('id', 'ids', 'name') if key in fields), None)
+    if not isinstance(name, Scalar):
+        raise InputError(f'{path}: landmark number {number} has no id; a map is {_YAML_FORMS}')
+    if 'position' in fields:
+        item = fields['position'][1]
+        fields = _fields(item)
+    if isinstance(item, list) and len(item) in (2, 3):
+        values = [(Heading(axis), value) for axis, value in zip(_AXES, item, strict=False)]
+    elif 'x' in fields and 'y' in fields:
+        values = [(parse_heading(fields[a][0]), fields[a][1]) for a in _AXES if a in fields]
+    else:
+        raise InputError(
+            f'{path}, line {name.line}: landmark {name!r} needs x and y; a map is {_YAML_FORMS}'
+        )
+    return _Entry(name.line, name, [_coordinate(path, name, *value) for value in values])
+
+
+def _coordinate(path: Path, name: Scalar, heading: Heading, value: Any) -> float:
+    place = f'{path}, line {getattr(value, "line", name.line)}'
+    try:
+        scale = units_in_si(heading)
+    except ValueError as error:
+        raise InputError(f'{place}: {error}') from None
+    try:
+        return parse_number(str(value)) / scale
+    except ValueError as error:
+        raise InputError(f'{place}: {heading.name} {str(value)[:40]!r} {error}') from None
