@@ -5,16 +5,60 @@ from dataclasses import dataclass
 from aladin_mhe.settings.declare import setting
 
 
+def _field(what: str) -> str:
+    return setting('', f'Field path of {what}. Empty is found by type or by name.')
+
+
 @dataclass(frozen=True, kw_only=True)
 class InputSettings:
     """Inputs"""
 
     map: str = setting('', 'The landmark map, a CSV or YAML file.')
     base_frame: str = setting('base_link', "The robot's frame.")
+    odometry_topic: str = setting(
+        '', 'Empty is `odom` live (`cmd_vel` for commands), and found by type in a bag.'
+    )
+    odometry_type: str = setting(
+        '',
+        '`Odometry`, or `Twist` or `TwistStamped` for commands, with or without the package. '
+        'Empty is `Odometry` live, and any of them in a bag.',
+    )
+    odometry_source: str = setting(
+        'pose', 'The part of an `Odometry` message that is used.', choices=('pose', 'twist')
+    )
+    truth_topic: str = setting(
+        '', 'Ground truth in a bag, which only scores. Empty is found by name; `none` is none.'
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
 class SensorInputSettings:
     """Each sensor: its messages"""
 
-    topic: str = setting('', 'Empty is `landmarks` live, and found by type in a bag.')
+    topic: str = setting(
+        '', 'Empty is `landmarks` live (`/tf` for tag frames), and found by type in a bag.'
+    )
+    type: str = setting(
+        '', 'The message type. Empty is `sensor_msgs/PointCloud2` live, and any in a bag.'
+    )
+    frame: str = setting(
+        '', "The sensor's frame, in place of the message's. `base_frame` bypasses `/tf_static`."
+    )
+    axes: str = setting(
+        'auto',
+        'Of positions in a frame that `/tf_static` does not have: `body` is x forward, `optical` '
+        'is z forward.',
+        choices=('auto', 'body', 'optical'),
+    )
+    bearing_unit: str = setting(
+        'radians', 'Of bearings and of their noise in the input.', choices=('radians', 'degrees')
+    )
+    tag_prefix: str = setting(
+        '', 'What precedes the id in the name of a tag frame. Empty is any `<family>:`.'
+    )
+    id_field: str = _field('the ids, such as `markers.id`')
+    range_field: str = _field('the ranges')
+    bearing_field: str = _field('the bearings')
+    position_field: str = _field('points with x, y and z, in place of range and bearing')
+    range_noise_field: str = _field('the standard deviations of the ranges')
+    bearing_noise_field: str = _field('the standard deviations of the bearings')

@@ -1,0 +1,1 @@
+"""From ROS messages to the estimator. Messages of rclpy and of rosbags are read alike."""
