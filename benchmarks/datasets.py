@@ -45,6 +45,11 @@ class Dataset:
     truth: NDArray[np.float64]
     """Rows of time, x, y and yaw."""
 
+    def __post_init__(self) -> None:
+        # Digits beyond a micrometre say nothing, and double the size of the files.
+        for name in ('odometry', 'observations', 'truth'):
+            object.__setattr__(self, name, np.round(getattr(self, name), 6))
+
     @property
     def config(self) -> Path:
         return CHECKOUT / 'config' / 'examples' / f'{self.family}.yaml'

@@ -27,9 +27,9 @@ def add_settings_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def parameters_from(arguments: argparse.Namespace) -> dict[str, Any]:
+def parameters_from(arguments: argparse.Namespace, namespace: str | None = None) -> dict[str, Any]:
     """Only the values that the options give, by dotted key."""
-    values = read_parameters(arguments.config, arguments.set)
+    values = read_parameters(arguments.config, arguments.set, namespace)
     if arguments.map is not None:
         values['map'] = str(arguments.map)
     if arguments.initial_pose is not None:

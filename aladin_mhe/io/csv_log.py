@@ -1,7 +1,6 @@
 """Reads a CSV folder: odometry, observations, and optionally landmarks and ground truth."""
 
 import logging
-import math
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,6 +10,7 @@ from numpy.typing import NDArray
 
 from aladin_mhe.errors import InputError
 from aladin_mhe.io.array_log import ArrayLog
+from aladin_mhe.io.bearings import beyond_radians, look_like_degrees
 from aladin_mhe.io.columns import UNITS
 from aladin_mhe.io.table import Table, read_table
 from aladin_mhe.io.text import MEGABYTE
@@ -42,12 +42,12 @@ def read_csv_folder(folder: Path, settings: Settings) -> ArrayLog:
     table = _read(folder, 'observations', ('time', 'id'), (*_MEASURED, 'sensor'))
     if not {'range', 'bearing'} & set(table.numbers):
         raise InputError(f'{table.path} has neither a range nor a bearing column')
-    _check_bearings(table)
+    sensors = _sensors(table, settings.sensors)
+    _settle_bearing_unit(table, sensors, settings)
     sightings, order = _in_time_order(table, _MEASURED, skipped)
     _check_overlap(table, sightings, odometry)
     names = {text: landmark_id(text) for text in set(table.texts['id'])}
     ids = np.array(list(map(names.__getitem__, table.texts['id'])), object)[order]
-    sensors = _sensors(table, settings.sensors)[order] if 'sensor' in table.texts else None
 
     truth = None
     if _find(folder, 'ground_truth').exists():
@@ -56,7 +56,7 @@ def read_csv_folder(folder: Path, settings: Settings) -> ArrayLog:
         _check_overlap(table, truth, odometry)
     landmarks = _find(folder, 'landmarks')
     map_path = landmarks if landmarks.exists() else None
-    return ArrayLog(odometry, sightings, ids, sensors, truth, map_path, dict(skipped))
+    return ArrayLog(odometry, sightings, ids, sensors[order], truth, map_path, dict(skipped))
 
 
 def _find(folder: Path, name: str) -> Path:
@@ -118,18 +118,20 @@ def _check_odometry_rate(table: Table, times: NDArray[np.float64]) -> None:
         )
 
 
-def _check_bearings(table: Table) -> None:
-    if 'bearing' not in table.numbers or table.units['bearing']:
+def _settle_bearing_unit(table: Table, sensors: NDArray[np.object_], settings: Settings) -> None:
+    """If the heading has no unit, apply each sensor's `bearing_unit` and look for degrees."""
+    if table.units.get('bearing') != '':
         return
     bearings = table.numbers['bearing']
-    sizes = np.abs(bearings)
-    beyond = (sizes > math.tau + 0.5) & (sizes <= 360)
-    # A few wild values are outliers, which the estimator counts.
-    if np.count_nonzero(beyond) > 0.1 * np.count_nonzero(np.isfinite(sizes)):
+    for name, sensor in settings.by_sensor.items():
+        if sensor.bearing_unit == 'degrees':
+            np.radians(bearings, out=bearings, where=sensors == name)
+    beyond = beyond_radians(bearings)
+    if look_like_degrees(int(beyond.sum()), int(np.isfinite(bearings).sum())):
         row = beyond.argmax()
         raise InputError(
             f'{table.path}, line {table.lines[row]}: bearings such as {bearings[row]:g} look like '
-            'degrees; convert them to radians, or name the column bearing_deg (or bearing_rad)'
+            'degrees; name the column bearing_deg if they are, or bearing_rad if not'
         )
 
 
@@ -144,6 +146,8 @@ def _check_overlap(table: Table, rows: NDArray[np.float64], odometry: NDArray[np
 
 
 def _sensors(table: Table, known: Sequence[str]) -> NDArray[np.object_]:
+    if 'sensor' not in table.texts:
+        return np.array(known[:1], object).repeat(len(table.lines))
     cells = table.texts['sensor']
     spellings = {'': known[0]} | {name.lower(): name for name in known}
     names = {

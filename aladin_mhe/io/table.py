@@ -1,19 +1,19 @@
 """CSV files as columns, whatever their separator, decimal mark and preamble."""
 
+import contextlib
 import csv
-import itertools
 import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TextIO
+from typing import Any, TextIO
 
 import numpy as np
 from numpy.typing import NDArray
 
 from aladin_mhe.errors import InputError
 from aladin_mhe.io.columns import UNITS, Heading, parse_heading, units_in_si
-from aladin_mhe.io.text import check_decoded, open_text, parse_number
+from aladin_mhe.io.text import UNDECODABLE, check_decoded, open_text, parse_number
 
 MAX_LINE = 100_000
 MAX_PREAMBLE = 100
@@ -21,8 +21,8 @@ MAX_PREAMBLE = 100
 _SEPARATORS = ',;\t| '
 _BLOCK = 1 << 18
 
-_Block = tuple[NDArray[np.int64], Sequence[Sequence[str]]]
-"""Line numbers, and the cells of those lines by column."""
+_Rows = tuple[NDArray[np.int64], dict[str, Any]]
+"""Line numbers, and the values on those lines by column."""
 
 
 @dataclass(frozen=True)
@@ -80,89 +80,96 @@ def _find_header(
     raise InputError(f'{path} has {lack}; it needs the columns {", ".join(required)}')
 
 
-def _split(lines: Sequence[str], separator: str) -> Iterator[list[str]]:
+def _split(lines: Sequence[str], separator: str) -> Any:
     return csv.reader(lines, delimiter=separator, skipinitialspace=True)
 
 
 def _read_rows(path: Path, file: TextIO, header: _Header) -> Table:
-    numeric = {index: column for index, column in header.columns.items() if column.name in UNITS}
+    units = dict(header.columns.values())
     try:
-        scales = {column.name: units_in_si(column) for column in numeric.values()}
+        scales = {n: units_in_si(Heading(n, unit)) for n, unit in units.items() if n in UNITS}
     except ValueError as error:
         raise InputError(f'{path}, line {header.line}: {error}') from None
     numbers = {name: [np.empty(0)] for name in scales}
-    texts: dict[str, list[str]] = {n: [] for n, _ in header.columns.values() if n not in scales}
+    texts: dict[str, list[str]] = {name: [] for name in units if name not in scales}
     all_lines = [np.empty(0, np.int64)]
-    for lines, cells in _blocks(path, file, header):
+    for first, text in _blocks(path, file, header.line + 1):
+        lines, columns = _plain_rows(text, first, header) or _any_rows(path, text, first, header)
         all_lines.append(lines)
-        digits = ''.join(''.join(cells[index]) for index in numeric)
-        marks = ''.join(mark for mark in '.,' if mark in digits)
-        for index, (name, _) in header.columns.items():
-            if name in numbers:
-                numbers[name].append(_numbers(path, name, lines, cells[index], marks))
-            else:
-                texts[name] += _texts(path, lines, cells[index])
-    columns = {name: np.concatenate(parts) / scales[name] for name, parts in numbers.items()}
-    return Table(path, columns, texts, dict(header.columns.values()), np.concatenate(all_lines))
+        for name, parts in numbers.items():
+            parts.append(columns[name] / scales[name])
+        for name, cells in texts.items():
+            cells += _texts(path, lines, list(columns[name]))
+    joined = {name: np.concatenate(parts) for name, parts in numbers.items()}
+    return Table(path, joined, texts, units, np.concatenate(all_lines))
 
 
-def _blocks(path: Path, file: TextIO, header: _Header) -> Iterator[_Block]:
-    first = header.line + 1
+def _blocks(path: Path, file: TextIO, first: int) -> Iterator[tuple[int, str]]:
+    """Runs of whole rows, each with the number of its first line."""
     while text := file.read(_BLOCK):
         text += (rest := file.readline(MAX_LINE))
         if len(rest) == MAX_LINE:
             line = first + text.count('\n', 0, -1)
             raise InputError(f'{path}, line {line}: over the limit of {MAX_LINE} characters')
-        while text.count('"') % 2 and (rest := file.readline(MAX_LINE)) and len(text) < 2 * _BLOCK:
-            text += rest  # a quoted cell runs over the end of the block
-        lines = text.removesuffix('\n').split('\n')
-        yield _plain_block(text, lines, first, header) or _any_block(path, lines, first, header)
-        first += len(lines)
+        in_quotes = text.count('"') % 2
+        while in_quotes and len(text) < 2 * _BLOCK and (rest := file.readline(MAX_LINE)):
+            text += rest
+            in_quotes ^= rest.count('"') % 2
+        yield first, text.removesuffix('\n')
+        first += text.count('\n')
 
 
-def _plain_block(text: str, lines: list[str], first: int, header: _Header) -> _Block | None:
-    """The fast way, for lines that are all unquoted and full rows."""
-    separator, width = header.separator, len(header.cells)
-    if any(mark in text for mark in '"#\x1a') or header.cells[min(header.columns)] in text:
+def _plain_rows(text: str, first: int, header: _Header) -> _Rows | None:
+    """The fast way, which gives up unless every line is a full row of plain numbers and names."""
+    if any(mark in text for mark in '"#\x1a\ufeff') or text.isspace() or not text:
         return None
-    if set(map(str.count, lines, itertools.repeat(separator))) != {width - 1}:
-        return None
-    cells = separator.join(lines).split(separator)
-    if not all(map(str.strip, cells[min(header.columns) :: width])) or not header.cells[-1]:
-        return None
-    return first + np.arange(len(lines)), [cells[index::width] for index in range(width)]
-
-
-def _any_block(path: Path, lines: list[str], first: int, header: _Header) -> _Block:
-    width = max(index for index, cell in enumerate(header.cells) if cell.strip()) + 1
-    kept = [
-        (line, text.strip('\x1a\ufeff') + '\n')
-        for line, text in enumerate(lines, first)
-        if not text.lstrip().startswith('#')
+    names = {index: column.name for index, column in header.columns.items()}
+    fields = [
+        (names.get(index, str(index)), float if names.get(index) in UNITS else object)
+        for index in range(len(header.cells))
     ]
-    reader = _split([text for _, text in kept], header.separator)
-    numbers, rows = [], []
+    lines = text.split('\n')
+    try:
+        rows = np.loadtxt(lines, fields, comments=None, delimiter=header.separator, ndmin=1)
+    except ValueError:
+        return None
+    if len(rows) < len(lines):
+        return None
+    return first + np.arange(len(rows)), {name: rows[name] for name in names.values()}
+
+
+def _any_rows(path: Path, text: str, first: int, header: _Header) -> _Rows:
+    width = max(index for index, cell in enumerate(header.cells) if cell.strip()) + 1
+    kept = {
+        line: row.strip('\x1a\ufeff') + '\n'
+        for line, row in enumerate(text.split('\n'), first)
+        if not row.lstrip().startswith('#')
+    }
+    numbering, reader = list(kept), _split(list(kept.values()), header.separator)
+    lines, rows = [], []
     for row in reader:
-        line = kept[reader.line_num - 1][0]  # type: ignore[attr-defined]
+        line = numbering[reader.line_num - 1]
         if not ''.join(row).strip() or row == header.cells:
             continue
         if ''.join(row[width:]).strip():
             hint = '; decimal commas need semicolons between cells' * (header.separator == ',')
             raise InputError(f'{path}, line {line}: {len(row)} cells under {width} headings{hint}')
-        numbers.append(line)
-        rows.append(row[:width] + [''] * (width - len(row)))
-    return np.array(numbers, np.int64), list(zip(*rows, strict=True)) or [()] * width
+        lines.append(line)
+        rows.append(row + [''] * (width - len(row)))
+    columns: dict[str, Any] = {n: [row[i] for row in rows] for i, (n, _) in header.columns.items()}
+    numeric = [name for name in columns if name in UNITS]
+    digits = ''.join(''.join(columns[name]) for name in numeric)
+    marks = ''.join(mark for mark in '.,' if mark in digits)
+    columns |= {name: _numbers(path, name, lines, columns[name], marks) for name in numeric}
+    return np.array(lines, np.int64), columns
 
 
 def _numbers(
-    path: Path, name: str, lines: NDArray[np.int64], cells: Sequence[str], marks: str
+    path: Path, name: str, lines: Sequence[int], cells: Sequence[str], marks: str
 ) -> NDArray[np.float64]:
     if len(marks) < 2:
-        plain = [cell.replace(',', '.') for cell in cells] if marks == ',' else cells
-        try:
-            return np.array(plain if all(plain) else [cell or 'nan' for cell in plain], float)
-        except ValueError:
-            pass
+        with contextlib.suppress(ValueError):
+            return np.array([cell.replace(',', '.') or 'nan' for cell in cells], float)
     values = np.empty(len(cells))
     for row, cell in enumerate(cells):
         try:
@@ -172,10 +179,10 @@ def _numbers(
     return values
 
 
-def _texts(path: Path, lines: NDArray[np.int64], cells: Sequence[str]) -> Iterator[str]:
+def _texts(path: Path, lines: NDArray[np.int64], cells: list[str]) -> Iterator[str]:
     # Equal cells share one string, which keeps a long log small.
-    cleaned = {
-        cell: sys.intern(check_decoded(cell.strip(), f'{path}, line {line}'))
-        for cell, line in dict(zip(cells[::-1], lines[::-1].tolist(), strict=True)).items()
-    }
+    cleaned = {cell: sys.intern(cell.strip()) for cell in dict.fromkeys(cells)}
+    for cell in cleaned:
+        if UNDECODABLE in cell:
+            check_decoded(cell, f'{path}, line {lines[cells.index(cell)]}')
     return map(cleaned.__getitem__, cells)

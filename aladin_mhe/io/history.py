@@ -1,0 +1,108 @@
+"""A run's estimates as columns, which take a fraction of the memory that the objects would."""
+
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from aladin_mhe.estimation.records import Estimate
+
+STATUSES = ('tracking', 'coasting', 'lost')
+
+Columns = dict[str, NDArray[Any]]
+
+_STATUS_CODES = {status: code for code, status in enumerate(STATUSES)}
+_STEP_COLUMNS = ('time', 'x', 'y', 'yaw', 'status', 'iterations', 'step_ms')
+_COVARIANCE_COLUMNS = {
+    'var_x': (0, 0),
+    'cov_xy': (0, 1),
+    'var_y': (1, 1),
+    'var_yaw': (2, 2),
+    'cov_x_yaw': (0, 2),
+    'cov_y_yaw': (1, 2),
+}
+
+
+class History:
+    """Collects batches of estimates. With `details`, also what only the report shows."""
+
+    def __init__(self, details: bool) -> None:
+        self.sightings_used = 0
+        self.sightings_rejected = 0
+        self.landmark_numbers: dict[str, int] = defaultdict(itertools.count().__next__)
+        """Landmarks by the number that stands for each in `residuals`."""
+        self._details = details
+        self._steps: list[Columns] = []
+        self._residuals: list[Columns] = []
+        self._calibration: list[tuple[float, dict[str, float]]] = []
+
+    def extend(self, batch: Sequence[Estimate]) -> Columns:
+        """Keep the batch, and return its step columns."""
+        rows = [
+            (e.time, e.x, e.y, e.yaw, _STATUS_CODES[e.status], e.timing.rounds, e.timing.total)
+            for e in batch
+        ]
+        steps = dict(zip(_STEP_COLUMNS, as_rows(rows, len(_STEP_COLUMNS)).T, strict=True))
+        steps['step_ms'] *= 1e3
+        odometry = as_rows([estimate.robot_in_odom for estimate in batch], 3)
+        steps |= dict(zip(('odom_x', 'odom_y', 'odom_yaw'), odometry.T, strict=True))
+        covariances = np.array([estimate.covariance for estimate in batch])
+        steps |= {name: covariances[:, i, j] for name, (i, j) in _COVARIANCE_COLUMNS.items()}
+        self._add_residuals(batch)
+        if self._details:
+            # Calibration is slow: a few samples of each batch draw it.
+            self._calibration += [(e.time, e.calibration) for e in (*batch[:-1:16], batch[-1])]
+        self._steps.append(steps)
+        return steps
+
+    def steps(self) -> Columns:
+        return _joined(self._steps)
+
+    def residuals(self) -> Columns:
+        """The fields of `Residual`, with `landmark` for its id. Empty if there were none."""
+        return _joined(self._residuals)
+
+    def calibration(self) -> dict[str, NDArray[np.float64]]:
+        """Rows of time and value, for each value that was estimated."""
+        return {
+            name: np.array([(t, values.get(name, math.nan)) for t, values in self._calibration])
+            for name in (self._calibration[-1][1] if self._calibration else ())
+        }
+
+    def _add_residuals(self, batch: Sequence[Estimate]) -> None:
+        fields: list[Any] = []
+        for estimate in batch:
+            for residual in estimate.residuals:
+                fields += residual
+        time, _, ids, *values, accepted = (fields[start::8] for start in range(8))
+        self.sightings_used += (used := int(sum(accepted)))
+        self.sightings_rejected += len(accepted) - used
+        if self._details and ids:
+            names = ('range', 'bearing', 'range_spread', 'bearing_spread')
+            numbers = map(self.landmark_numbers.__getitem__, ids)
+            columns: Columns = {
+                'time': np.fromiter(time, float, len(ids)),
+                'landmark': np.fromiter(numbers, np.int32, len(ids)),
+                'accepted': np.fromiter(accepted, bool, len(ids)),
+            }
+            for name, column in zip(names, values, strict=True):
+                columns[name] = np.fromiter(column, float, len(ids)).astype(np.float32)
+            self._residuals.append(columns)
+
+
+def as_rows(rows: Iterable[Iterable[float]], width: int) -> NDArray[np.float64]:
+    return np.fromiter(itertools.chain.from_iterable(rows), float).reshape(-1, width)
+
+
+def stacked(columns: Columns, *names: str) -> NDArray[np.float64]:
+    return np.column_stack([columns[name] for name in names])
+
+
+def _joined(parts: list[Columns]) -> Columns:
+    if len(parts) > 1:
+        parts[:] = [{name: np.concatenate([part[name] for part in parts]) for name in parts[0]}]
+    return parts[0] if parts else {}

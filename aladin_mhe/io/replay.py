@@ -1,0 +1,72 @@
+"""Runs the estimator over a log, into an output folder."""
+
+import contextlib
+import dataclasses
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from aladin_mhe.errors import InputError
+from aladin_mhe.estimation.estimator import Estimator
+from aladin_mhe.io.log import open_log
+from aladin_mhe.io.maps import read_map
+from aladin_mhe.io.results import ResultWriter
+from aladin_mhe.settings import Settings
+
+_STEPS_BETWEEN_PROGRESS = 64
+
+
+def replay(
+    path: Path,
+    output_dir: Path,
+    settings: Settings,
+    *,
+    msg_paths: Sequence[Path] = (),
+    report: bool = True,
+    bag: bool = False,
+    on_progress: Callable[[float], object] = lambda share: None,
+) -> dict[str, Any]:
+    """Replay a bag or a CSV folder, and return the summary. The map is `settings.map`, if set."""
+    opening = time.perf_counter()
+    log = open_log(path, settings, msg_paths)
+    if not (map_path := settings.map or log.map_path):
+        raise InputError(f'{path} comes without a map (landmarks.csv); give one with --map FILE')
+    settings = dataclasses.replace(settings, map=str(map_path), workers='inline')
+    landmarks = read_map(map_path)
+    reading = time.perf_counter() - opening
+    # Off the clock: the first estimator on a machine has to compile its kernel.
+    estimator = Estimator(landmarks, settings)
+    started = time.perf_counter() - reading
+    title = Path(path).resolve().name
+    with ResultWriter(
+        output_dir, landmarks, settings, report, title=title, started=started
+    ) as results:
+        with contextlib.ExitStack() as stack:
+            recording = None
+            if bag:
+                from aladin_mhe.io.bags.estimates import EstimateBag
+
+                recording = stack.enter_context(EstimateBag(results.bag_path, landmarks, settings))
+            for step, estimate in enumerate(log.run(estimator)):
+                results.add(estimate)
+                if recording:
+                    recording.add(estimate)
+                if step % _STEPS_BETWEEN_PROGRESS == 0:
+                    on_progress(log.progress)
+            truth = log.truth()
+            if recording and truth is not None:
+                recording.add_truth(truth)
+        on_progress(1.0)
+        counts = estimator.counters.counts
+        return results.finish(truth, counts, estimator.window(), why_empty=_why_empty(estimator))
+
+
+def _why_empty(estimator: Estimator) -> str:
+    reason = f'the log ended while waiting for {estimator.waiting_for or "odometry"}'
+    counts = ', '.join(f'{cause} {n}' for cause, n in estimator.counters.counts.most_common(3))
+    if counts:
+        reason += f' (counted: {counts})'
+    if not estimator.settings.initial_pose:
+        reason += '; if the start is known, give --initial-pose X Y YAW'
+    return reason
