@@ -55,7 +55,7 @@ class Feed:
             self._estimator.add_sightings(time, sightings, sensor, mounting=mounting, planar=planar)
 
     def transforms(self, message: Any, static: bool, received: float = 0.0) -> None:
-        """Add a message of /tf_static, for mountings, or of /tf, for sensors that see tag frames."""
+        """Add a message of /tf_static, for mountings, or of /tf, for sensors of tag frames."""
         if static:
             self._mountings.add_static(message)
         else:

@@ -103,7 +103,7 @@ class Mountings:
         if sensor not in self._warned:
             self._warned.add(sensor)
             logger.warning(
-                f'/tf_static does not lead from {self._bases[0]!r} to {frame!r}: using the mounting '
-                f'in the settings ({sensor}.x = {settings.x:g}, {sensor}.y = {settings.y:g}, '
-                f'{sensor}.yaw = {settings.yaw:g})'
+                f'/tf_static does not lead from {self._bases[0]!r} to {frame!r}: using the '
+                f'mounting in the settings ({sensor}.x = {settings.x:g}, '
+                f'{sensor}.y = {settings.y:g}, {sensor}.yaw = {settings.yaw:g})'
             )
