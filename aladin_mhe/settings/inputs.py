@@ -36,7 +36,7 @@ class SensorInputSettings:
     """Each sensor: its messages"""
 
     topic: str = setting(
-        '', 'Empty is `landmarks` live (`/tf` for tag frames), and found by type in a bag.'
+        '', 'Empty is `landmarks` live (`tf` for tag frames), and found by type in a bag.'
     )
     type: str = setting(
         '', 'The message type. Empty is `sensor_msgs/PointCloud2` live, and any in a bag.'

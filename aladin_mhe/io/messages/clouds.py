@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-_FLOAT64 = 8
+_FLOAT32, _FLOAT64 = 7, 8
 _FORMATS = dict(enumerate(('i1', 'u1', 'i2', 'u2', 'i4', 'u4', 'f4', 'f8', 'i8', 'u8'), start=1))
 
 
@@ -17,19 +17,24 @@ def encode_cloud(
     rows: Iterable[Sequence[float]],
     point_field: Callable[..., Any],
     names: Sequence[str] = ('id', 'range', 'bearing'),
+    single: bool = False,
 ) -> dict[str, Any]:
-    """All but the header: `PointCloud2(header=header, **encode_cloud(rows, PointField))`."""
-    values = array.array('d', [value for row in rows for value in row])
+    """All but the header: `PointCloud2(header=header, **encode_cloud(rows, PointField))`.
+
+    Numbers are doubles unless `single`, which RViz needs of x, y and z.
+    """
+    values = array.array('f' if single else 'd', [value for row in rows for value in row])
+    size, datatype = values.itemsize, _FLOAT32 if single else _FLOAT64
     return {
         'height': 1,
         'width': len(values) // len(names),
         'fields': [
-            point_field(name=name, offset=8 * index, datatype=_FLOAT64, count=1)
+            point_field(name=name, offset=size * index, datatype=datatype, count=1)
             for index, name in enumerate(names)
         ],
         'is_bigendian': sys.byteorder == 'big',
-        'point_step': 8 * len(names),
-        'row_step': 8 * len(values),
+        'point_step': size * len(names),
+        'row_step': size * len(values),
         'data': array.array('B', values.tobytes()),
         'is_dense': False,
     }

@@ -66,5 +66,5 @@ def sensor_source(settings: Settings, sensor: str) -> Source:
     if own.topic:
         return Source(own.topic, kind)
     if kind == TF:
-        return Source('/tf', kind)
+        return Source('tf', kind)
     return Source('landmarks' if len(settings.sensors) == 1 else f'{sensor}/landmarks', kind)

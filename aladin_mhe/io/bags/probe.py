@@ -1,0 +1,90 @@
+"""Finds out which topics of a bag hold sightings."""
+
+import itertools
+import re
+from collections.abc import Container, Iterator
+from pathlib import Path
+from typing import Any
+
+from aladin_mhe.errors import InputError
+from aladin_mhe.io.bags.bag import Bag
+from aladin_mhe.io.bags.definitions import Definitions, UndefinedTypeError, standard_types
+from aladin_mhe.io.bags.records import Topic
+from aladin_mhe.io.maps import read_map
+from aladin_mhe.io.messages import layouts, names
+from aladin_mhe.io.messages.detections import DetectionReader
+from aladin_mhe.settings import SensorSettings
+
+_LANDMARK_WORDS = re.compile(
+    r'landmark|marker|tag|beacon|aruco|detection|fiducial|observation', re.IGNORECASE
+)
+_PROBES = 20  # messages in which a topic must show that it holds sightings
+
+
+class SightingProbe:
+    """Tries the real reader on each type's definition, or on a cloud's first messages."""
+
+    def __init__(self, bag: Bag, definitions: Definitions, map_file: str) -> None:
+        self._bag = bag
+        self._definitions = definitions
+        self._map = map_file
+
+    def candidates(self, free: list[Topic], own: SensorSettings) -> list[Topic]:
+        """The first of these that has any: sightings, tag frames, or a likely undefined type."""
+        lists = [topic for topic in free if topic.type != names.TF]
+        if not layouts.given_paths(own):  # then of the standard types only a cloud can do
+            standard = standard_types().fielddefs.keys() - {names.POINT_CLOUD, *layouts.KNOWN}
+            lists = [topic for topic in lists if topic.type not in standard]
+        defined = [topic for topic in lists if self.is_defined(topic)]
+        undefined = [topic for topic in lists if topic not in defined]
+        found = [topic for topic in defined if not self.problem(topic, own)]
+        found += [t for t in undefined if t.type in layouts.KNOWN or t.name.endswith('landmarks')]
+        return (
+            found
+            or [t for t in free if self._has_tags(t, own)]
+            or [t for t in undefined if _LANDMARK_WORDS.search(t.name + t.type)]
+            or [t for t in defined if layouts.given_paths(own) and _LANDMARK_WORDS.search(t.name)]
+        )
+
+    def problem(self, topic: Topic, own: SensorSettings) -> str:
+        """Why a topic cannot be read as sightings; empty if it can."""
+        reader, problem = DetectionReader(own, ()), ''
+        try:
+            specimens = [self._definitions.codec(topic).specimen()]
+        except InputError as error:
+            return str(error)
+        cloud = topic.type == names.POINT_CLOUD
+        for message in itertools.islice(self._messages(topic), _PROBES) if cloud else specimens:
+            try:
+                if reader.read(message) or (cloud and message.fields):
+                    return ''
+            except IndexError:  # a path picks an element beyond the specimen's one
+                return ''
+            except names.MALFORMED as error:
+                problem = str(error)
+        if problem or own.topic or _LANDMARK_WORDS.search(topic.name):
+            return problem
+        return 'its first messages are empty'
+
+    def _has_tags(self, topic: Topic, own: SensorSettings) -> bool:
+        if topic.type != names.TF or topic.name.endswith('static'):
+            return False
+        landmarks: Container[str] = read_map(Path(self._map)) if self._map else ()
+        return any(map(DetectionReader(own, landmarks).read, self._messages(topic)))
+
+    def _messages(self, topic: Topic) -> Iterator[Any]:
+        codec = self._definitions.codec(topic)
+        for record in self._bag.records([topic.name]):
+            try:
+                yield codec.decode(record.data)
+            except ValueError:
+                continue
+
+    def is_defined(self, topic: Topic) -> bool:
+        try:
+            self._definitions.codec(topic)
+        except InputError as error:
+            if topic.encoding == 'cdr' and not isinstance(error, UndefinedTypeError):
+                raise
+            return topic.encoding != 'cdr'
+        return True

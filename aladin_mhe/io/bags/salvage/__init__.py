@@ -1,0 +1,1 @@
+"""Reads storage files front to back, for when rosbags cannot: it needs the index at their end."""
