@@ -1,27 +1,29 @@
 """Turns the description of processes into a launch description. Needs `launch_ros`."""
 
+import logging
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import launch
+import launch.logging
 import launch_ros.actions
 from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction, Shutdown
 
+from aladin_mhe.bringup.launch_arguments import Arguments, Values
 from aladin_mhe.bringup.processes import Node, Process
 from aladin_mhe.bringup.supervisor import RESPAWN_SECONDS
 
-Describe = Callable[[Mapping[str, str]], Sequence[Process]]
 
-
-def launch_description(arguments: Mapping[str, tuple[str | None, str]], describe: Describe) -> Any:
-    """Declare `arguments` (name: default, help), and run what `describe` makes of their values.
-
-    A default of None makes an argument required.
-    """
+def launch_description(
+    arguments: Arguments, describe: Callable[[Values], Sequence[Process]]
+) -> Any:
+    """Declare `arguments`, and run what `describe` makes of their values."""
 
     def start(context: Any) -> list[Any]:
         values = {name: context.launch_configurations[name] for name in arguments}
+        # Gives our logger launch's handlers, which put it on the screen and in the log file.
+        launch.logging.get_logger('aladin_mhe').setLevel(logging.INFO)
         return [action(process) for process in describe(values)]
 
     declared = [

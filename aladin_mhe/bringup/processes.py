@@ -10,7 +10,9 @@ from typing import Any
 
 from aladin_mhe.errors import SettingsError
 from aladin_mhe.io.maps import read_map
-from aladin_mhe.settings import Settings
+from aladin_mhe.io.parameters import to_settings
+from aladin_mhe.settings import declarations
+from aladin_mhe.simulation.tags import sensor_parameters
 
 ESTIMATOR = 'aladin_mhe'
 
@@ -61,19 +63,14 @@ class Node:
 Process = Node | Program
 
 
-def checked_settings(parameters: Mapping[str, Any]) -> Settings:
-    """The settings among the estimator's `parameters`, or the error that names the wrong one."""
-    if not isinstance(sim_time := parameters.get('use_sim_time', False), bool):
-        raise SettingsError(f'use_sim_time must be true or false, not {sim_time!r}')
-    return Settings().updated({k: v for k, v in parameters.items() if k != 'use_sim_time'})
-
-
-def estimator_processes(parameters: Mapping[str, Any], namespace: str = '') -> list[Process]:
+def estimator_processes(
+    parameters: Mapping[str, Any], namespace: str = '', *, start_workers: bool = True
+) -> list[Process]:
     """The estimator with these flat `parameters`, and the workers that it will ask for.
 
     Settings and map are checked here, so that a mistake is one line before anything starts.
     """
-    settings = checked_settings(parameters)
+    settings = to_settings(parameters)
     if not settings.map:
         raise SettingsError('no map: give --map FILE, or set `map` in the parameter file')
     read_map(Path(settings.map))
@@ -81,7 +78,7 @@ def estimator_processes(parameters: Mapping[str, Any], namespace: str = '') -> l
     typed = settings.flat()
     given = {key: typed.get(key, value) for key, value in parameters.items()}
     estimator = Node(ESTIMATOR, 'aladin_mhe.ros.estimator_node', given, namespace)
-    count = settings.subwindows if settings.workers == 'nodes' else 0
+    count = settings.subwindows if start_workers and settings.workers == 'nodes' else 0
     return [estimator, *worker_processes(range(count), namespace)]
 
 
@@ -94,9 +91,28 @@ def worker_processes(indices: Iterable[int], namespace: str = '') -> list[Proces
     ]
 
 
+def worker_indices(words: Iterable[str]) -> list[int]:
+    """The indices that words such as `0`, `1,2` and `4-7` name, each once."""
+    most = int(declarations()['subwindows'].bounds[1])  # type: ignore[index]
+    indices: set[int] = set()
+    for word in ' '.join(words).replace(',', ' ').split() or ['']:
+        span = re.fullmatch(r'(\d{1,9})(?:-(\d{1,9}))?', word)
+        if not span or not int(span[1]) <= int(span[2] or span[1]) < most:
+            raise SettingsError(
+                f'a worker is an index below {most}, or a span as 0-3, not {word!r}'
+            )
+        indices.update(range(int(span[1]), int(span[2] or span[1]) + 1))
+    return sorted(indices)
+
+
 def simulation_node(role: str, parameters: Mapping[str, Any], namespace: str = '') -> Node:
     """The built-in `robot`, landmark `sensor` or route `driver`."""
     return Node(f'simulated_{role}', f'aladin_mhe.ros.{role}_node', parameters, namespace)
+
+
+def with_simulated_sensor(parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """The estimator's `parameters`, with what it needs to hear the simulated sensor on its map."""
+    return {**sensor_parameters(read_map(Path(parameters['map']))), **parameters}
 
 
 def robot_processes(map_path: str, namespace: str = '') -> list[Process]:

@@ -69,6 +69,10 @@ class Supervisor:
     def __exit__(self, *exception: object) -> None:
         self._cleanup.close()
 
+    def add(self, processes: Sequence[Process]) -> None:
+        """Run these too, from the next `poll` on."""
+        self._children += map(_Child, processes)
+
     def poll(self) -> bool:
         """Start or respawn what is due. False once a signal or a process has ended the run."""
         for child in self._children:

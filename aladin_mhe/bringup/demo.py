@@ -1,0 +1,110 @@
+"""The demonstration: a simulated robot, the estimator and its workers, scored against the truth."""
+
+import logging
+import time
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from aladin_mhe.bringup.processes import (
+    Node,
+    Process,
+    estimator_processes,
+    robot_processes,
+    with_simulated_sensor,
+)
+from aladin_mhe.bringup.ros_environment import private_domain, require_ros
+from aladin_mhe.bringup.shipped import EXAMPLE_MAP, shipped
+from aladin_mhe.bringup.supervisor import POLL_SECONDS, Supervisor
+from aladin_mhe.errors import InputError, SetupError
+from aladin_mhe.estimation.records import Timing
+from aladin_mhe.gazebo.bringup import gazebo_processes
+from aladin_mhe.io.maps import read_map
+from aladin_mhe.io.parameters import to_settings
+from aladin_mhe.io.results import ResultWriter
+
+logger = logging.getLogger('aladin_mhe')
+
+SIMULATORS = {'builtin': robot_processes, 'gazebo': gazebo_processes}
+
+# Seconds without progress before giving up. The first start compiles, on what may be a slow board.
+_START_PATIENCE = 600.0
+_RUN_PATIENCE = 60.0
+
+
+def demo(
+    parameters: Mapping[str, Any],
+    output: Path,
+    *,
+    duration: float,
+    simulator: str = 'builtin',
+    record: Path | None = None,
+    report: bool = True,
+    on_progress: Callable[[float], object] = lambda share: None,
+) -> dict[str, Any] | None:
+    """Run for `duration` from the first estimate, write `output`, and return its summary.
+
+    Ctrl-C ends the run early; if that is before the first estimate, the result is None.
+    """
+    map_path = parameters.get('map') or str(shipped(EXAMPLE_MAP))
+    clock = {'use_sim_time': simulator == 'gazebo'}
+    parameters = with_simulated_sensor({**parameters, **clock, 'map': map_path})
+    listeners = estimator_processes(parameters)
+    if record is not None:
+        if record.exists():
+            raise InputError(f'--record: {record} exists, and a bag is never overwritten')
+        listeners.append(
+            Node('recorder', 'aladin_mhe.ros.recorder', {'path': str(record), **clock})
+        )
+    require_ros()
+    from aladin_mhe.ros.demo_monitor import monitoring
+
+    landmarks, settings = read_map(Path(map_path)), to_settings(parameters)
+    with ResultWriter(output, landmarks, settings, report, title='demo') as writer:
+        robot = SIMULATORS[simulator](map_path)
+        with (
+            private_domain() as domain,
+            Supervisor(listeners) as supervisor,
+            monitoring(writer.add) as monitor,
+        ):
+            logger.info('starting on loopback, with ROS_DOMAIN_ID=%d', domain)
+            _drive(supervisor, monitor, robot, duration, on_progress)
+        if supervisor.status:
+            raise SetupError('the demo ended early: a process failed, as it says above')
+        if not monitor.timings:
+            return None
+        extra = {'simulator': simulator, **_timing_summary(monitor.timings)}
+        return writer.finish(np.reshape(monitor.truth, (-1, 4)), monitor.counts, extra=extra)
+
+
+def _drive(
+    supervisor: Supervisor,
+    monitor: Any,
+    robot: Sequence[Process],
+    duration: float,
+    on_progress: Callable[[float], object],
+) -> None:
+    """Start the robot once the nodes are ready, and listen until the run is over."""
+    deadline = time.monotonic() + _START_PATIENCE
+    driving, elapsed = False, 0.0
+    while elapsed < duration and supervisor.poll():
+        monitor.listen(POLL_SECONDS)
+        if not driving and monitor.ready:
+            supervisor.add(robot)  # only now, so that the workers take part from the first step
+            driving, deadline = True, time.monotonic() + _RUN_PATIENCE
+        elif monitor.elapsed > elapsed:
+            elapsed, deadline = monitor.elapsed, time.monotonic() + _RUN_PATIENCE
+            on_progress(min(1.0, elapsed / duration))
+        elif time.monotonic() > deadline:
+            raise SetupError(f'no estimates are coming: {monitor.troubles}')
+
+
+def _timing_summary(timings: Sequence[Timing]) -> dict[str, float]:
+    parts = {
+        'local': [max(timing.local, default=0.0) for timing in timings],
+        'communication': [timing.communication for timing in timings],
+        'coordination': [timing.coordination for timing in timings],
+    }
+    return {f'{name}_ms_median': 1e3 * float(np.median(times)) for name, times in parts.items()}

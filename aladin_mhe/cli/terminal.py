@@ -1,0 +1,46 @@
+"""What `replay` and `demo` show: a progress bar, and the summary of a run."""
+
+import contextlib
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+
+@contextlib.contextmanager
+def progress_bar(doing: str) -> Iterator[Callable[[float], object]]:
+    """Yields a function that takes the share done. Only a terminal shows it."""
+    if not sys.stderr.isatty():
+        yield lambda share: None
+        return
+    from tqdm import tqdm
+    from tqdm.contrib.logging import logging_redirect_tqdm
+
+    form = doing + ' {percentage:3.0f}%|{bar}| {elapsed}<{remaining}'
+    with contextlib.ExitStack() as stack:
+        bars: list[Any] = []
+
+        def show(share: float) -> None:
+            if not bars:  # not sooner, or it would count start-up and cut across its messages
+                stack.enter_context(logging_redirect_tqdm())
+                bars.append(stack.enter_context(tqdm(total=1.0, bar_format=form, leave=False)))
+            bars[0].update(share - bars[0].n)
+
+        yield show
+
+
+def print_summary(summary: Mapping[str, Any], timing: Mapping[str, str], output: Path) -> None:
+    """`timing` has the command's own lines on speed, by label."""
+    duration = summary['end_time'] - summary['start_time']
+    lines = {'steps': f'{summary["steps"]} over {duration:.1f} s', **timing}
+    lines['sightings'] = '{sightings_used} used, {sightings_rejected} rejected'.format_map(summary)
+    if summary['counts']:
+        lines['counted'] = ', '.join(f'{cause} {n}' for cause, n in summary['counts'].items())
+    if 'position_rmse' in summary:
+        error = '{position_rmse:.4f} m (odometry alone {odometry_rmse:.4f} m)'
+        lines['position RMSE'] = error.format_map(summary)
+        lines['95% ellipse'] = f'holds the truth in {summary["inside_95_ellipse"]:.1%} of steps'
+    report = output / 'report.html'
+    lines['result'] = str(report if report.exists() else output)
+    for label, text in lines.items():
+        print(f'{label:<15}{text}')

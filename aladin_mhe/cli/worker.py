@@ -1,0 +1,21 @@
+"""`worker`: what worker.launch.py starts, for machines without `ros2 launch`."""
+
+import argparse
+
+from aladin_mhe.bringup.processes import worker_indices, worker_processes
+from aladin_mhe.bringup.ros_environment import require_ros
+from aladin_mhe.bringup.supervisor import Supervisor
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        'indices', nargs='+', metavar='INDEX', help='the sub-windows to serve, such as 0 2 or 0-3'
+    )
+    parser.add_argument('--namespace', default='', help="the estimator's namespace")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    processes = worker_processes(worker_indices(arguments.indices), arguments.namespace)
+    require_ros()
+    with Supervisor(processes) as supervisor:
+        return supervisor.wait()
