@@ -3,6 +3,7 @@
 import math
 import random
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from aladin_mhe.geometry import Pose, arc, compose
 from aladin_mhe.settings.declare import check_fields, setting
@@ -30,6 +31,16 @@ class RobotSettings:
 
     def __post_init__(self) -> None:
         check_fields(self)
+
+
+class RobotState(NamedTuple):
+    """What any simulator tells of its robot."""
+
+    time: float
+    robot_in_map: Pose
+    robot_in_odom: Pose
+    velocity: tuple[float, float]
+    """Speed and turn rate, as odometry reports them."""
 
 
 class Robot:

@@ -12,8 +12,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from aladin_mhe.bringup.shipped import EXAMPLE_MAP, shipped
 from aladin_mhe.estimation.records import Estimate
 from aladin_mhe.geometry import Pose, wrap
+from aladin_mhe.io.maps import read_map
 from aladin_mhe.landmarks import LandmarkMap
 from aladin_mhe.simulation.robot import Robot, RobotSettings
 from aladin_mhe.simulation.route import Driver, Route
@@ -128,7 +130,7 @@ def simulate(
     The robot stands during `parked` and sees nothing during `blackout`, each (start, end). With
     `kidnap`, (time, pose), it is carried to that pose without its odometry noticing.
     """
-    places = _example_map() if landmarks is None else LandmarkMap(landmarks)
+    places = read_map(shipped(EXAMPLE_MAP)) if landmarks is None else LandmarkMap(landmarks)
     return SimulatedLog(
         duration,
         seed,
@@ -140,11 +142,6 @@ def simulate(
         blackout,
         kidnap,
     )
-
-
-def _example_map() -> LandmarkMap:
-    with (Path(__file__).parents[2] / 'config' / 'example_map.csv').open() as file:
-        return LandmarkMap({row['id']: (row['x'], row['y']) for row in csv.DictReader(file)})
 
 
 def _within(time: float, interval: Interval) -> bool:

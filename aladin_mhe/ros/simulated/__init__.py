@@ -1,0 +1,1 @@
+"""The nodes of a simulation. Only the robot differs between simulators."""

@@ -1,0 +1,79 @@
+"""Runs Gazebo Classic and bridges its robot to ROS, with no need of gazebo_ros."""
+
+import contextlib
+import json
+import subprocess
+import sys
+import threading
+from dataclasses import dataclass
+
+from rosgraph_msgs.msg import Clock
+
+from aladin_mhe.errors import SetupError
+from aladin_mhe.gazebo import sandbox
+from aladin_mhe.geometry import Pose
+from aladin_mhe.ros import conversions
+from aladin_mhe.ros.simulated.base import MapSettings, SimulationNode
+from aladin_mhe.ros.simulated.topics import RobotTopics
+from aladin_mhe.settings.declare import setting
+from aladin_mhe.simulation.robot import RobotState
+
+
+@dataclass(frozen=True, kw_only=True)
+class GazeboSettings(MapSettings):
+    headless: bool = setting(True, "Leave out Gazebo's window.")
+
+
+class GazeboNode(SimulationNode):
+    def __init__(self) -> None:
+        super().__init__('gazebo')
+        settings = self.configure(GazeboSettings)
+        if not sandbox.available():
+            raise SetupError('gzserver is not installed: `apt install gazebo`')
+        self._topics = RobotTopics(self, self._drive, self._teleport)
+        self._time = self.create_publisher(Clock, '/clock', 1)
+        if not (isolation := sandbox.isolation()):
+            self.get_logger().warning(
+                'namespaces are not allowed here, so gzserver listens on every network interface'
+            )
+        relay = [sys.executable, '-m', 'aladin_mhe.gazebo.relay', settings.map]
+        self._relay = subprocess.Popen(
+            [*isolation, *relay, *([] if settings.headless else ['gui'])],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            bufsize=0,
+            start_new_session=True,  # no signal is meant for it: it ends when this process does
+        )
+        self._reader = threading.Thread(target=self._publish_states, daemon=True)
+        self._reader.start()
+        self.create_timer(0.2, self._check_relay)
+
+    def destroy_node(self) -> None:
+        assert self._relay.stdin
+        self._relay.stdin.close()
+        self._reader.join()
+        self._relay.wait()
+        super().destroy_node()
+
+    def _publish_states(self) -> None:
+        assert self._relay.stdout
+        with open(self._relay.stdout.fileno(), closefd=False) as lines:
+            for line in lines:
+                state = RobotState(*json.loads(line))
+                self._time.publish(Clock(clock=conversions.stamp(state.time)))
+                self._topics.publish(state)
+
+    def _check_relay(self) -> None:
+        if not self._reader.is_alive():
+            raise SetupError('Gazebo has ended')
+
+    def _drive(self, v: float, omega: float) -> None:
+        self._send('drive', v, omega)
+
+    def _teleport(self, pose: Pose) -> None:
+        self._send('teleport', *pose)
+
+    def _send(self, *command: object) -> None:
+        assert self._relay.stdin
+        with contextlib.suppress(BrokenPipeError):  # which _check_relay reports
+            self._relay.stdin.write(json.dumps(command).encode() + b'\n')

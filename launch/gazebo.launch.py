@@ -1,0 +1,10 @@
+"""A robot in Gazebo, with its bridge, landmark sensor and driver, the estimator and its workers."""
+
+from launch import LaunchDescription
+
+from aladin_mhe.bringup.launching import launch_description
+from aladin_mhe.gazebo.bringup import GAZEBO_ARGUMENTS, describe_gazebo
+
+
+def generate_launch_description() -> LaunchDescription:
+    return launch_description(GAZEBO_ARGUMENTS, describe_gazebo)
