@@ -16,12 +16,11 @@ from aladin_mhe.bringup.processes import (
     Program,
     estimator_processes,
     simulation_node,
+    with_simulated_sensor,
 )
 from aladin_mhe.bringup.shipped import shipped
 from aladin_mhe.errors import SettingsError, SetupError
 from aladin_mhe.gazebo import download, harmonic, sandbox
-from aladin_mhe.io.maps import read_map
-from aladin_mhe.simulation.tags import sensor_parameters
 
 logger = logging.getLogger(__name__)
 
@@ -50,9 +49,10 @@ def gazebo_processes(map_path: str) -> list[Process]:
 
 def describe_gazebo(values: Values) -> list[Process]:
     """The processes of gazebo.launch.py."""
-    parameters = estimator_parameters(values) | {'use_sim_time': True}
+    parameters = estimator_parameters(values)
+    parameters['use_sim_time'] = True
     map_path, headless = parameters['map'], flag(values, 'headless')
-    processes = estimator_processes(sensor_parameters(read_map(map_path)) | parameters)
+    processes = estimator_processes(with_simulated_sensor(parameters))
     roles = ('sensor', 'driver') if flag(values, 'route') else ('sensor',)
     processes += [simulation_node(role, {'map': map_path}) for role in roles]
     if flag(values, 'rviz'):

@@ -49,9 +49,10 @@ def gazebo(world: str, gui: bool) -> Iterator[tuple[subprocess.Popen[bytes], int
     if isolated:
         with socket.socket() as handle:
             fcntl.ioctl(handle, _SIOCSIFFLAGS, struct.pack('16sH22x', b'lo', _IFF_UP))
+    enter: list[str] = []
     with contextlib.ExitStack() as stack:
         if installed():
-            root, enter, environment = Path('/'), [], dict(os.environ)
+            root, environment = Path('/'), dict(os.environ)
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         elif isolated:
             root = cached_root()

@@ -7,4 +7,7 @@ def like(group: type, name: str, default: float | None = None) -> float:
     """A setting with the meaning, unit, bounds and (unless given) default of the estimator's."""
     model = dict(declared(group))[name]
     value = model.default if default is None else default
-    return setting(value, model.description, model.unit, model.bounds)
+    bounds = model.bounds
+    if bounds and name.endswith('_noise'):
+        bounds = (0.0, bounds[1])  # a simulation, unlike an estimator, can do without noise
+    return setting(value, model.description, model.unit, bounds)

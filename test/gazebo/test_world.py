@@ -33,7 +33,8 @@ def sdformat_accepts(text, folder):
         pytest.skip('needs sdformat: apt install ignition-tools libsdformat-dev')
     (folder / 'world.sdf').write_text(text, encoding='utf-8')
     check = subprocess.run(['ign', 'sdf', '-k', folder / 'world.sdf'], capture_output=True)
-    return (check.returncode, check.stdout.strip(), check.stderr) == (0, b'Valid.', b'')
+    said = check.stdout + check.stderr
+    return check.returncode == 0 and b'Valid.' in said and b'Warning' not in said
 
 
 @pytest.mark.parametrize('flavour', FLAVOURS)

@@ -9,7 +9,7 @@ from aladin_mhe.simulation.sensor import LandmarkSensor, LandmarkSensorSettings
 ORIGIN = (0.0, 0.0, 0.0)
 AHEAD = {'a': (4.0, 0.0)}
 PAIR = {'a': (4.0, 0.0), 'b': (1.0, 1.0)}
-EXACT = {'range_noise': 1e-6, 'range_noise_per_metre': 0.0, 'bearing_noise': 1e-6}
+EXACT = {'range_noise': 0.0, 'range_noise_per_metre': 0.0, 'bearing_noise': 0.0}
 
 
 def sensor(landmarks, **settings):

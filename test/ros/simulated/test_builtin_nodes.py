@@ -23,9 +23,9 @@ from aladin_mhe.simulation.route import Route
 
 MAP = shipped(EXAMPLE_MAP)
 EXACT = {
-    'range_noise': 1e-6,
+    'range_noise': 0.0,
     'range_noise_per_metre': 0,
-    'bearing_noise': 1e-6,
+    'bearing_noise': 0.0,
     'outliers': 0,
     'dropouts': 0,
 }

@@ -1,0 +1,208 @@
+"""Gazebo Classic itself, in real time: `ALADIN_MHE_GAZEBO=1 ./run test test/gazebo -s`."""
+
+import contextlib
+import math
+import os
+import signal
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from support.ros import Graph  # isort: skip
+
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import Pose, Twist
+from nav_msgs.msg import Odometry
+from rosgraph_msgs.msg import Clock
+
+from aladin_mhe.bringup.shipped import EXAMPLE_MAP, shipped
+from aladin_mhe.gazebo import download, sandbox
+from aladin_mhe.gazebo.bringup import GAZEBO_ARGUMENTS, describe_gazebo
+from aladin_mhe.geometry import between, compose
+from aladin_mhe.io.maps import read_map
+from aladin_mhe.io.messages.poses import planar_pose
+from aladin_mhe.io.messages.stamps import seconds
+from aladin_mhe.ros.conversions import set_pose
+
+pytestmark = pytest.mark.skipif(
+    os.environ.get('ALADIN_MHE_GAZEBO') != '1',
+    reason='runs the real Gazebo for minutes, and may download it: set ALADIN_MHE_GAZEBO=1',
+)
+
+MAP = shipped(EXAMPLE_MAP)
+
+
+class Run:
+    """What gazebo.launch.py starts, watched from outside. Times are Gazebo's."""
+
+    def __init__(self, graph):
+        self.graph = graph
+        topics = ('ground_truth', 'odom', 'odometry/filtered')
+        self.truth, self.odometry, self.estimates = (graph.listen(Odometry, t) for t in topics)
+        self.timing = graph.listen(DiagnosticArray, 'aladin_mhe/timing')
+        values = {name: default for name, (default, _) in GAZEBO_ARGUMENTS.items()}
+        for process in describe_gazebo(values | {'gazebo': 'classic', 'headless': 'true'}):
+            graph.run(*process.command)
+        graph.wait_until(lambda: self.truth and self.estimates, 'estimates', timeout=300)
+
+    @property
+    def now(self):
+        return seconds(self.truth[-1].header.stamp)
+
+    @property
+    def pose(self):
+        return planar_pose(self.truth[-1].pose.pose)
+
+    def go_on(self, duration, steer=lambda: None):
+        """Let time pass, and return when it began and ended."""
+        start = self.now
+
+        def over():
+            steer()
+            return seconds(self.estimates[-1].header.stamp) >= start + duration
+
+        self.graph.wait_until(over, f'{duration} s', timeout=60 + 10 * duration)
+        return start, start + duration
+
+    def errors(self, start, end):
+        """Of the estimated positions, with no step missing."""
+        errors = self.distances(rows(self.estimates, start, end))
+        assert len(errors) >= (end - start) / 0.1 - 2
+        return errors
+
+    def odometry_errors(self, start, end):
+        """Of wheel odometry that starts at the true pose."""
+        odometry, truth = rows(self.odometry, start, end), rows(self.truth, start, end)
+        placed = [(t, *compose(truth[0, 1:], between(odometry[0, 1:], p))) for t, *p in odometry]
+        return self.distances(np.array(placed))
+
+    def distances(self, poses):
+        truth = rows(self.truth)
+        true = np.interp(poses[:, 0], truth[:, 0], truth[:, 1] + 1j * truth[:, 2])
+        return np.abs(poses[:, 1] + 1j * poses[:, 2] - true)
+
+
+def rows(messages, start=-math.inf, end=math.inf):
+    table = np.array([(seconds(m.header.stamp), *planar_pose(m.pose.pose)) for m in messages])
+    return table[(start <= table[:, 0]) & (table[:, 0] <= end)]
+
+
+def rms(errors):
+    return np.sqrt(np.mean(np.square(errors)))
+
+
+def moved(messages, start, end):
+    poses = rows(messages, start, end)
+    return np.linalg.norm(np.diff(poses[:, 1:3], axis=0), axis=1).sum()
+
+
+def descendants(pid):
+    children = []
+    for task in Path(f'/proc/{pid}/task').glob('*/children'):
+        with contextlib.suppress(OSError):  # a thread that has just ended
+            children += map(int, task.read_text().split())
+    return [each for child in children for each in (child, *descendants(child))]
+
+
+def alive(pid):
+    with contextlib.suppress(OSError):
+        return bool(Path(f'/proc/{pid}/cmdline').read_bytes())  # a zombie has none
+    return False
+
+
+@pytest.fixture
+def graph(tmp_path):
+    if not sandbox.installed():
+        download.set_up()
+    with Graph(tmp_path) as graph:
+        yield graph
+
+
+def test_a_minute_on_four_workers_beats_wheel_odometry(graph):
+    run = Run(graph)
+    minute = run.go_on(60.0)
+    error, odometry_error = rms(run.errors(*minute)), rms(run.odometry_errors(*minute))
+    steps = [{pair.key: pair.value for pair in m.status[0].values} for m in run.timing]
+    remote = np.mean([step['solved_locally'] == '0' for step in steps])
+    print(
+        f'\nRMSE {error:.3f} m, odometry {odometry_error:.3f} m; {remote:.0%} of steps on workers'
+    )
+    assert moved(run.truth, *minute) > 20.0
+    assert error < min(0.05, odometry_error)
+    assert 'local_3_ms' in steps[-1]
+    assert remote > 0.8
+
+
+def test_it_stays_localised_while_its_wheels_spin_against_a_post(graph):
+    run = Run(graph)
+    run.go_on(5.0)
+    post = min(read_map(MAP).values(), key=lambda at: math.dist(at, run.pose[:2]))
+    commands, command = graph.publisher(Twist, 'cmd_vel'), Twist()
+
+    def push():
+        ahead, left, _ = between(run.pose, (*post, 0.0))
+        bearing = math.atan2(left, ahead)
+        command.linear.x = 0.4 if abs(bearing) < 0.4 else 0.0
+        command.angular.z = min(max(2.0 * bearing, -1.0), 1.0)
+        commands.publish(command)
+        return ahead < 0.25 and abs(bearing) < 0.4
+
+    graph.wait_until(push, 'the robot to reach the post', timeout=300)
+    pushing = run.go_on(10.0, push)
+    command.linear.x, command.angular.z = -0.3, 0.0
+    leaving = run.go_on(2.0, lambda: commands.publish(command))
+    graph.node.destroy_publisher(commands)
+    after = run.errors(leaving[0], run.go_on(8.0)[1])
+    during, spun = run.errors(*pushing), moved(run.odometry, *pushing)
+    print(
+        f'\nwheels rolled {spun:.1f} m in place: RMSE {rms(during):.3f} m, worst '
+        f'{during.max():.3f} m; driving on, RMSE {rms(after):.3f} m'
+    )
+    assert spun > 2.0
+    assert np.ptp(rows(run.truth, *pushing)[:, 1:3], axis=0).max() < 0.15
+    assert rms(during) < 0.1
+    assert during.max() < 0.25
+    assert rms(after) < 0.08
+
+
+def test_it_recovers_after_being_moved_by_hand(graph):
+    run = Run(graph)
+    teleport, place = graph.publisher(Pose, 'teleport'), Pose()
+    run.go_on(5.0)
+    set_pose(place, (-3.0, -2.0, 2.0))
+    teleport.publish(place)
+    graph.wait_until(lambda: run.pose[0] < -2.0, 'the move')
+    start, end = run.go_on(15.0)
+    errors = run.errors(start, end)
+    recovery = 0.1 * np.argmax(errors < 0.08)
+    after = run.errors(start + 5.0, end)
+    print(f'\nmoved {errors[0]:.1f} m: under 0.08 m in {recovery:.1f} s, then {rms(after):.3f} m')
+    assert run.odometry_errors(start - 1.0, end)[-1] > 1.0
+    assert after.max() < 0.15
+    assert rms(after) < 0.05
+
+
+@pytest.mark.parametrize('ending', ['Ctrl-C', 'bridge killed', 'gzserver killed'])
+def test_gazebo_is_kept_apart_and_nothing_is_left_however_it_ends(graph, ending):
+    if not sandbox.isolation():
+        pytest.skip('this user may not make namespaces')
+    clock = graph.listen(Clock, '/clock')
+    bridge = graph.start('aladin_mhe.ros.gazebo_node', {'map': MAP})
+    graph.wait_until(lambda: clock and seconds(clock[-1].clock) > 0.5, 'simulation time')
+    started = descendants(bridge.pid)
+    server = next(p for p in started if Path(f'/proc/{p}/comm').read_text().startswith('gzserver'))
+    assert os.readlink(f'/proc/{server}/ns/net') != os.readlink('/proc/self/ns/net')
+
+    if ending == 'Ctrl-C':
+        os.killpg(bridge.pid, signal.SIGINT)
+        assert (bridge.wait(), bridge.output) == (0, '')
+    elif ending == 'bridge killed':
+        bridge.stop(signal.SIGKILL)
+    else:
+        os.kill(server, signal.SIGKILL)
+        assert bridge.wait() == 2
+        assert 'error: gzserver' in bridge.output
+    graph.wait_until(lambda: not any(map(alive, started)), 'every process to end')
+    assert 'Traceback' not in bridge.output
+    assert str(download.cached_root()) not in Path('/proc/self/mountinfo').read_text()
