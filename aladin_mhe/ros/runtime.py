@@ -3,10 +3,13 @@
 rclpy is imported late, so that signals are ours before the slow imports begin.
 """
 
+import contextlib
+import gc
 import logging
 import re
 import signal
 import sys
+import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -15,10 +18,34 @@ from aladin_mhe.errors import AladinMheError, SettingsError, SetupError
 Spin = Callable[[Any, Any, Callable[[], bool]], None]
 """Serves a node, given its executor, for as long as the third argument returns true."""
 
+_TURN = 0.05  # s
+_LULL = 0.003  # s: longer than the pause between two rounds of a step
+_CALLBACKS_IN_A_TURN = 8
+
 
 def spin_executor(node: Any, executor: Any, running: Callable[[], bool]) -> None:
     while running():
         executor.spin_once(timeout_sec=0.1)  # Python sees a signal only between waits
+
+
+def spin_inbox(node: Any, executor: Any, running: Callable[[], bool]) -> None:
+    """Wait on `node.inbox`, and give the executor a turn in a lull some 20 times a second.
+
+    Services, timers and /clock then cost a step nothing, and there is one thread and no lock.
+    """
+    from rclpy.executors import TimeoutException
+
+    gc.freeze()  # a full collection would otherwise walk every imported module within a step
+    due = 0.0
+    while running():
+        busy = node.inbox.serve(max(due - time.monotonic(), _LULL))
+        if time.monotonic() >= due + (_TURN if busy else 0.0):
+            with contextlib.suppress(TimeoutException):
+                for _ in range(_CALLBACKS_IN_A_TURN):
+                    task, *_ = executor.wait_for_ready_callbacks(timeout_sec=0.0)
+                    task()
+                    task.result()  # raises what the callback raised
+            due = time.monotonic() + _TURN
 
 
 def run_node(
@@ -50,7 +77,7 @@ def _run(
     factory: Callable[[], Any], args: Sequence[str] | None, spin: Spin, running: Callable[[], bool]
 ) -> None:
     try:
-        import rclpy
+        import rclpy.logging
         from rclpy.executors import SingleThreadedExecutor
         from rclpy.signals import SignalHandlerOptions
     except ImportError as error:
@@ -61,35 +88,34 @@ def _run(
     try:
         rclpy.init(args=args and list(args), signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:
-        raise SettingsError(_without_source_positions(error)) from None
+        reason = ' '.join(re.sub(r',? at \S+\.c(pp)?:\d+', '', str(error)).split())
+        raise SettingsError(f'ROS refuses its arguments: {reason}') from None
     node = None
-    logger, handler = logging.getLogger('aladin_mhe'), _RosLogHandler()
     try:
+        _forward_log(rclpy.logging.get_logger('aladin_mhe'))
         node = factory()
-        handler.attach(node)
+        _forward_log(node.get_logger())
         executor = SingleThreadedExecutor()
         executor.add_node(node)
         spin(node, executor, lambda: running() and rclpy.ok())
     finally:
         if node is not None:
             node.destroy_node()
-        logger.removeHandler(handler)
         rclpy.try_shutdown()
 
 
-def _without_source_positions(error: Exception) -> str:
-    return ' '.join(re.sub(r',? at \S+\.c(pp)?:\d+', '', str(error)).split())
+def _forward_log(ros_logger: Any) -> None:
+    """Send what the ROS-free code logs to `ros_logger`; a node's also reaches /rosout."""
+    logger = logging.getLogger('aladin_mhe')
+    logger.handlers = [_RosLogHandler(ros_logger)]
+    logger.setLevel(logging.INFO)
+    logger.propagate = False
 
 
 class _RosLogHandler(logging.Handler):
-    """Sends what the ROS-free code logs to the node's logger, and so to /rosout."""
-
-    def attach(self, node: Any) -> None:
-        self._logger = node.get_logger()
-        logger = logging.getLogger('aladin_mhe')
-        logger.addHandler(self)
-        logger.setLevel(logging.INFO)
-        logger.propagate = False
+    def __init__(self, ros_logger: Any) -> None:
+        super().__init__()
+        self._logger = ros_logger
 
     def emit(self, record: logging.LogRecord) -> None:
         # rclpy ties a severity to each calling line.

@@ -1,0 +1,89 @@
+"""/diagnostics: what is wrong, in words."""
+
+import math
+import socket
+from collections import Counter, deque
+from collections.abc import Sequence
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from rclpy.node import Node
+
+from aladin_mhe.estimation.estimator import Estimator
+from aladin_mhe.ros.outputs import key_values
+
+DIAGNOSTICS_PERIOD = 1.0  # s
+
+OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
+
+_RECENT_REPORTS = 5
+_ROUTINE = {'outlier'}  # every real sensor has some, and too many of them are `lost`
+_STATUSES = {
+    'tracking': (OK, 'tracking'),
+    'coasting': (WARN, 'coasting on odometry: the last solve failed'),
+    'lost': (ERROR, 'lost: the sightings contradict the pose'),
+}
+
+
+class Diagnostics:
+    """Builds and publishes statuses, named after the node so that robots can share the topic."""
+
+    def __init__(self, node: Node) -> None:
+        self._node = node
+        self._publisher = node.create_publisher(DiagnosticArray, '/diagnostics', 10)
+        self._host = socket.gethostname()
+        self._history: deque[Counter[str]] = deque([Counter()], maxlen=_RECENT_REPORTS)
+
+    def publish(self, statuses: Sequence[DiagnosticStatus]) -> None:
+        message = DiagnosticArray(status=list(statuses))
+        message.header.stamp = self._node.get_clock().now().to_msg()
+        self._publisher.publish(message)
+
+    def not_active(self, state: str) -> DiagnosticStatus:
+        return self._status('localisation', WARN, f'{state}: waiting for the lifecycle manager', {})
+
+    def localisation(self, estimator: Estimator, steps: int) -> DiagnosticStatus:
+        values: dict[str, Any] = {'status': estimator.status, 'steps': steps}
+        if estimator.status == 'waiting':
+            words = f'waiting for {estimator.waiting_for}'
+            return self._status('localisation', WARN, words, values)
+        if latest := estimator.latest:
+            var_x, var_y, var_yaw = latest.covariance.diagonal()
+            values |= {'position_std': math.sqrt(var_x + var_y), 'yaw_std': math.sqrt(var_yaw)}
+        return self._status('localisation', *_STATUSES[estimator.status], values)
+
+    def inputs(self, troubles: Sequence[str], counts: dict[str, int]) -> DiagnosticStatus:
+        words = '; '.join(filter(None, troubles))
+        return self._status('inputs', WARN if words else OK, words or 'all are arriving', counts)
+
+    def workers(self, troubles: dict[str, str] | None) -> DiagnosticStatus:
+        if troubles is None:
+            return self._status('workers', OK, 'inline', {})
+        down = [f'{name} {trouble}' for name, trouble in troubles.items() if trouble]
+        words = '; '.join([f'{len(troubles) - len(down)} of {len(troubles)} are up', *down[:8]])
+        values = {name: 'down' if trouble else 'up' for name, trouble in troubles.items()}
+        return self._status('workers', WARN if down else OK, words, values)
+
+    def events(self, counts: Counter[str]) -> DiagnosticStatus:
+        """Everything that was counted: the totals as values, and the last few seconds in words."""
+        recent = counts - self._history[0]
+        self._history.append(counts.copy())
+        words = ', '.join(f'{cause.replace("_", " ")} ({n})' for cause, n in recent.most_common())
+        level = WARN if recent.keys() - _ROUTINE else OK
+        totals = dict(sorted(counts.items()))
+        return self._status('events', level, f'lately: {words or "none"}', totals)
+
+    def calibration(self, calibration: dict[str, tuple[float, float]]) -> DiagnosticStatus:
+        values = {}
+        for name, (value, spread) in calibration.items():
+            values |= {name: value, f'{name}_std': spread}
+        return self._status('calibration', OK, f'estimating {len(calibration)} values', values)
+
+    def _status(self, part: str, level: bytes, words: str, values: dict[str, Any]) -> Any:
+        return DiagnosticStatus(
+            name=f'{self._node.get_fully_qualified_name()}: {part}',
+            hardware_id=self._host,
+            level=level,
+            message=words,
+            values=key_values(values),
+        )

@@ -1,0 +1,20 @@
+"""The estimator node's program."""
+
+import sys
+from typing import Any
+
+from aladin_mhe.ros.runtime import run_node, spin_inbox
+
+
+def main() -> int:
+    return run_node(_create, spin=spin_inbox)
+
+
+def _create() -> Any:
+    from aladin_mhe.ros.managed import EstimatorNode  # late: Ctrl-C during imports is then quiet
+
+    return EstimatorNode()
+
+
+if __name__ == '__main__':
+    sys.exit(main())

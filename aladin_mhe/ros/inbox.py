@@ -1,0 +1,126 @@
+"""Subscriptions that are read directly, for the path on which latency counts.
+
+rclpy's executor rebuilds a wait set of every service, timer and event for each message, and a
+callback of its own cannot wait for a reply. This waits as `rclpy.wait_for_message` does.
+"""
+
+import time
+from collections.abc import Callable, Sequence
+from operator import itemgetter
+from typing import Any
+
+from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.impl.implementation_singleton import rclpy_implementation
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+
+from aladin_mhe.counters import Counters
+
+Arrival = tuple[int, Callable[[Any], None], Any]
+"""When a message was received, who handles it, and the message."""
+
+_ECHO = 0.5  # s within which an equal message is the same one, heard by both subscriptions
+
+
+def best_effort(depth: int) -> QoSProfile:
+    """As a subscription, this accepts reliable and best-effort publishers alike."""
+    return QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
+def latched(depth: int) -> QoSProfile:
+    return QoSProfile(depth=depth, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+class _NeverExecuted(ReentrantCallbackGroup):
+    def can_execute(self, entity: Any) -> bool:
+        return False
+
+
+class Input:
+    """One subscription. With `counters`, messages that it misses are counted."""
+
+    def __init__(
+        self,
+        node: Node,
+        message_type: Any,
+        topic: str,
+        callback: Callable[[Any], None],
+        qos: QoSProfile,
+        *,
+        raw: bool = False,
+        counters: Counters | None = None,
+    ) -> None:
+        self.subscription = node.create_subscription(
+            message_type, topic, callback, qos, callback_group=_NeverExecuted(), raw=raw
+        )
+        self.topic: str = self.subscription.topic_name
+        self._node = node
+        self._depth: int = qos.depth
+        self._counters = counters
+        self._sequence = 0
+
+    def take(self) -> list[Arrival]:
+        """What is waiting, but no more than a queue's worth, however fast it refills."""
+        subscription, arrivals = self.subscription, []
+        skipped = 0
+        for _ in range(self._depth):
+            taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
+            if taken is None:
+                break
+            message, info = taken
+            arrivals.append((info['received_timestamp'], subscription.callback, message))
+            sequence = info.get('publication_sequence_number') or 0
+            if 0 < self._sequence < sequence:
+                skipped += sequence - self._sequence - 1
+            self._sequence = sequence
+        else:
+            if not self._sequence:  # without numbers (Humble), a full queue is the only sign
+                skipped = 1
+        # Each publisher numbers its own messages, and rclpy does not say whose a message is.
+        if skipped and self._counters and self._node.count_publishers(self.topic) <= 1:
+            detail = f'messages on {self.topic} were dropped, by the network or a full queue'
+            self._counters.add('message_dropped', detail, skipped)
+        return arrivals
+
+
+def either_reliability(
+    node: Node, message_type: Any, topic: str, callback: Callable[[Any], None]
+) -> list[Input]:
+    """For a message that is sent once: reliably if its publisher can, and else as best it can."""
+    last: tuple[Any, float] = None, 0.0
+
+    def once(message: Any) -> None:
+        nonlocal last
+        now = time.monotonic()
+        if repr(message) != last[0] or now - last[1] > _ECHO:
+            last = repr(message), now
+            callback(message)
+
+    both = QoSProfile(depth=1), best_effort(1)
+    return [Input(node, message_type, topic, once, qos) for qos in both]
+
+
+class Inbox:
+    """Waits on a few inputs, and handles their messages in the order of arrival."""
+
+    def __init__(self, node: Node, inputs: Sequence[Input]) -> None:
+        self._inputs = inputs
+        self._wait_set = rclpy_implementation.WaitSet(
+            len(inputs), 1, 0, 0, 0, 0, node.context.handle
+        )
+        # rcl refuses to wait on nothing.
+        self._never = rclpy_implementation.GuardCondition(node.context.handle)
+
+    def serve(self, timeout: float) -> bool:
+        """Handle what is there, or what comes first within `timeout` seconds. False for nothing."""
+        self._wait_set.clear_entities()
+        for source in self._inputs:
+            self._wait_set.add_subscription(source.subscription.handle)
+        if not self._inputs:
+            self._wait_set.add_guard_condition(self._never)
+        self._wait_set.wait(int(max(timeout, 0.0) * 1e9))
+        arrivals = [arrival for source in self._inputs for arrival in source.take()]
+        arrivals.sort(key=itemgetter(0))
+        for _, callback, message in arrivals:
+            callback(message)
+        return bool(arrivals)

@@ -1,0 +1,175 @@
+"""The configured estimator node: messages in, steps, messages out."""
+
+import functools
+import logging
+from pathlib import Path
+from typing import Any
+
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from rclpy.node import Node
+
+from aladin_mhe.errors import InputError, SettingsError
+from aladin_mhe.estimation.estimator import Estimator
+from aladin_mhe.estimation.records import Estimate
+from aladin_mhe.geometry import Pose, compose, invert
+from aladin_mhe.io.maps import read_map
+from aladin_mhe.io.messages import names
+from aladin_mhe.io.messages.feed import Feed
+from aladin_mhe.io.messages.poses import planar_covariance, planar_pose
+from aladin_mhe.io.messages.stamps import seconds
+from aladin_mhe.ros.conversions import stamp
+from aladin_mhe.ros.diagnostics import Diagnostics
+from aladin_mhe.ros.display import Display
+from aladin_mhe.ros.inbox import Input, best_effort, either_reliability, latched
+from aladin_mhe.ros.keeper import StateKeeper
+from aladin_mhe.ros.message_types import message_class
+from aladin_mhe.ros.outputs import Outputs
+from aladin_mhe.ros.tf_message import tf_message_type
+from aladin_mhe.ros.transport import NodeTransport
+from aladin_mhe.ros.watch import ClockWatch, TopicWatch
+from aladin_mhe.settings import Settings
+
+logger = logging.getLogger('aladin_mhe')
+
+
+class Localiser:
+    """Serve `inputs`. Odometry and sightings are ignored until `active` is set."""
+
+    def __init__(self, node: Node, settings: Settings) -> None:
+        landmarks = read_map(settings.map)
+        self.active = False
+        self.inputs: list[Input] = []
+        self.transport = None
+        if settings.workers == 'nodes':
+            self.transport = NodeTransport(node, settings.subwindows, settings.worker_deadline)
+            self.inputs.append(self.transport.replies)
+        self.estimator = Estimator(landmarks, settings, transport=self.transport)
+        self._counters = self.estimator.counters
+        if self.transport:
+            self.transport.counters = self._counters
+        self._node = node
+        self._feed = Feed(self.estimator)
+        self._outputs = Outputs(node, self.estimator)
+        self.display = Display(node, self.estimator, self._outputs.map_frame)
+        self._clock = ClockWatch(node)
+        self._watches: list[TopicWatch] = []
+        self._steps = self._solved_locally = 0
+        self._odometry: Any = None
+        self._subscribe(settings)
+        self.keeper = None
+        if settings.state_file:
+            self.keeper = StateKeeper(Path(settings.state_file), self.estimator)
+            self.keeper.restore()
+        logger.info('%d landmarks from %s', len(landmarks), settings.map)
+
+    def tick(self) -> None:
+        """Look for workers, and take the steps that no message will bring."""
+        if self.transport:
+            self.transport.ping()
+        if self.active and self._commands and (now := self._clock.now()):
+            self._start_step()
+            self._publish(self._feed.idle(now))
+
+    def statuses(self, diagnostics: Diagnostics) -> list[Any]:
+        settings = self.estimator.settings
+        troubles = [self._clock.trouble()]
+        troubles += [watch.trouble(settings.silence_timeout) for watch in self._watches]
+        if settings.publish_tf and self._odometry and not self._commands:
+            frame = names.frame_name(self._odometry.header.frame_id)
+            if frame not in ('', self._outputs.odom_frame):
+                troubles.append(f'odometry is in the frame {frame!r}: set odom_frame to that')
+        return [
+            diagnostics.localisation(self.estimator, self._steps),
+            diagnostics.inputs(troubles, {watch.topic: watch.count for watch in self._watches}),
+            diagnostics.workers(self.transport.troubles if self.transport else None),
+            diagnostics.events(self._counters.counts),
+            diagnostics.calibration(self.estimator.calibration),
+        ]
+
+    def _subscribe(self, settings: Settings) -> None:
+        source = names.odometry_source(settings)
+        self._commands = source.type != names.ODOMETRY
+        # Odometry is taken first, so that no step runs without a sighting that arrived before it.
+        self._measurements(source, 'odometry_topic', self._on_odometry, may_rest=self._commands)
+        for sensor in settings.sensors:
+            handler = functools.partial(self._on_sightings, sensor)
+            self._measurements(names.sensor_source(settings, sensor), f'{sensor}.topic', handler)
+        static = functools.partial(self._feed.transforms, static=True)
+        self.inputs.append(Input(self._node, tf_message_type(), 'tf_static', static, latched(100)))
+        self.inputs += either_reliability(
+            self._node, PoseWithCovarianceStamped, 'initialpose', self._on_pose
+        )
+
+    def _measurements(
+        self, source: names.Source, key: str, handler: Any, may_rest: bool = False
+    ) -> None:
+        try:
+            watch = TopicWatch(self._node, source.topic, self._clock, may_rest)
+        except RuntimeError:
+            raise SettingsError(f'{key} must be a topic name, not {source.topic!r}') from None
+
+        def receive(message: Any) -> None:
+            if self.active:
+                handler(message, watch.note(message))
+
+        qos = best_effort(self.estimator.settings.queue_size)
+        kind = message_class(source.type)
+        self.inputs.append(
+            Input(self._node, kind, source.topic, receive, qos, counters=self._counters)
+        )
+        self._watches.append(watch)
+
+    def _on_odometry(self, message: Any, received: float) -> None:
+        self._odometry = message
+        self._start_step()
+        estimates = self._feed.odometry(message, received)
+        if self.estimator.settings.predict:
+            self._predict(message, received)
+        self._publish(estimates)
+
+    def _on_sightings(self, sensor: str, message: Any, received: float) -> None:
+        self._feed.sightings(message, sensor, received)
+
+    def _on_pose(self, message: Any) -> None:
+        frame = names.frame_name(message.header.frame_id)
+        pose = planar_pose(message.pose.pose)
+        try:
+            if frame not in ('', self._outputs.map_frame):
+                raise InputError(f'it is in the frame {frame!r}, not {self._outputs.map_frame!r}')
+            self.estimator.set_pose(pose, planar_covariance(message.pose.covariance))
+        except InputError as error:
+            self._counters.add('initial_pose_refused', f'initialpose is refused: {error}')
+        else:
+            logger.info('initialpose: (%.2f, %.2f, %.2f)', *pose)
+
+    def _start_step(self) -> None:
+        if self.transport:
+            self.transport.start_step()
+
+    def _predict(self, message: Any, received: float) -> None:
+        own = hasattr(message, 'header') and seconds(message.header.stamp)
+        time, latest = own or received, self.estimator.latest
+        # Any later time would have completed a step, had the estimator believed its stamp.
+        believed = latest and -1e-6 <= time - latest.time <= self.estimator.settings.period
+        if believed and (predicted := self.estimator.predict(time)):
+            self._outputs.publish_odometry(predicted, message.header.stamp if own else stamp(time))
+
+    def _publish(self, estimates: list[Estimate]) -> None:
+        for estimate in estimates:
+            self._steps += 1
+            if self._outputs.publish_pose(estimate):
+                odom_in_map = self._odom_in_map(estimate)
+                self._outputs.publish_transform(estimate, odom_in_map, with_base=self._commands)
+                solved_locally = self._counters.counts['solved_locally']
+                self._outputs.publish_details(estimate, solved_locally - self._solved_locally)
+                self._solved_locally = solved_locally
+                self.display.add(estimate)
+
+    def _odom_in_map(self, estimate: Estimate) -> Pose:
+        if self.estimator.settings.odometry_source == 'twist' and not self._commands:
+            # The estimator's sum of twists is not the frame in which the driver gives its pose.
+            robot_in_odom = planar_pose(self._odometry.pose.pose)
+            then = self.estimator.predict(seconds(self._odometry.header.stamp))
+            if then and 0.0 < sum(map(abs, robot_in_odom)) < float('inf'):
+                return compose(then.pose, invert(robot_in_odom))
+        return compose(estimate.pose, invert(estimate.robot_in_odom))

@@ -1,0 +1,158 @@
+"""The estimator node: its lifecycle, parameters, services and timers around a Localiser."""
+
+import functools
+import logging
+from collections.abc import Callable
+from typing import Any
+
+from lifecycle_msgs.srv import ChangeState
+from rcl_interfaces.msg import SetParametersResult
+from rclpy.clock import Clock, ClockType
+from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
+from std_srvs.srv import Empty
+
+from aladin_mhe.errors import AladinMheError, SettingsError
+from aladin_mhe.ros.diagnostics import DIAGNOSTICS_PERIOD, Diagnostics
+from aladin_mhe.ros.display import DISPLAY_PERIOD
+from aladin_mhe.ros.inbox import Inbox
+from aladin_mhe.ros.keeper import SAVE_PERIOD
+from aladin_mhe.ros.localiser import Localiser
+from aladin_mhe.ros.parameters import declare_settings, settings_among
+from aladin_mhe.ros.transport import PING_PERIOD
+
+logger = logging.getLogger('aladin_mhe')
+
+SUCCESS, FAILURE = TransitionCallbackReturn.SUCCESS, TransitionCallbackReturn.FAILURE
+
+
+class EstimatorNode(LifecycleNode):
+    """To be spun by `runtime.spin_inbox`."""
+
+    def __init__(self) -> None:
+        super().__init__('aladin_mhe', automatically_declare_parameters_from_overrides=True)
+        self._settings = declare_settings(self)
+        self.add_on_set_parameters_callback(self._on_parameters)
+        self.inbox = Inbox(self, [])
+        self._localiser: Localiser | None = None
+        self._diagnostics = Diagnostics(self)
+        self._every(DIAGNOSTICS_PERIOD, self._report)
+        self._refuse_impossible_transitions()
+        self._configured: set[tuple[Callable[[Any], Any], Any]] = set()
+        if self._settings.autostart:
+            self._configure()  # outside the transition, which would swallow the error
+            self.trigger_configure()
+            self.trigger_activate()
+
+    def on_configure(self, state: Any) -> TransitionCallbackReturn:
+        try:
+            if self._localiser is None:
+                self._configure()
+        except (AladinMheError, OSError) as error:
+            logger.error('cannot configure: %s', error)
+            self._clean_up()
+            return FAILURE
+        return SUCCESS
+
+    def on_activate(self, state: Any) -> TransitionCallbackReturn:
+        return self._set_active(True)
+
+    def on_deactivate(self, state: Any) -> TransitionCallbackReturn:
+        return self._set_active(False)
+
+    def on_cleanup(self, state: Any) -> TransitionCallbackReturn:
+        self._clean_up()
+        return SUCCESS
+
+    on_shutdown = on_error = on_cleanup
+
+    def destroy_node(self) -> None:
+        self._clean_up()
+        super().destroy_node()
+
+    def _configure(self) -> None:
+        lasting = self._entities()
+        try:
+            localiser = self._localiser = Localiser(self, self._settings)
+            self.inbox = Inbox(self, localiser.inputs)
+            self._every(PING_PERIOD, localiser.tick)
+            self._every(DISPLAY_PERIOD, localiser.display.publish)
+            if localiser.keeper:
+                self._every(SAVE_PERIOD, localiser.keeper.save)
+            self._offer('~/reset', localiser.estimator.reset, localiser.display.clear)
+            self._offer('~/relocalise', localiser.estimator.relocalise, localiser.display.clear)
+        finally:
+            self._configured = self._entities() - lasting
+
+    def _clean_up(self) -> None:
+        if self._localiser and self._localiser.keeper:
+            self._localiser.keeper.close()
+        self._localiser = None
+        self.inbox = Inbox(self, [])
+        while self._configured:
+            destroy, entity = self._configured.pop()
+            destroy(entity)
+
+    def _entities(self) -> set[tuple[Callable[[Any], Any], Any]]:
+        """Everything that the node has created, each with the method that destroys it."""
+        kinds = {
+            self.destroy_publisher: self.publishers,
+            self.destroy_subscription: self.subscriptions,
+            self.destroy_service: self.services,
+            self.destroy_timer: self.timers,
+        }
+        return {(destroy, entity) for destroy, entities in kinds.items() for entity in entities}
+
+    def _set_active(self, active: bool) -> TransitionCallbackReturn:
+        if self._localiser is None:
+            return FAILURE
+        self._localiser.active = active
+        return SUCCESS
+
+    def _on_parameters(self, parameters: list[Any]) -> SetParametersResult:
+        changes = settings_among(parameters)
+        try:
+            settings = self._settings.updated(changes)
+            if settings.sensors != self._settings.sensors:
+                raise SettingsError('sensors can be set only at start-up')
+            if self._localiser and changes:
+                self._localiser.estimator.reconfigure(changes)
+                if self._localiser.transport:
+                    self._localiser.transport.deadline = settings.worker_deadline
+        except SettingsError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        self._settings = settings
+        return SetParametersResult(successful=True)
+
+    def _report(self) -> None:
+        if self._localiser and self._localiser.active:
+            self._diagnostics.publish(self._localiser.statuses(self._diagnostics))
+        else:
+            state = 'inactive' if self._localiser else 'unconfigured'
+            self._diagnostics.publish([self._diagnostics.not_active(state)])
+
+    def _every(self, period: float, callback: Callable[[], None]) -> None:
+        # On steady time, so that a missing or paused /clock can still be reported.
+        self.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    def _offer(self, name: str, *actions: Callable[[], None]) -> None:
+        def serve(request: Any, response: Any) -> Any:
+            logger.info('%s was called', self.resolve_service_name(name))
+            for action in actions:
+                action()
+            return response
+
+        self.create_service(Empty, name, serve)
+
+    def _refuse_impossible_transitions(self) -> None:
+        """rclpy lets a request such as `activate` when active raise, and so end the process."""
+
+        def guarded(change: Callable[[Any, Any], Any], request: Any, response: Any) -> Any:
+            try:
+                return change(request, response)
+            except RuntimeError:
+                logger.warning('that lifecycle transition is not possible from this state')
+                return ChangeState.Response(success=False)
+
+        for service in self.services:
+            if service.srv_type is ChangeState:
+                service.callback = functools.partial(guarded, service.callback)

@@ -1,0 +1,59 @@
+"""What passes between the estimator and its workers, inside std_msgs/UInt8MultiArray.
+
+The array holds a kind, the worker's index, a ticket that the answer repeats, and a payload. This
+layout never changes, so that any two versions can tell each other that they differ.
+"""
+
+import enum
+import struct
+from typing import NamedTuple
+
+from aladin_mhe.errors import ProtocolError
+
+REPLY_TOPIC = 'aladin_workers/reply'
+
+# The message is written as CDR here, which costs a fraction of building its Python objects:
+# encoding, options, number of dimensions (0), data offset (0), length of the array.
+_MESSAGE = struct.Struct('<2s2xI4xI')
+_LITTLE_ENDIAN_CDR = b'\x00\x01'
+_HEADER = struct.Struct('<HHQ')
+
+
+def request_topic(index: int) -> str:
+    return f'aladin_workers/request_{index}'
+
+
+def worker_name(index: int) -> str:
+    return f'aladin_worker_{index}'
+
+
+class Kind(enum.IntEnum):
+    PING = 1
+    """To a worker, which answers with a PING that holds its fingerprint."""
+    SOLVE = 2
+    """A request, or the reply to it."""
+    REFUSAL = 3
+    """In place of a reply, the reason in words."""
+
+
+class Packet(NamedTuple):
+    kind: int
+    worker: int
+    ticket: int
+    payload: bytes = b''
+
+    def serialise(self) -> bytes:
+        message = _MESSAGE.pack(_LITTLE_ENDIAN_CDR, 0, _HEADER.size + len(self.payload))
+        return b''.join((message, _HEADER.pack(self.kind, self.worker, self.ticket), self.payload))
+
+
+def parse(message: bytes) -> Packet:
+    """The packet in a serialised message. Raises ProtocolError."""
+    if len(message) >= _MESSAGE.size + _HEADER.size:
+        encoding, dimensions, length = _MESSAGE.unpack_from(message)
+        end = _MESSAGE.size + length  # DDS may pad what follows
+        whole = length >= _HEADER.size and end <= len(message)
+        if encoding == _LITTLE_ENDIAN_CDR and not dimensions and whole:
+            kind, worker, ticket = _HEADER.unpack_from(message, _MESSAGE.size)
+            return Packet(kind, worker, ticket, message[_MESSAGE.size + _HEADER.size : end])
+    raise ProtocolError('malformed_packet', 'a message on a worker topic is not a packet')

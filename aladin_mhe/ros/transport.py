@@ -1,0 +1,174 @@
+"""Carries the estimator's rounds to worker nodes, and knows which of them are worth waiting for.
+
+A worker is up once it has answered a ping within the deadline, which proves both directions and
+its version. One that lets a whole step pass unanswered is down, and costs nothing until it answers
+a ping again.
+"""
+
+import itertools
+import logging
+import math
+import secrets
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from rclpy.node import Node
+from std_msgs.msg import UInt8MultiArray
+
+from aladin_mhe.counters import Counters
+from aladin_mhe.errors import ProtocolError
+from aladin_mhe.estimation.remote import fingerprint
+from aladin_mhe.ros import packets
+from aladin_mhe.ros.inbox import Inbox, Input, best_effort
+from aladin_mhe.ros.packets import Kind, Packet
+
+logger = logging.getLogger('aladin_mhe')
+
+PING_PERIOD = 0.1  # s
+_SILENT = 2.0  # s without a word, after which a worker is down even while there are no steps
+_LONGEST_REST = 5.0  # s
+
+
+@dataclass
+class _Worker:
+    name: str
+    requests: Any
+    trouble: str = 'has not answered yet'
+    """Why it is down, or empty."""
+    heard: float = -math.inf
+    ping: int = 0
+    pinged: float = -math.inf
+    failures: int = 0
+    """Times that it went down since its last good reply."""
+    rest_until: float = -math.inf
+
+
+class NodeTransport:
+    """The estimator's Transport over DDS. Call `ping` every PING_PERIOD, and serve `replies`."""
+
+    def __init__(self, node: Node, count: int, deadline: float) -> None:
+        self.deadline = deadline
+        self.counters = Counters()
+        """To be replaced by the estimator's, which is built after its transport."""
+        # Best effort: a resent packet would come too late, and a frozen reader holds nobody up.
+        self._workers = [
+            _Worker(
+                packets.worker_name(index),
+                node.create_publisher(
+                    UInt8MultiArray, packets.request_topic(index), best_effort(1)
+                ),
+            )
+            for index in range(count)
+        ]
+        qos = best_effort(8 * count)
+        self.replies = Input(
+            node, UInt8MultiArray, packets.REPLY_TOPIC, self._receive, qos, raw=True
+        )
+        self._inbox = Inbox(node, [self.replies])
+        self._fingerprint = fingerprint().encode()
+        # A random start, so that no answer to an earlier run of the estimator can match.
+        self._tickets = itertools.count(secrets.randbits(63))
+        self._round = 0
+        self._accept: Callable[[int, bytes], bool] = lambda index, reply: False
+        self._awaited: set[int] = set()
+        self._answered: set[int] = set()
+        self._waited = 0.0
+
+    @property
+    def troubles(self) -> dict[str, str]:
+        """For each worker's name, why it is down, or an empty text if it is up."""
+        return {worker.name: worker.trouble for worker in self._workers}
+
+    def start_step(self) -> None:
+        """Give the rounds that follow a new deadline, which they share."""
+        self._waited = 0.0
+
+    def exchange(self, requests: Sequence[bytes], accept: Callable[[int, bytes], bool]) -> None:
+        if self._waited >= self.deadline:
+            return
+        start, first_round = time.monotonic(), not self._waited
+        self._round, self._accept = next(self._tickets), accept
+        self._answered.clear()
+        for index, (worker, request) in enumerate(zip(self._workers, requests, strict=False)):
+            if not worker.trouble:
+                worker.requests.publish(Packet(Kind.SOLVE, index, self._round, request).serialise())
+                self._awaited.add(index)
+        left = self.deadline - self._waited
+        while self._awaited and left > 0.0:
+            self._inbox.serve(left)
+            left = start + self.deadline - self._waited - time.monotonic()
+        if self._awaited:
+            self._inbox.serve(0.0)  # it may be this process that was held up
+        self._waited += time.monotonic() - start
+        for index in self._awaited:
+            worker = self._workers[index]
+            self.counters.add('deadline_missed', f'{worker.name} missed worker_deadline')
+            if first_round:  # later rounds get only what is left of the deadline
+                self._fail(worker, 'missed the deadline')
+        self._awaited.clear()
+
+    def ping(self) -> None:
+        now = time.monotonic()
+        for index, worker in enumerate(self._workers):
+            if not worker.trouble and now - worker.heard > _SILENT + self.deadline:
+                self._fail(worker, 'is silent')
+            idle = worker.trouble or now - worker.heard > _SILENT / 4
+            # One ping at a time, for as long as its answer could still be in time.
+            unanswered = worker.ping and now - worker.pinged < min(self.deadline, _SILENT / 2)
+            if idle and not unanswered and now >= worker.rest_until:
+                worker.ping, worker.pinged = next(self._tickets), now
+                worker.requests.publish(Packet(Kind.PING, index, worker.ping).serialise())
+
+    def _receive(self, message: bytes) -> None:
+        try:
+            packet = packets.parse(message)
+        except ProtocolError as error:
+            self.counters.add(error.cause, str(error))
+            return
+        if packet.worker >= len(self._workers) or not Kind.PING <= packet.kind <= Kind.REFUSAL:
+            self.counters.add('malformed_packet', 'a packet names no known worker or kind')
+        elif packet.kind == Kind.PING:
+            self._on_ping(self._workers[packet.worker], packet)
+        else:
+            self._on_reply(self._workers[packet.worker], packet)
+
+    def _on_ping(self, worker: _Worker, packet: Packet) -> None:
+        now = time.monotonic()
+        if packet.payload != self._fingerprint:
+            self.counters.add('worker_mismatch', f'{worker.name} runs another version')
+            self._fail(worker, 'runs another version')
+        elif packet.ticket == worker.ping and now - worker.pinged <= self.deadline:
+            if worker.trouble:
+                logger.info('%s is up', worker.name)
+            worker.trouble, worker.heard, worker.ping = '', now, 0
+        elif worker.trouble:
+            worker.trouble = 'answers later than worker_deadline'
+
+    def _on_reply(self, worker: _Worker, packet: Packet) -> None:
+        index = packet.worker
+        if packet.ticket == self._round and index in self._answered:
+            self.counters.add('duplicate_reply', f'{worker.name} replied twice: do two run?')
+        elif packet.ticket != self._round or index not in self._awaited:
+            self.counters.add('stale_reply')
+        else:
+            self._awaited.remove(index)
+            self._answered.add(index)
+            if packet.kind == Kind.REFUSAL:
+                reason = packet.payload[:200].decode(errors='replace')
+                self.counters.add('request_refused', f'{worker.name} refuses: {reason!r}')
+                self._fail(worker, 'refuses requests')
+            elif self._accept(index, packet.payload):
+                worker.heard, worker.failures = time.monotonic(), 0
+            else:
+                self._fail(worker, 'sends unusable replies')
+
+    def _fail(self, worker: _Worker, trouble: str) -> None:
+        if not worker.trouble:
+            logger.warning('%s %s; the estimator solves its part', worker.name, trouble)
+        worker.trouble, worker.ping = trouble, 0
+        # One that answers pings but never a request must not cost the deadline at every step.
+        rest = PING_PERIOD * (2.0 ** min(worker.failures, 10) - 1.0)
+        worker.rest_until = time.monotonic() + min(rest, _LONGEST_REST)
+        worker.failures += 1

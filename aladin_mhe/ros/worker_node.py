@@ -1,0 +1,20 @@
+"""The worker node's program."""
+
+import sys
+from typing import Any
+
+from aladin_mhe.ros.runtime import run_node, spin_inbox
+
+
+def main() -> int:
+    return run_node(_create, spin=spin_inbox)
+
+
+def _create() -> Any:
+    from aladin_mhe.ros.worker import WorkerNode  # late: Ctrl-C during imports is then quiet
+
+    return WorkerNode()
+
+
+if __name__ == '__main__':
+    sys.exit(main())
