@@ -1,3 +1,43 @@
 """Landmark localisation by moving-horizon estimation, solved with ALADIN."""
 
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from aladin_mhe.errors import AladinMheError
+    from aladin_mhe.estimation.estimator import Estimator
+    from aladin_mhe.estimation.records import Estimate, Mounting, Sighting
+    from aladin_mhe.io.maps import read_map
+    from aladin_mhe.io.parameters import read_settings
+    from aladin_mhe.settings import Settings
+
 __version__ = '1.0.0'
+
+__all__ = [
+    'AladinMheError',
+    'Estimate',
+    'Estimator',
+    'Mounting',
+    'Settings',
+    'Sighting',
+    'read_map',
+    'read_settings',
+]
+
+_HOMES = {
+    'AladinMheError': 'errors',
+    'Estimate': 'estimation.records',
+    'Estimator': 'estimation.estimator',
+    'Mounting': 'estimation.records',
+    'Settings': 'settings',
+    'Sighting': 'estimation.records',
+    'read_map': 'io.maps',
+    'read_settings': 'io.parameters',
+}
+
+
+def __getattr__(name: str) -> Any:
+    # On demand, so that a process can limit NumPy's threads before NumPy is imported.
+    if name in _HOMES:
+        return getattr(importlib.import_module(f'{__name__}.{_HOMES[name]}'), name)
+    raise AttributeError(f'module {__name__!r} has no attribute {name!r}')

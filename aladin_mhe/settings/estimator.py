@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from aladin_mhe.settings.declare import setting
 
 VARIANTS = ('rt_adjoint_bfgs', 'adjoint_bfgs', 'gauss_newton', 'rt_gauss_newton')
+MODELS = ('landmarks', 'paper')
+MAX_HORIZON = 100_000
 
 
 def _noise(default: float, description: str, unit: str, least: float = 0.0) -> float:
@@ -23,14 +25,14 @@ def _prior(default: float, name: str, unit: str = '') -> float:
 class SolverSettings:
     """Window and solver"""
 
-    horizon: int = setting(25, 'Length of the window.', 'periods', (1, 100_000))
+    horizon: int = setting(25, 'Length of the window.', 'periods', (1, MAX_HORIZON))
     subwindows: int = setting(4, 'Parts of the window, one for each worker.', '', (1, 10_000))
     period: float = setting(0.1, 'Time between states, and so between estimates.', 's', (1e-3, 60))
     model: str = setting(
         'landmarks',
         '`paper` is the single-beacon model: bearings in the map frame from the beacon to the '
         'robot, exact dynamics and a prior of fixed weight.',
-        choices=('landmarks', 'paper'),
+        choices=MODELS,
     )
     variant: str = setting(VARIANTS[0], 'The form of ALADIN.', choices=VARIANTS)
     rho: float = setting(1e3, 'Weight of the proximal term in local solves.', '', (1e-3, 1e9))
@@ -82,6 +84,9 @@ class OdometrySettings:
     )
     max_speed: float = setting(20.0, 'Faster odometry is rejected.', 'm/s', (1e-3, 1e3))
     max_turn_rate: float = setting(20.0, 'Faster turns are rejected.', 'rad/s', (1e-3, 1e3))
+    detect_slip: bool = setting(
+        True, 'Distrust odometry while the sightings keep correcting it the same way.', live=True
+    )
     position_noise: float = _noise(0.005, 'Position error that time adds.', 'm/sqrt(s)', 1e-5)
     yaw_noise: float = _noise(0.005, 'Yaw error that time adds.', 'rad/sqrt(s)', 1e-5)
     forward_noise: float = _noise(0.03, 'Error along the path that driving adds.', 'm/sqrt(m)')
@@ -128,10 +133,11 @@ class SensorModelSettings:
     z: float = setting(0.0, "Height above the map's z = 0.", 'm', (-100.0, 100.0))
     yaw: float = setting(0.0, 'Direction of zero bearing in the base frame.', 'rad', (-6.3, 6.3))
     range_kind: str = setting(
-        'direct',
+        'auto',
         '`direct` is the straight line, with the height of landmarks that have one; `planar` '
-        "ignores heights; `depth` is the distance along the sensor's axis.",
-        choices=('direct', 'planar', 'depth'),
+        "ignores heights; `depth` is the distance along the sensor's axis; `auto` is `direct` for "
+        'a range without a bearing, as from a radio beacon, and else `planar`.',
+        choices=('auto', 'direct', 'planar', 'depth'),
     )
     range_noise: float = _noise(0.05, 'Standard deviation of a range.', 'm', 1e-6)
     range_noise_per_metre: float = _noise(0.01, 'Its growth with range, in quadrature.', 'm/m')

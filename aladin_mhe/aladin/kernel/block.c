@@ -1,0 +1,167 @@
+/* The coordinator's copy of one part's KKT matrix: banded factors, plus the quasi-Newton updates
+ * since. An update K + U D U^T is kept beside the factors, by Woodbury's identity, because adding
+ * it to them would fill the band. */
+#include "aladin.h"
+
+/* A symmetric 2 x 2 matrix. */
+typedef struct {
+    double a, b, c;
+} Pair;
+
+typedef struct {
+    Pair d;
+    Pair core;            /* (D^-1 + U^T K^-1 U)^-1 */
+    double projection[2]; /* Z^T r, during a solve */
+    double vectors[];     /* the two columns of U, then of Z = (K^-1 U; -A K^-1 U) */
+} Update;
+
+int update_size(const Shape *s) { return sizeof(Update) / sizeof(double) + 4 * (s->size + s->coupled); }
+
+static Update *update_at(const Block *block, int k) {
+    return (Update *)(block->update_store + (size_t)k * update_size(block->shape));
+}
+
+static double *column(const Block *block, Update *update, int k) {
+    return update->vectors + k * block->factors->size;
+}
+
+/* t += sign * (u0 u1) m (p q)^T on entries [from, to). */
+static void add_pair(double *t, double sign, const double *u0, const double *u1, Pair m, double p,
+                     double q, int from, int to) {
+    const double c0 = sign * (m.a * p + m.b * q), c1 = sign * (m.b * p + m.c * q);
+    for (int i = from; i < to; i++) t[i] += c0 * u0[i] + c1 * u1[i];
+}
+
+/* First half of a solve with K: subtracts A K^-1 t from the coupled rows of t. */
+static void block_forward(const Block *block, double *t) {
+    const int n = block->shape->size;
+    for (int k = 0; k < block->updates; k++) {
+        Update *u = update_at(block, k);
+        const double *z0 = column(block, u, 2), *z1 = column(block, u, 3);
+        double p = 0, q = 0;
+        for (int i = 0; i < n; i++) p += z0[i] * t[i], q += z1[i] * t[i];
+        u->projection[0] = p, u->projection[1] = q;
+        add_pair(t, -1, z0, z1, u->core, p, q, n, block->factors->size);
+    }
+    envelope_forward(block->factors, t);
+}
+
+/* Second half, given lambda in the coupled rows: leaves K^-1 (t - A^T lambda). */
+static void block_backward(const Block *block, double *t) {
+    const int n = block->shape->size, all = block->factors->size;
+    envelope_backward(block->factors, t);
+    for (int k = 0; k < block->updates; k++) {
+        Update *u = update_at(block, k);
+        const double *z0 = column(block, u, 2), *z1 = column(block, u, 3);
+        const double p = u->projection[0] + dot(z0, t, n, all);
+        const double q = u->projection[1] + dot(z1, t, n, all);
+        add_pair(t, -1, z0, z1, u->core, p, q, 0, n);
+    }
+}
+
+/* out = K v. */
+static void block_multiply(const Block *block, const double *v, double *out) {
+    const Shape *s = block->shape;
+    for (int i = 0; i < s->size; i++)
+        out[i] = s->is_variable[i] * (block->damping[i] + block->shift) * v[i];
+    for (int e = 0; e < s->entries; e++) {
+        const int i = s->entry_row[e], j = s->entry_column[e];
+        out[i] += block->matrices[e] * v[j];
+        if (i != j) out[j] += block->matrices[e] * v[i];
+    }
+    for (int k = 0; k < block->updates; k++) {
+        Update *u = update_at(block, k);
+        const double *u0 = column(block, u, 0), *u1 = column(block, u, 1);
+        add_pair(out, 1, u0, u1, u->d, dot(u0, v, 0, s->size), dot(u1, v, 0, s->size), 0, s->size);
+    }
+}
+
+/* K += (u0 u1) d (u0 u1)^T. If `guarded`, not where that would leave K near to singular. */
+static void block_update(Block *block, const double *u0, const double *u1, Pair d, int guarded) {
+    const int n = block->shape->size, all = block->factors->size;
+    Update *u = update_at(block, block->updates);
+    double *z0 = column(block, u, 2), *z1 = column(block, u, 3), *border = block->work;
+    for (int k = 0; k < 2; k++) {
+        double *z = k ? z1 : z0;
+        copy(column(block, u, k), k ? u1 : u0, n);
+        copy(z, k ? u1 : u0, n);
+        clear(z + n, all - n);
+        block_forward(block, z);
+        copy(border, z + n, all - n);
+        clear(z + n, all - n);
+        block_backward(block, z);
+        copy(z + n, border, all - n);
+    }
+    const double det_d = d.a * d.c - d.b * d.b;
+    const Pair m = {d.c / det_d + dot(u0, z0, 0, n), -d.b / det_d + dot(u0, z1, 0, n),
+                    d.a / det_d + dot(u1, z1, 0, n)};
+    const double det = m.a * m.c - m.b * m.b;
+    const double determinant_ratio = det * det_d;
+    if (!isfinite(1 / determinant_ratio) || !isfinite(det)) return;
+    if (guarded && determinant_ratio < 1e-3) return;
+    u->d = d;
+    u->core = (Pair){m.c / det, -m.b / det, m.a / det};
+    for (int i = n; i < all; i++)
+        add_pair(block->factors->value + block->factors->row[i], 1, z0, z1, u->core, z0[i], z1[i], n,
+                 i + 1);
+    block->updates++;
+}
+
+/* Takes the matrices of the reply and factorises them. Returns whether that worked. */
+static int block_refresh(Block *block, double shift, int identity_hessian) {
+    const Shape *s = block->shape;
+    copy(block->matrices, block->reply + REPLY_HEADER + 2 * s->size, s->entries);
+    if (identity_hessian)
+        for (int e = 0; e < s->entries; e++)
+            if (s->is_variable[s->entry_row[e]] && s->is_variable[s->entry_column[e]])
+                block->matrices[e] = 0;
+    block->updates = 0;
+    block->shift = factor_convex(s, block->factors, block->matrices, block->damping,
+                                 shift + identity_hessian);
+    return block->shift >= 0;
+}
+
+/* The BFGS update (9) of H and the adjoint update (10) of C, from this reply and the last. */
+static void block_learn(Block *block, int guarded) {
+    const Shape *s = block->shape;
+    const int n = s->size;
+    const double *z = block->reply + REPLY_HEADER, *gradient = z + n, *sent = gradient + n;
+    double *step = block->work + block->factors->size, *sigma = step + n, *change = sigma + n;
+    double *gamma = change + n, *h_step = gamma + n, *c_miss = h_step + n, *row_miss = c_miss + n;
+    int moved = !guarded;
+    for (int i = 0; i < n; i++) {
+        const double variable = s->is_variable[i], delta = z[i] - block->previous[i];
+        step[i] = variable * delta;
+        sigma[i] = delta - step[i];
+        gamma[i] = variable ? *sent++ : 0;
+        change[i] = gradient[i] - block->previous[n + i];
+        moved |= fabs(step[i]) > 1e-8 * (1 + fabs(z[i]));
+    }
+    if (!moved) return; /* the differences would be round-off */
+
+    block_multiply(block, step, h_step);
+    block_multiply(block, sigma, row_miss);
+    for (int i = 0; i < n; i++) {
+        const double variable = s->is_variable[i];
+        c_miss[i] = (1 - variable) * (change[i] - h_step[i]);
+        row_miss[i] = variable * (gamma[i] - row_miss[i]);
+        h_step[i] *= variable;
+        /* Without gamma, the change in v + J^T mu is that at a fixed mu. */
+        change[i] = variable * (change[i] - guarded * gamma[i]);
+    }
+
+    const double expected = dot(step, h_step, 0, n);
+    double found = dot(step, change, 0, n);
+    if (guarded && found < 0.2 * expected) { /* Powell's damping keeps H positive definite */
+        const double share = 0.8 * expected / (expected - found);
+        for (int i = 0; i < n; i++) change[i] = share * change[i] + (1 - share) * h_step[i];
+        found = 0.2 * expected;
+    }
+    if (!guarded || expected > 0)
+        block_update(block, h_step, change, (Pair){-1 / expected, 0, 1 / found}, guarded);
+
+    const double denominator = dot(row_miss, step, 0, n);
+    const double norms = sqrt(dot(row_miss, row_miss, 0, n) * dot(step, step, 0, n));
+    if (fabs(denominator) > guarded * 0.1 * norms)
+        block_update(block, c_miss, row_miss, (Pair){0, 1 / denominator, 0}, guarded);
+}

@@ -1,0 +1,194 @@
+/* A worker's job (6): min f(x) + lambda^T A x + rho/2 |x - y|^2  s.t.  g(x) = 0. */
+#include <time.h>
+
+#include "aladin.h"
+
+static double seconds(void) {
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
+}
+
+/* Factorises K + shift on the variables, bordered by A if m has room for it. Succeeds only if the
+ * cost is convex along the constraints, which the signs of the pivots tell. */
+static int factor_kkt(const Shape *s, const Envelope *m, const double *entries,
+                      const double *damping, double shift, double slack) {
+    clear(m->value, envelope_stored(m->row, m->size));
+    for (int e = 0; e < s->entries; e++)
+        m->value[m->row[s->entry_row[e]] + s->entry_column[e]] = entries[e];
+    for (int i = 0; i < s->size; i++)
+        m->value[m->row[i] + i] += s->is_variable[i] ? shift + (damping ? damping[i] : 0) : -slack;
+    if (m->size > s->size)
+        for (int k = 0; k < s->links; k++)
+            m->value[m->row[s->size + s->link_row[k]] + s->link_column[k]] = s->link_value[k];
+    return envelope_factor(m) == s->size - s->variables;
+}
+
+/* As factor_kkt, raising the shift until it succeeds. Returns the shift, or -1. */
+static double factor_convex(const Shape *s, const Envelope *m, const double *entries,
+                            const double *damping, double shift) {
+    if (factor_kkt(s, m, entries, damping, shift, 0)) return shift;
+    double largest = 1e-8;
+    for (int e = 0; e < s->entries; e++) largest = fmax(largest, fabs(entries[e]));
+    for (double extra = 1e-8 * largest; extra < 1e6 * largest; extra *= 4)
+        /* Twice the least that works, since the least leaves the matrix nearly singular. */
+        if (factor_kkt(s, m, entries, damping, shift + extra, 1e-10 / largest) &&
+            factor_kkt(s, m, entries, damping, shift + 2 * extra, 1e-10 / largest))
+            return shift + 2 * extra;
+    return -1;
+}
+
+typedef struct {
+    const Shape *shape;
+    const double *y, *counts;
+    double rho;
+    double *z, *trial, *gradient; /* each followed by room for the constants */
+    double *entries, *step, *price, *term_z, *term_out;
+    Envelope factors;
+} Local;
+
+/* Sums every slot at z, into l->gradient and, for the modes that have them, l->entries. */
+static void evaluate(const Local *l, int mode, const double *z) {
+    const Shape *s = l->shape;
+    const int with_entries = mode == APPROXIMATE || mode == EXACT;
+    clear(l->gradient, larger(s->size + s->constants, 2));
+    if (with_entries) clear(l->entries, s->entries + 1);
+    const double *rows = l->counts + s->slots;
+    for (int slot = 0; slot < s->slots; slot++) {
+        const Term *term = s->terms + s->slot_term[slot];
+        const int count = (int)l->counts[slot], *index = s->slot_index + s->slot_start[slot];
+        const double *own_rows = rows, *out = l->term_out;
+        rows += count * term->row_width;
+        if (!count || !term->evaluate[mode]) continue;
+        for (int k = 0; k < term->size; k++) l->term_z[k] = z[index[k]];
+        term->evaluate[mode](term->size, l->term_z, own_rows, count, l->term_out);
+        if (mode == VALUE) {
+            add_scaled(l->gradient, 1, out, 0, 2);
+            continue;
+        }
+        for (int k = 0; k < term->size; k++) l->gradient[index[k]] += out[k];
+        if (with_entries)
+            for (int k = term->size; k < term->size + term->entries; k++)
+                l->entries[index[k]] += out[k];
+    }
+}
+
+static double merit(const Local *l, const double *z, double penalty) {
+    evaluate(l, VALUE, z);
+    double value = l->gradient[0] + penalty * l->gradient[1];
+    for (int i = 0; i < l->shape->size; i++) {
+        const double moved = l->shape->is_variable[i] * (z[i] - l->y[i]);
+        value += (l->price[i] + 0.5 * l->rho * moved) * moved;
+    }
+    return value;
+}
+
+/* The share of the step to take: backtracks on the exact 1-norm penalty function. */
+static double line_search(const Local *l) {
+    const Shape *s = l->shape;
+    double penalty = 1;
+    for (int i = 0; i < s->size; i++)
+        if (!s->is_variable[i]) penalty = fmax(penalty, 1.5 * fabs(l->z[i] + l->step[i]));
+    const double start = merit(l, l->z, penalty);
+    const double round_off = 1e-11 * (fabs(start) + penalty);
+    for (double share = 1; share > 1e-10; share *= 0.5) {
+        for (int i = 0; i < s->size; i++) l->trial[i] = l->z[i] + share * l->step[i];
+        if (merit(l, l->trial, penalty) <= start + round_off) return share;
+    }
+    return 0;
+}
+
+static int newton_step(const Local *l, int mode) {
+    const Shape *s = l->shape;
+    evaluate(l, mode, l->z);
+    if (!all_finite(l->gradient, s->size) || !all_finite(l->entries, s->entries)) return NOT_FINITE;
+    if (factor_convex(s, &l->factors, l->entries, NULL, l->rho) < 0) return SINGULAR_PART;
+    for (int i = 0; i < s->size; i++)
+        l->step[i] = -l->gradient[i] - l->price[i] - s->is_variable[i] * l->rho * (l->z[i] - l->y[i]);
+    envelope_forward(&l->factors, l->step);
+    envelope_backward(&l->factors, l->step);
+    return CONVERGED;
+}
+
+/* One Gauss-Newton step, as a warm start needs, or else Newton's method to the end. */
+static int minimise(const Local *l, int steps) {
+    const Shape *s = l->shape;
+    for (int k = 0; k < steps; k++) {
+        const int status = newton_step(l, steps == 1 ? APPROXIMATE : EXACT);
+        if (status != CONVERGED) return status;
+        const double share = steps == 1 ? 1 : line_search(l);
+        add_scaled(l->z, share, l->step, 0, s->size);
+        int settled = 1;
+        for (int i = 0; i < s->size && settled; i++)
+            settled = s->is_variable[i] * fabs(share * l->step[i]) < 1e-10 * (1 + fabs(l->z[i]));
+        if (settled) break;
+    }
+    return CONVERGED;
+}
+
+/* Leaves J(x)^T (mu - keep * last mu) in l->gradient. */
+static void adjoint(const Local *l, double keep) {
+    for (int i = 0; i < l->shape->size; i++)
+        l->trial[i] = l->shape->is_variable[i] ? l->z[i] : l->z[i] - keep * l->y[i];
+    evaluate(l, ADJOINT, l->trial);
+}
+
+static double *take(double **scratch, int count) { return (*scratch += count) - count; }
+
+int local_scratch_size(const Shape *s) {
+    return 6 * (s->size + s->constants + 2) + s->entries + 1 + 2 * s->widest_term +
+           envelope_stored(s->row, s->size);
+}
+
+int reply_size(const Shape *s, int extra) {
+    return REPLY_HEADER + 2 * s->size +
+           (extra == EXTRA_MATRICES ? s->entries : extra == EXTRA_ADJOINT ? s->variables : 0);
+}
+
+/* Returns the size of the reply. */
+int local_solve(const Shape *s, const double *request, double *reply, double *scratch) {
+    const double started = seconds();
+    const int n = s->size, padded = n + s->constants + 2;
+    const int extra = (int)request[ASK_EXTRA], steps = (int)request[ASK_STEPS];
+    const double *y = request + REQUEST_HEADER, *lambda = y + n, *constants = lambda + s->coupled;
+    Local l = {.shape = s, .y = y, .counts = constants + s->constants, .rho = request[ASK_RHO]};
+    l.z = take(&scratch, padded);
+    l.trial = take(&scratch, padded);
+    l.gradient = take(&scratch, padded);
+    l.step = take(&scratch, padded);
+    l.price = take(&scratch, padded);
+    l.entries = take(&scratch, s->entries + 1);
+    l.term_z = take(&scratch, s->widest_term);
+    l.term_out = take(&scratch, s->widest_term);
+    l.factors = (Envelope){n, n, s->first, s->row, scratch + padded, scratch};
+    copy(l.z, y, n);
+    copy(l.z + n, constants, s->constants);
+    copy(l.trial + n, constants, s->constants);
+    clear(l.price, n);
+    for (int k = 0; k < s->links; k++)
+        l.price[s->link_column[k]] += s->link_value[k] * lambda[s->link_row[k]];
+
+    int status = minimise(&l, steps);
+
+    double *z = reply + REPLY_HEADER, *gradient = z + n, *tail = gradient + n;
+    /* After a single step, the matrices from its start are close enough to send. */
+    evaluate(&l, extra == EXTRA_MATRICES && steps > 1 ? APPROXIMATE : GRADIENT, l.z);
+    copy(z, l.z, n);
+    copy(gradient, l.gradient, n);
+    if (request[ASK_BARE_GRADIENT]) {
+        adjoint(&l, 0);
+        add_scaled(gradient, -1, l.gradient, 0, n);
+    }
+    if (extra == EXTRA_MATRICES) copy(tail, l.entries, s->entries);
+    if (extra == EXTRA_ADJOINT) {
+        adjoint(&l, 1);
+        for (int i = 0; i < n; i++)
+            if (s->is_variable[i]) *tail++ = l.gradient[i];
+    }
+    const int size = reply_size(s, extra);
+    if (!all_finite(z, size - REPLY_HEADER)) status = NOT_FINITE;
+    if (status != CONVERGED) clear(z, size - REPLY_HEADER);
+    reply[REPLY_STATUS] = status;
+    reply[REPLY_SECONDS] = seconds() - started;
+    return size;
+}

@@ -1,0 +1,124 @@
+"""The structure of a part, laid out for the kernel: which terms touch what, and in what order."""
+
+import ctypes
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from aladin_mhe.aladin.native import c, kernel
+
+Indices = NDArray[np.intp]
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """A summand of the Lagrangian, as aladin.h describes it."""
+
+    size: int
+    row_width: int
+    pattern: Indices
+    """Row and column of each entry of its KKT matrix, in one triangle: shape (2, entries)."""
+    functions: Sequence[Any]
+    """C functions or None, indexed by VALUE, GRADIENT, APPROXIMATE, EXACT and ADJOINT."""
+
+
+def envelope(first: Indices, pivots: int) -> Any:
+    """Storage for a symmetric matrix whose row i starts at column `first[i]`."""
+    lengths = np.arange(len(first)) - first + 1
+    return c.Envelope(
+        size=len(first),
+        pivots=pivots,
+        first=first,
+        row=np.cumsum(lengths) - lengths - first,
+        value=np.zeros(lengths.sum()),
+        inverse_pivot=np.zeros(len(first)),
+    )
+
+
+class Shape:
+    """A part whose unknowns are numbered variables first, then multipliers, then constants.
+
+    `slots` places terms on those numbers, `coupling` is the non-zero rows of A, and `order` is
+    the order of elimination, in which no multiplier may precede all variables of its constraint.
+    """
+
+    def __init__(
+        self,
+        variables: int,
+        slots: Sequence[tuple[Term, ArrayLike]],
+        coupling: NDArray[np.float64],
+        order: ArrayLike,
+        constants: int = 0,
+    ) -> None:
+        order = np.asarray(order, dtype=np.intp)
+        self.size = size = len(order)
+        self.variables, self.constants, self.coupled = variables, constants, len(coupling)
+        self.place = np.append(np.argsort(order), size + np.arange(constants))
+        """Where the kernel keeps each unknown."""
+        self.row_widths = np.array([term.row_width for term, _ in slots])
+        self.data_start = c.REQUEST_HEADER + size + self.coupled
+        """Where the constants start in a request; the row counts and rows follow."""
+
+        placed = [self.place[np.asarray(numbers, dtype=np.intp)] for _, numbers in slots]
+        keys = [self._keys(at[term.pattern]) for (term, _), at in zip(slots, placed, strict=True)]
+        entries = np.unique(np.concatenate(keys))
+        entries = entries[entries < size * size]
+        rows, columns = np.divmod(entries, size)
+        index = [
+            np.append(at, np.searchsorted(entries, key))
+            for at, key in zip(placed, keys, strict=True)
+        ]
+        link_rows, link_variables = np.nonzero(coupling)
+        link_columns = self.place[link_variables]
+        self.first = np.minimum(np.arange(size + self.coupled), size)
+        np.minimum.at(self.first, rows, columns)
+        np.minimum.at(self.first, size + link_rows, link_columns)
+
+        terms = list(dict.fromkeys(term for term, _ in slots))
+        self.struct = c.Shape(
+            size=size,
+            variables=variables,
+            constants=constants,
+            coupled=self.coupled,
+            is_variable=order < variables,
+            slots=len(slots),
+            widest_term=max(2, *map(len, index)),
+            terms=[_term_struct(term) for term in terms],
+            slot_term=[terms.index(term) for term, _ in slots],
+            slot_start=np.cumsum([0, *map(len, index)]),
+            slot_index=np.concatenate(index),
+            entries=len(entries),
+            entry_row=rows,
+            entry_column=columns,
+            links=len(link_rows),
+            link_row=link_rows,
+            link_column=link_columns,
+            link_value=coupling[link_rows, link_variables],
+            first=self.first,
+            row=envelope(self.first, size).held['row'],
+        )
+        self.pointer = ctypes.byref(self.struct)
+
+    def new_reply(self) -> NDArray[np.float64]:
+        """Room for the longest reply."""
+        return np.zeros(c.REPLY_HEADER + 3 * self.size + self.struct.entries)
+
+    def new_scratch(self) -> NDArray[np.float64]:
+        """Working memory for a local solve."""
+        return np.zeros(kernel().local_scratch_size(self.pointer))
+
+    def _keys(self, pairs: Indices) -> Indices:
+        """Lower-triangle positions as single numbers; those on a constant sort past the end."""
+        return pairs.max(axis=0) * self.size + pairs.min(axis=0)
+
+
+def _term_struct(term: Term) -> Any:
+    return c.Term(
+        size=term.size,
+        entries=term.pattern.shape[1],
+        row_width=term.row_width,
+        evaluate=list(term.functions),
+    )

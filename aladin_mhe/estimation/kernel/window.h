@@ -1,0 +1,52 @@
+/* The moving window: what is done for each stage and each sighting around a solve.
+ * Python reads the enums and structs below: keep to one plain field a line. */
+#pragma once
+
+#include "aladin.h"
+
+/* What window_admit writes for each sighting. */
+enum { RANGE_RESIDUAL, BEARING_RESIDUAL, RANGE_SPREAD, BEARING_SPREAD, ACCEPTED, VERDICT_WIDTH };
+
+/* A belief is over a pose followed by the calibration values that are being estimated. */
+typedef struct {
+    double *mean;
+    double *covariance;
+} Belief;
+
+typedef struct {
+    Evaluate propagate;
+    Evaluate linearise;
+    int motion_width;
+    int view_width;
+    int row_width; /* of a sighting: viewpoint, measurement, and two sharpnesses of the loss */
+
+    int horizon;
+    int sensors;
+    int dimension;       /* of a belief */
+    int calibrations;    /* all of them: the odometry's, then each sensor's */
+    double *calibration;
+    int *belief_index;   /* of each calibration value, or -1 if it is fixed */
+    double *drift;       /* variance that each entry of a belief gains in a period */
+    double *drift_limit; /* variance past which it gains none */
+    int fixed_prior;     /* the paper's arrival cost: the mean moves on, the weight stays */
+    double gate;
+    double loss_width;
+
+    /* Stage k leads from pose k to pose k + 1, and holds the sightings from pose k + 1. */
+    double *poses;
+    double *noises;
+    double *costates;
+    double *motions;
+    int *counts; /* of sightings, by stage and sensor */
+    double *rows;
+    int stored;
+
+    Belief *arrival; /* of pose 0, from all that has left the window */
+    Belief *newest;
+    double *correction; /* of the newest pose by the last solve: forward, yaw, their variances */
+    Envelope *dense;
+
+    Solver *solver;
+    int *part_start; /* first stage of each part, and the horizon last */
+    int *places;     /* Shape.place of each part in turn */
+} Window;

@@ -1,0 +1,116 @@
+"""From a period of odometry to a row of the motion model: how far, and how sure."""
+
+import math
+
+from aladin_mhe.estimation.odometry import Knot
+from aladin_mhe.geometry import Pose
+from aladin_mhe.models.rows import Motion
+from aladin_mhe.settings import Settings
+
+
+class Excitation:
+    """Tells real motion from the jitter of a noisy reading.
+
+    A scale fitted to jitter shrinks to zero, since the robot never makes the moves that it reads.
+    """
+
+    def __init__(self) -> None:
+        self._last = 0.0
+        self._jitter = 0.02  # a running median of the change between readings, about one sigma
+
+    def is_real(self, rate: float) -> bool:
+        if abs(rate - self._last) > self._jitter:
+            self._jitter *= 1.05
+        elif self._jitter > 1e-4:
+            self._jitter /= 1.05
+        # The test is on the last reading: on this one it would pick those that noise has raised.
+        real = abs(self._last) > 4 * self._jitter
+        self._last = rate
+        return real
+
+
+class Slip:
+    """Notices when solves keep correcting the prediction in one direction."""
+
+    _MEMORY = 1.0  # s
+    _HOLD = 2.0  # s
+    _ONSET, _ONGOING = 5.0, 2.5  # sigmas
+
+    def __init__(self, period: float) -> None:
+        self._keep = math.exp(-period / self._MEMORY)
+        self._hold = math.ceil(self._HOLD / period)
+        self._sum = self._variance = 0.0
+        self.steps_left = 0
+
+    def begins(self, correction: float, variance: float) -> bool:
+        """Take in a solve's correction and its expected variance."""
+        self._sum = self._keep * self._sum + correction
+        self._variance = self._keep**2 * self._variance + (variance if variance > 0 else 0.0)
+        was_slipping = self.steps_left > 0
+        limit = self._ONGOING if was_slipping else self._ONSET
+        if self._sum**2 > limit**2 * self._variance + 1e-4:
+            self.steps_left = self._hold
+            return not was_slipping
+        self.steps_left -= was_slipping
+        return False
+
+
+class MotionBuilder:
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self._driving, self._turning = Excitation(), Excitation()
+        self.forward_slip, self.turn_slip = Slip(settings.period), Slip(settings.period)
+
+    def build(self, start: Pose, end: Pose, knot: Knot, calibration: list[float]) -> Motion:
+        """The period in which odometry went from `start` to `end`."""
+        forward, lateral, turn = increment(start, end)
+        period = self.settings.period
+        speed_scale, speed_bias, turn_scale, turn_bias = calibration[:4]
+        driving = self._driving.is_real(forward / period + speed_bias)
+        turning = self._turning.is_real(turn / period + turn_bias)
+        noises = self.noises(forward, turn, period, knot)
+        forward_noise, lateral_noise, turn_noise = noises
+        if self.forward_slip.steps_left or self.turn_slip.steps_left:
+            driving = turning = False
+            forward_noise, lateral_noise, turn_noise = slipping(noises, forward, turn)
+        return Motion(
+            0.0 if driving else speed_scale * forward,
+            forward if driving else 0.0,
+            speed_scale * lateral,
+            0.0 if turning else turn_scale * turn,
+            turn if turning else 0.0,
+            period if forward or turn else 0.0,  # a robot that reads exactly zero is standing
+            forward_noise,
+            lateral_noise,
+            turn_noise,
+        )
+
+    def noises(
+        self, forward: float, turn: float, seconds: float, knot: Knot
+    ) -> tuple[float, float, float]:
+        """Standard deviations along the path, across it and of yaw. Variances add up over time."""
+        s, distance = self.settings, abs(forward)
+        position = s.position_noise**2 * seconds
+        along = max(position, knot.position_variance * seconds)
+        yaw = max(s.yaw_noise**2, knot.yaw_variance) * seconds
+        return (
+            math.sqrt(along + s.forward_noise**2 * distance),
+            math.sqrt(position + s.lateral_noise**2 * distance),
+            math.sqrt(yaw + s.steering_noise**2 * distance + s.turn_noise**2 * abs(turn)),
+        )
+
+
+def increment(start: Pose, end: Pose) -> Pose:
+    """Forward, lateral and turn, in the frame of the heading halfway."""
+    dx, dy, turn = end[0] - start[0], end[1] - start[1], end[2] - start[2]
+    cos, sin = math.cos(start[2] + turn / 2), math.sin(start[2] + turn / 2)
+    return cos * dx + sin * dy, cos * dy - sin * dx, turn
+
+
+def slipping(noises: tuple[float, float, float], forward: float, turn: float) -> Pose:
+    """Noises of a period in which none of the reported motion need have happened."""
+    return (
+        math.hypot(2 * noises[0], forward),
+        math.hypot(2 * noises[1], 0.3 * forward),
+        math.hypot(2 * noises[2], 0.5 * forward, turn),
+    )

@@ -1,0 +1,73 @@
+"""A sub-window as a part of the paper's form (1).
+
+Its unknowns are numbered: poses, process noises, a copy of the estimated calibration, then the
+multipliers of the dynamics. Its first and last pose, each with the calibration, are coupled.
+"""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from aladin_mhe.aladin.shape import Indices, Shape, Term
+from aladin_mhe.estimation.native import kernel
+from aladin_mhe.models.compiled import CompiledModel
+from aladin_mhe.models.rows import OdometryCalibration, SensorCalibration
+
+ODOMETRY, SENSOR = len(OdometryCalibration._fields), len(SensorCalibration._fields)
+
+
+class Layout(NamedTuple):
+    """All that a sub-window's structure depends on, beside the model."""
+
+    stages: int
+    is_first: bool
+    estimated: tuple[bool, ...]
+    """For each calibration value: the odometry's, then each sensor's."""
+
+
+def split(horizon: int, parts: int) -> list[int]:
+    """The first stage of each part, and the horizon last. Lengths differ by one at most."""
+    return [horizon * k // parts for k in range(parts + 1)]
+
+
+@functools.lru_cache(maxsize=32)
+def build_shape(model: CompiledModel, layout: Layout) -> Shape:
+    stages, free = layout.stages, sum(layout.estimated)
+    poses, noises, copies, costates, constants = _number(
+        3 * (stages + 1), 3 * stages, free, 3 * stages, len(layout.estimated)
+    )
+    poses, noises, costates = (group.reshape(-1, 3) for group in (poses, noises, costates))
+    calibration = constants.copy()
+    calibration[list(layout.estimated)] = copies
+    start, end = np.append(poses[0], copies), np.append(poses[-1], copies)
+
+    slots: list[tuple[Term, Indices]] = [(_arrival(len(start)), start)] if layout.is_first else []
+    slots += [
+        (model.motion, np.hstack([poses[k], noises[k], calibration[:ODOMETRY], pose, costates[k]]))
+        for k, pose in enumerate(poses[1:])
+    ]
+    slots += [
+        (model.sighting, np.append(pose, sensor))
+        for pose in poses[1:]
+        for sensor in calibration[ODOMETRY:].reshape(-1, SENSOR)
+    ]
+
+    variables = poses.size + noises.size + free
+    coupled = end if layout.is_first else np.append(start, end)
+    coupling = np.zeros((len(coupled), variables))
+    coupling[np.arange(len(coupled)), coupled] = 1.0
+    coupling[: -len(end)] *= -1.0
+
+    # Stage by stage keeps the band narrow; the calibration, which touches every stage, goes last.
+    order = np.hstack([poses[0], np.hstack([noises, poses[1:], costates]).ravel(), copies])
+    return Shape(variables, slots, coupling, order, len(constants))
+
+
+def _number(*sizes: int) -> list[Indices]:
+    return np.split(np.arange(sum(sizes)), np.cumsum(sizes)[:-1])
+
+
+def _arrival(size: int) -> Term:
+    functions = [None, kernel().arrival_gradient, kernel().arrival_matrices, None, None]
+    return Term(size, size + size * size, np.array(np.tril_indices(size)), functions)
