@@ -53,8 +53,8 @@ class BagLog:
     def run(self, estimator: 'Estimator') -> Iterator[Estimate]:
         feed, timeline = Feed(estimator), self._timeline
         self._truth = array.array('d')
-        for message in timeline.latched():
-            feed.transforms(message, static=True)
+        for arrival in timeline.latched():
+            feed.transforms(arrival.message, static=True)
         for count, (record, message, now) in enumerate(timeline.arrivals(estimator.counters), 1):
             self.progress = count / self._total
             if record.topic == self._truth_topic:

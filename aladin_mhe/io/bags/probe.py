@@ -31,19 +31,18 @@ class SightingProbe:
 
     def candidates(self, free: list[Topic], own: SensorSettings) -> list[Topic]:
         """The first of these that has any: sightings, tag frames, or a likely undefined type."""
-        lists = [topic for topic in free if topic.type != names.TF]
-        if not layouts.given_paths(own):  # then of the standard types only a cloud can do
-            standard = standard_types().fielddefs.keys() - {names.POINT_CLOUD, *layouts.KNOWN}
-            lists = [topic for topic in lists if topic.type not in standard]
-        defined = [topic for topic in lists if self.is_defined(topic)]
-        undefined = [topic for topic in lists if topic not in defined]
-        found = [topic for topic in defined if not self.problem(topic, own)]
+        standard = standard_types().fielddefs.keys() - {names.POINT_CLOUD}
+        by_paths = bool(layouts.given_paths(own))
+        unusual = [topic for topic in free if topic.type not in standard]
+        undefined = [topic for topic in unusual if not self.is_defined(topic)]
+        tried = [t for t in (free if by_paths else unusual) if t.type != names.TF]
+        found = [t for t in tried if t not in undefined and not self.problem(t, own)]
         found += [t for t in undefined if t.type in layouts.KNOWN or t.name.endswith('landmarks')]
         return (
             found
+            or (unusual if by_paths else [])  # so that the error says which path is wrong
             or [t for t in free if self._has_tags(t, own)]
             or [t for t in undefined if _LANDMARK_WORDS.search(t.name + t.type)]
-            or [t for t in defined if layouts.given_paths(own) and _LANDMARK_WORDS.search(t.name)]
         )
 
     def problem(self, topic: Topic, own: SensorSettings) -> str:

@@ -44,16 +44,16 @@ class Timeline:
         """Those that are decoded: the inputs, /tf_static and /clock."""
         return self._codecs.keys()
 
-    def latched(self) -> list[Any]:
+    def latched(self) -> list[Arrival]:
         """Static transforms to apply before the start, as they hold from before they arrive."""
-        return [message for _, message in self._preview(self.static)][::-1]
+        return [Arrival(*pair, 0.0) for pair in self._preview(self.static)][::-1]
 
     def arrivals(self, counters: Counters, others: Collection[str] = ()) -> Iterator[Arrival]:
         """Stream `topics` decoded, and `others` as they are."""
         now, offset = self._start()
         failures: Counter[str] = Counter()
         for record in self._bag.records({*self._codecs, *others}):
-            message = None
+            message: Any = None
             if codec := self._codecs.get(record.topic):
                 try:
                     message = codec.decode(record.data)

@@ -85,15 +85,13 @@ class Mountings:
 
     def _resolve(self, sensor: str, settings: SensorSettings, said: str, camera: bool) -> Placement:
         frame = frame_name(settings.frame) or said
-        if frame and frame != self._bases[0]:
-            for base in self._bases:
-                if (found := self._tree.lookup(frame, base)) is None:
-                    continue
-                if frame not in self._bases:
-                    return place(found, settings.axes == 'optical' or 'optical' in frame)
+        for base in self._bases:
+            if frame in ('', base):
                 break
-            else:
-                self._warn(sensor, settings, frame)
+            if (found := self._tree.lookup(frame, base)) is not None:
+                return place(found, 'optical' in frame)
+        else:
+            self._warn(sensor, settings, frame)
         optical = 'optical' in said or (camera and said not in self._bases)
         if settings.axes != 'auto':
             optical = settings.axes == 'optical'

@@ -1,0 +1,120 @@
+"""Plays a bag on simulation time, where there is no `ros2 bag`."""
+
+import logging
+import math
+import os
+import time
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+
+from rclpy.node import Node
+from rosgraph_msgs.msg import Clock
+
+from aladin_mhe.counters import Counters
+from aladin_mhe.errors import InputError
+from aladin_mhe.io.bags.bag import Bag
+from aladin_mhe.io.bags.choice import TopicChooser
+from aladin_mhe.io.bags.definitions import Definitions, standard_types
+from aladin_mhe.io.bags.timeline import Timeline
+from aladin_mhe.io.messages.names import ODOMETRY_TYPES
+from aladin_mhe.io.messages.stamps import NANOSECONDS
+from aladin_mhe.ros.conversions import stamp
+from aladin_mhe.ros.routes import Routes
+from aladin_mhe.settings import Settings
+
+logger = logging.getLogger('aladin_mhe')
+
+Running = Callable[[], bool]
+
+_TICK = 0.02  # s of wall time between /clock messages while nothing else is due
+_SETTLE = 0.5  # s for the other side of a new connection to match too, or to take the last message
+
+
+class Player(Node):
+    """/clock follows the header stamps, whichever clock the recorder had."""
+
+    def __init__(self, path: Path, settings: Settings, msg_paths: Sequence[Path] = ()) -> None:
+        bag = Bag(path)
+        topics = [topic for topic in bag.topics.values() if topic.messages]
+        if not topics:
+            raise InputError(f'{path} has no messages')
+        definitions = Definitions([*msg_paths, *_installed_packages(bag)])
+        chooser = TopicChooser(bag, definitions, settings)
+        inputs = chooser.inputs() if any(t.type in ODOMETRY_TYPES for t in topics) else None
+        if inputs and not inputs.sensors:
+            logger.warning('%s', chooser.why_no_sightings())
+        chosen = [inputs.odometry, *inputs.sensors.values()] if inputs else []
+        self._inputs = {topic.name for topic in chosen}
+        self._timeline = Timeline(bag, definitions, self._inputs)
+
+        super().__init__('player', start_parameter_services=False)
+        self._counters = Counters()
+        self._routes = Routes(self, definitions, settings, self._counters)
+        if inputs:
+            self._routes.add_inputs(inputs, [bag.topics[name] for name in self._timeline.static])
+        self._routes.add_others(topics)
+        if not self._routes.publishers:
+            raise InputError(f'no topic of {path} can be played here')
+        self._clock_out = self.create_publisher(Clock, '/clock', 10)
+        self._announced = math.nan
+
+    def play(self, rate: float, loop: bool, wait: float, running: Running) -> None:
+        """Play at `rate` times real time, having waited up to `wait` seconds for listeners."""
+        for arrival in self._timeline.latched():
+            for send in self._routes.senders.get(arrival.record.topic, ()):
+                send(arrival)
+        self._await_listeners(wait, running)
+        while running():
+            self._play_once(rate, running)
+            if not loop:
+                break
+            time.sleep(_TICK)
+        time.sleep(_SETTLE)
+
+    def _await_listeners(self, wait: float, running: Running) -> None:
+        publishers = self._routes.to_estimator or self._routes.publishers
+        enough = all if self._routes.to_estimator else any
+        deadline = time.monotonic() + wait
+        while running() and not enough(p.get_subscription_count() for p in publishers):
+            if time.monotonic() >= deadline:
+                unheard = [p.topic_name for p in publishers if not p.get_subscription_count()]
+                logger.warning('playing although nobody listens to %s', ', '.join(unheard))
+                return
+            time.sleep(_TICK)
+        time.sleep(_SETTLE)
+
+    def _play_once(self, rate: float, running: Running) -> None:
+        senders = self._routes.senders
+        first: tuple[int, float] | None = None
+        before = math.inf
+        for arrival in self._timeline.arrivals(self._counters, senders):
+            record, _, now = arrival
+            first = first or (record.received, time.monotonic())
+            due = first[1] + (record.received - first[0]) / NANOSECONDS / rate
+            while running() and (left := due - time.monotonic()) > 0.0:
+                if left > _TICK and not self._timeline.clocks and before < now - left * rate:
+                    self._announce(now - left * rate)
+                time.sleep(min(left, _TICK))
+            if not running():
+                return
+            if record.topic in self._inputs or not 0.0 <= now - self._announced < 0.5 * _TICK:
+                self._announce(now)
+            before = now
+            for send in senders.get(record.topic, ()):
+                send(arrival)
+
+    def _announce(self, now: float) -> None:
+        if now != self._announced:
+            self._announced = now
+            self._clock_out.publish(Clock(clock=stamp(now)))
+
+
+def _installed_packages(bag: Bag) -> Iterator[Path]:
+    """A sourced ROS has the .msg files of its packages, which saves giving `--msg-path`."""
+    standard = standard_types().fielddefs
+    undefined = [t.type for t in bag.topics.values() if not t.definition and t.type not in standard]
+    for package in sorted({name.partition('/')[0] for name in undefined}):
+        for prefix in filter(None, os.environ.get('AMENT_PREFIX_PATH', '').split(os.pathsep)):
+            folder = Path(prefix, 'share', package)
+            if package.isidentifier() and any(folder.glob('msg/*.msg')):
+                yield folder

@@ -1,0 +1,151 @@
+"""Where `play` sends each topic of a bag, and in what form."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from rclpy.exceptions import InvalidTopicNameException
+from rclpy.node import Node
+from rclpy.serialization import deserialize_message
+from rclpy.validate_full_topic_name import validate_full_topic_name
+from sensor_msgs.msg import PointCloud2, PointField
+
+from aladin_mhe.counters import Counters
+from aladin_mhe.errors import AladinMheError
+from aladin_mhe.io.bags.choice import Inputs
+from aladin_mhe.io.bags.definitions import Definitions
+from aladin_mhe.io.bags.records import Topic
+from aladin_mhe.io.bags.timeline import Arrival
+from aladin_mhe.io.maps import read_map
+from aladin_mhe.io.messages import names, relay
+from aladin_mhe.io.messages.mounting import Mountings
+from aladin_mhe.io.messages.sensor import SensorReader
+from aladin_mhe.ros.conversions import stamp
+from aladin_mhe.ros.inbox import latched
+from aladin_mhe.ros.message_types import message_class
+from aladin_mhe.settings import Settings
+
+logger = logging.getLogger('aladin_mhe')
+
+_DEPTH = 100
+_OUTPUTS = ('odometry/filtered', 'pose')
+_OF_THE_GRAPH = ('/clock', '/rosout', '/parameter_events')
+
+
+class Routes:
+    """Inputs go to where an estimator with these settings listens; the rest keep their names."""
+
+    def __init__(
+        self, node: Node, definitions: Definitions, settings: Settings, counters: Counters
+    ) -> None:
+        self._node = node
+        self._definitions = definitions
+        self._settings = settings
+        self._counters = counters
+        self._taken = {*_OF_THE_GRAPH, *map(node.resolve_topic_name, _OUTPUTS)}
+        self.mountings = Mountings(settings.base_frame, counters)
+        self.senders: dict[str, list[Callable[[Arrival], None]]] = defaultdict(list)
+        """By the bag's name for the topic."""
+        self.publishers: list[Any] = []
+        self.to_estimator: list[Any] = []
+        """Those of the publishers that an estimator should be listening to."""
+
+    def add_inputs(self, inputs: Inputs, static: list[Topic]) -> None:
+        source = names.odometry_source(self._settings)
+        if inputs.odometry.type == source.type:
+            self.to_estimator.append(self._as_recorded(inputs.odometry, source.topic))
+            self.senders[inputs.odometry.name].append(
+                lambda a: self.mountings.add_odometry(a.message)
+            )
+        else:
+            short = inputs.odometry.type.rpartition('/')[2]
+            logger.warning('play and the estimator both need odometry_type=%s for this bag', short)
+        for topic in static[:1]:
+            self._as_recorded(topic, 'tf_static')
+            self.senders[topic.name].append(lambda a: self.mountings.add_static(a.message))
+        for sensor, topic in inputs.sensors.items():
+            source = names.sensor_source(self._settings, sensor)
+            if self._node.resolve_topic_name(source.topic) in self._taken:
+                continue  # two sensors share it
+            if topic.type == source.type:
+                self.to_estimator.append(self._as_recorded(topic, source.topic))
+            else:
+                self.to_estimator.append(self._as_cloud(topic, source.topic, sensor))
+
+    def add_others(self, topics: list[Topic]) -> None:
+        skipped = []
+        for topic in topics:
+            name = f'/{topic.name.lstrip("/")}'
+            if name in self._taken:
+                continue
+            try:
+                validate_full_topic_name(name)
+                self._as_recorded(topic, name)
+            except (AladinMheError, InvalidTopicNameException):
+                skipped += [f'{topic.name} ({topic.type})'] * (topic.name not in self.senders)
+        if skipped:
+            logger.warning(
+                'not played, as ROS here lacks the type or refuses the name: %s', ', '.join(skipped)
+            )
+
+    def _publisher(self, kind: Any, name: str, is_latched: bool = False) -> Any:
+        publisher = self._node.create_publisher(
+            kind, name, latched(_DEPTH) if is_latched else _DEPTH
+        )
+        self._taken.add(publisher.topic_name)
+        self.publishers.append(publisher)
+        return publisher
+
+    def _as_recorded(self, topic: Topic, name: str) -> Any:
+        kind = message_class(topic.type)
+        to_cdr = bytes if topic.encoding == 'cdr' else self._definitions.codec(topic).to_cdr
+        publisher = self._publisher(kind, name, topic.latched or name.endswith('tf_static'))
+        if publisher.topic_name.lstrip('/') != topic.name.lstrip('/'):
+            logger.info('%s is also played as %s', topic.name, publisher.topic_name)
+        strip = topic.type == names.TF and self._settings.publish_tf and not topic.latched
+
+        def send(arrival: Arrival) -> None:
+            try:
+                data = to_cdr(arrival.record.data)
+                publisher.publish(self._without_localisation(data, kind) if strip else data)
+            except (ValueError, RuntimeError) as error:
+                self._counters.add('undecodable_message', f'on {topic.name}: {error}')
+
+        self.senders[topic.name].append(send)
+        return publisher
+
+    def _without_localisation(self, data: bytes, kind: Any) -> Any:
+        """A recorded map -> odom would fight the live one."""
+        link = (
+            names.frame_name(self._settings.map_frame),
+            names.frame_name(self._settings.odom_frame),
+        )
+        if link[0].encode() not in data:
+            return data
+        message = deserialize_message(data, kind)
+        message.transforms = [
+            stamped
+            for stamped in message.transforms
+            if link
+            != tuple(map(names.frame_name, (stamped.header.frame_id, stamped.child_frame_id)))
+        ]
+        return message
+
+    def _as_cloud(self, topic: Topic, name: str, sensor: str) -> Any:
+        settings = self._settings
+        landmarks = read_map(Path(settings.map)) if settings.map else ()
+        reader = SensorReader(sensor, settings, landmarks, self.mountings, self._counters)
+        publisher = self._publisher(PointCloud2, name)
+        logger.info('%s is converted to PointCloud2 on %s', topic.name, publisher.topic_name)
+
+        def send(arrival: Arrival) -> None:
+            batches = reader.read(arrival.message, arrival.now)
+            if batches or topic.type != names.TF:  # an empty one shows that the sensor is alive
+                cloud = PointCloud2(**relay.pack(batches, PointField))
+                cloud.header.stamp = stamp(next((key[0] for key in batches), arrival.now))
+                publisher.publish(cloud)
+
+        self.senders[topic.name].append(send)
+        return publisher
