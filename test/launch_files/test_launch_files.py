@@ -1,0 +1,104 @@
+"""The real `ros2 launch`, on each launch file."""
+
+import os
+import shutil
+import signal
+import sys
+
+import pytest
+from support.processes import alive, child_named, children
+from support.ros import Graph
+
+from aladin_mhe.bringup.shipped import EXAMPLE_MAP, shipped
+
+pytest.importorskip('launch_ros', reason='needs launch_ros, which only a ROS install has')
+pytestmark = pytest.mark.skipif(not shutil.which('ros2'), reason='needs the ros2 command')
+
+
+@pytest.fixture
+def graph(tmp_path):
+    with Graph(tmp_path) as graph:
+        yield graph
+
+
+def launch(graph, name, *arguments):
+    file = shipped(f'launch/{name}.launch.py')
+    return graph.run('ros2', 'launch', '--noninteractive', file, *arguments)
+
+
+def poses(graph, topic):
+    from nav_msgs.msg import Odometry
+
+    return graph.listen(Odometry, topic)
+
+
+def wait_for_workers(graph, words):
+    from diagnostic_msgs.msg import DiagnosticArray
+
+    reports = graph.listen(DiagnosticArray, '/diagnostics')
+    graph.wait_until(lambda: reports and any(words in s.message for s in reports[-1].status), words)
+
+
+def assert_ends_cleanly(process):
+    nodes = children(process.pid)
+    assert process.stop(signal.SIGINT) == 0
+    assert not any(map(alive, nodes))
+    assert 'Traceback' not in process.output
+
+
+def test_with_no_arguments_it_comes_up_on_the_example_map_and_says_so(graph):
+    process = launch(graph, 'estimator')
+    wait_for_workers(graph, '4 of 4 are up')
+    assert 'example map' in process.output
+    assert_ends_cleanly(process)
+
+
+def test_the_built_in_robot_is_localised_in_a_namespace_and_a_dead_worker_returns(graph):
+    estimates, truth = poses(graph, '/one/odometry/filtered'), poses(graph, '/one/ground_truth')
+    process = launch(graph, 'estimator', 'sim:=true', 'namespace:=one', 'subwindows:=2')
+    graph.wait_until(lambda: len(estimates) > 30 and truth, 'estimates')
+
+    def time(message):
+        return message.header.stamp.sec + 1e-9 * message.header.stamp.nanosec
+
+    estimate = estimates[-1]
+    graph.wait_until(lambda: time(truth[-1]) > time(estimate), 'ground truth')
+    true = min(truth, key=lambda message: abs(time(message) - time(estimate))).pose.pose.position
+    position = estimate.pose.pose.position
+    assert (position.x, position.y) == pytest.approx((true.x, true.y), abs=0.15)
+
+    first = child_named(process.pid, 'aladin_worker_1')
+    os.kill(first, signal.SIGKILL)
+    graph.wait_until(lambda: child_named(process.pid, 'aladin_worker_1') not in (first, None))
+    process.send(signal.SIGINT)
+    assert process.wait() == 0
+
+
+def test_workers_launched_apart_join_the_estimator(graph):
+    estimator = launch(graph, 'estimator', 'subwindows:=2', 'start_workers:=false')
+    workers = launch(graph, 'worker', 'indices:=0,1')
+    wait_for_workers(graph, '2 of 2 are up')
+    assert len(children(estimator.pid)) == 1
+    assert_ends_cleanly(workers)
+    assert_ends_cleanly(estimator)
+
+
+def test_a_bag_is_played_to_its_end_on_simulation_time(graph, tmp_path):
+    bag = tmp_path / 'bag'
+    options = ['--duration', '4', '--set', 'workers=inline', '--no-report']
+    options += ['--record', bag, '--output', tmp_path / 'result']
+    assert graph.run(sys.executable, '-m', 'aladin_mhe', 'demo', *options).wait() == 0
+    estimates = poses(graph, '/odometry/filtered')
+    process = launch(graph, 'replay', f'bag:={bag}', f'map:={shipped(EXAMPLE_MAP)}')
+    graph.wait_until(lambda: not process.running, 'the end of the bag')
+    assert process.wait() == 0
+    assert 'Traceback' not in process.output
+    assert len(estimates) >= 35
+
+
+def test_a_wrong_map_stops_the_launch_before_any_node(graph):
+    process = launch(graph, 'estimator', 'map:=absent.csv')
+    assert process.wait() != 0
+    assert process.output.count('absent.csv') == 1
+    assert 'process started' not in process.output
+    assert 'Traceback' not in process.output
