@@ -27,6 +27,17 @@ def add_settings_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_msg_path_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        '--msg-path',
+        type=Path,
+        action='append',
+        default=[],
+        metavar='DIR',
+        help='a package folder with msg/*.msg, for types that a bag does not define',
+    )
+
+
 def parameters_from(arguments: argparse.Namespace, namespace: str | None = None) -> dict[str, Any]:
     """Only the values that the options give, by dotted key."""
     values = read_parameters(arguments.config, arguments.set, namespace)

@@ -59,7 +59,9 @@ class ArrayLog:
             self.progress = fed / len(times)
             yield from estimator.advance(now)
         if seen < len(sighting_times):
-            estimator.counters.add('after_last_odometry', count=len(sighting_times) - seen)
+            overhang = sighting_times[-1] - times[-1]
+            detail = f'odometry ends {overhang:.0f} s before the sightings' if overhang > 1 else ''
+            estimator.counters.add('after_last_odometry', detail, len(sighting_times) - seen)
 
     def _add_sightings(self, estimator: 'Estimator', rows: slice) -> None:
         times, *values = self.sightings[rows].T.tolist()

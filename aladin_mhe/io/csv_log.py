@@ -34,17 +34,18 @@ def read_csv_folder(folder: Path, settings: Settings) -> ArrayLog:
     """Read the folder whole, since its rows may be in any order."""
     skipped: Counter[str] = Counter()
     table = _read(folder, 'odometry', ('time', 'v', 'omega'))
-    odometry, _ = _in_time_order(table, ('v', 'omega'), skipped)
+    odometry, order = _in_time_order(table, ('v', 'omega'), 's', skipped)
     if not len(odometry):
         raise InputError(f'{table.path} has no rows')
     _check_odometry_rate(table, odometry[:, 0])
+    unit = _evident_unit(table.numbers['time'][order], 's')
 
     table = _read(folder, 'observations', ('time', 'id'), (*_MEASURED, 'sensor'))
     if not {'range', 'bearing'} & set(table.numbers):
         raise InputError(f'{table.path} has neither a range nor a bearing column')
     sensors = _sensors(table, settings.sensors)
     _settle_bearing_unit(table, sensors, settings)
-    sightings, order = _in_time_order(table, _MEASURED, skipped)
+    sightings, order = _in_time_order(table, _MEASURED, unit, skipped)
     _check_overlap(table, sightings, odometry)
     names = {text: landmark_id(text) for text in set(table.texts['id'])}
     ids = np.array(list(map(names.__getitem__, table.texts['id'])), object)[order]
@@ -52,7 +53,7 @@ def read_csv_folder(folder: Path, settings: Settings) -> ArrayLog:
     truth = None
     if _find(folder, 'ground_truth').exists():
         table = _read(folder, 'ground_truth', ('time', 'x', 'y'), ('yaw',))
-        truth, _ = _in_time_order(table, ('x', 'y', 'yaw'), skipped)
+        truth, _ = _in_time_order(table, ('x', 'y', 'yaw'), unit, skipped)
         _check_overlap(table, truth, odometry)
     landmarks = _find(folder, 'landmarks')
     map_path = landmarks if landmarks.exists() else None
@@ -70,7 +71,7 @@ def _read(folder: Path, name: str, required: Sequence[str], optional: Sequence[s
 
 
 def _in_time_order(
-    table: Table, names: Sequence[str], skipped: Counter[str]
+    table: Table, names: Sequence[str], likely_unit: str, skipped: Counter[str]
 ) -> tuple[NDArray[np.float64], NDArray[np.intp]]:
     """Rows of the time and the named columns, and which row of the table each one is."""
     times = table.numbers['time']
@@ -81,26 +82,28 @@ def _in_time_order(
         logger.warning('%s, line %d: no time; skipped %d such rows', table.path, line, count)
     order = np.flatnonzero(timed)[np.argsort(times[timed], kind='stable')]
     rows = np.full((len(order), 1 + len(names)), np.nan)
-    rows[:, 0] = _seconds(table, times[order])
+    rows[:, 0] = _seconds(table, times[order], likely_unit)
     for column, name in enumerate(names, 1):
         if name in table.numbers:
             rows[:, column] = table.numbers[name][order]
     return rows, order
 
 
-def _seconds(table: Table, times: NDArray[np.float64]) -> NDArray[np.float64]:
+def _seconds(table: Table, times: NDArray[np.float64], likely_unit: str) -> NDArray[np.float64]:
     unit = table.units['time']
-    if not unit and (unit := _evident_unit(times)) != 's':
+    if not unit and (unit := _evident_unit(times, likely_unit)) != 's':
         logger.info('%s: times are read as %s', table.path, unit)
         times = times / UNITS['time'][unit]
     # A double cannot hold today's date in nanoseconds: drop the error that this leaves.
     return np.round(times, 6) if unit == 'ns' and np.any(times > 1e6) else times
 
 
-def _evident_unit(times: NDArray[np.float64]) -> str:
+def _evident_unit(times: NDArray[np.float64], likely_unit: str) -> str:
     """Seconds, unless the size or the spacing of the stamps rules them out."""
-    size = np.median(times) if len(times) else 0.0
-    if size >= 1e17 or _spacing(times) >= 9e5:
+    size, spacing = np.median(times) if len(times) else 0.0, _spacing(times)
+    if not spacing and likely_unit == 'ns':  # a lone stamp cannot show its unit
+        return 'ns'
+    if size >= 1e17 or spacing >= 9e5:
         return 'ns'
     return 'us' if size >= 1e14 else 'ms' if size >= 1e11 else 's'
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import csv
+import itertools
 import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -13,7 +14,7 @@ from numpy.typing import NDArray
 
 from aladin_mhe.errors import InputError
 from aladin_mhe.io.columns import UNITS, Heading, parse_heading, units_in_si
-from aladin_mhe.io.text import UNDECODABLE, check_decoded, open_text, parse_number
+from aladin_mhe.io.text import UNDECODABLE, check_decoded, decimal_marks, open_text, parse_number
 
 MAX_LINE = 100_000
 MAX_PREAMBLE = 100
@@ -157,17 +158,25 @@ def _any_rows(path: Path, text: str, first: int, header: _Header) -> _Rows:
         lines.append(line)
         rows.append(row + [''] * (width - len(row)))
     columns: dict[str, Any] = {n: [row[i] for row in rows] for i, (n, _) in header.columns.items()}
-    numeric = [name for name in columns if name in UNITS]
-    digits = ''.join(''.join(columns[name]) for name in numeric)
-    marks = ''.join(mark for mark in '.,' if mark in digits)
-    columns |= {name: _numbers(path, name, lines, columns[name], marks) for name in numeric}
+    numeric = {name: cells for name, cells in columns.items() if name in UNITS}
+    for name, marks in _marks_by_column(numeric).items():
+        columns[name] = _numbers(path, name, lines, numeric[name], marks)
     return np.array(lines, np.int64), columns
+
+
+def _marks_by_column(columns: dict[str, list[str]]) -> dict[str, str]:
+    """Each column's decimal marks: by its own cells, or if they leave it open, by the others."""
+    digits = ''.join(map(''.join, columns.values()))
+    if ',' not in digits or '.' not in digits:
+        return dict.fromkeys(columns, ',' if ',' in digits else '.')
+    shared = decimal_marks(itertools.chain(*columns.values()))
+    return {name: decimal_marks(cells) or shared for name, cells in columns.items()}
 
 
 def _numbers(
     path: Path, name: str, lines: Sequence[int], cells: Sequence[str], marks: str
 ) -> NDArray[np.float64]:
-    if len(marks) < 2:
+    if marks in ('.', ',') and {'.': ',', ',': '.'}[marks] not in ''.join(cells):
         with contextlib.suppress(ValueError):
             return np.array([cell.replace(',', '.') or 'nan' for cell in cells], float)
     values = np.empty(len(cells))

@@ -3,6 +3,7 @@
 import codecs
 import math
 import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TextIO
 
@@ -42,7 +43,7 @@ def open_text(path: Path, what: str, limit: int) -> TextIO:
         start = file.read(512)
     encoding = _encoding(start)
     if '\0' in start.decode(encoding, 'replace'):
-        raise InputError(f'{what} {path} is not text; save it as CSV or YAML')
+        raise InputError(f'{what} {path} has NUL bytes, so it is not CSV or YAML text')
     return path.open(encoding=encoding, errors='replace')
 
 
@@ -63,17 +64,24 @@ def check_decoded(name: str, place: str) -> str:
     return name
 
 
-def parse_number(text: str, decimal_marks: str = '.') -> float:
+def decimal_marks(numbers: Iterable[str]) -> str:
+    """The decimal marks that these numbers show beyond doubt: '', '.', ',' or '.,'."""
+    clear = (text for text in numbers if not _THOUSAND_OR_FRACTION.fullmatch(text.strip()))
+    last = {text.rstrip('0123456789eE+- ')[-1:] for text in clear}
+    return ''.join(mark for mark in '.,' if mark in last)
+
+
+def parse_number(text: str, marks: str = '.') -> float:
     """A number with either decimal mark and any digit grouping; NaN for `N/A` and the like.
 
-    `decimal_marks` are those that the file uses. They settle whether 1,234 is a fraction.
+    `marks` are the decimal marks of its neighbours. They settle whether 1,234 is a fraction.
     The ValueError's text completes a sentence that begins with the value.
     """
     text = text.translate(_TYPOGRAPHY).strip()
     if text.lower() in _NO_VALUE:
         return math.nan
     if unclear := _THOUSAND_OR_FRACTION.fullmatch(text):
-        if unclear[1] != decimal_marks:
+        if unclear[1] != marks:
             raise ValueError('could be thousands or a fraction; use decimal points, ungrouped')
     elif grouped := _GROUPED.fullmatch(text):
         text = text.replace(grouped['group'], '')

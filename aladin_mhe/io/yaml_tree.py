@@ -29,8 +29,8 @@ class Scalar(str):
 def read_yaml(path: Path, what: str, limit: int) -> Any:
     """The file's one document. A key that is given twice is an error."""
     with open_text(path, what, limit) as file:
-        text = file.read().rstrip('\x1a')
-    text = re.sub(r'(?m)^[ \t\xa0]+', lambda indent: ' ' * len(indent[0].expandtabs()), text)
+        text = file.read().rstrip('\x1a').replace('\N{NO-BREAK SPACE}', ' ')
+    text = re.sub(r'(?m)^ *\t[ \t]*', lambda indent: indent[0].expandtabs(2), text)
     builder = _Builder(path, yaml.parse(text, Loader=_LOADER))
     try:
         documents = [tree for tree in builder.documents() if tree]
@@ -73,7 +73,7 @@ class _Builder:
         elif isinstance(event, yaml.SequenceStartEvent):
             node = [self._node(child, depth + 1) for child in self._children()]
         else:
-            node = self._mapping(depth + 1)
+            node = self._mapping(depth + 1, event.flow_style)
         if event.anchor:
             self._anchors[event.anchor] = node, self._values - before
         return node
@@ -82,13 +82,15 @@ class _Builder:
         while not isinstance(event := next(self._events), yaml.CollectionEndEvent):
             yield event
 
-    def _mapping(self, depth: int) -> dict[str, Any]:
+    def _mapping(self, depth: int, flow: bool) -> dict[str, Any]:
         merged: dict[str, Any] = {}
         own: dict[str, Any] = {}
         for event in self._children():
             key, value = self._node(event, depth), self._node(next(self._events), depth)
             if not isinstance(key, str):
                 raise self._error(event, 'a key must be a plain name')
+            if key.isdigit() and value == '' and flow:
+                raise self._error(event, f'a stray {key} inside braces; use decimal points')
             if key in own:
                 raise self._error(event, f'duplicate key {key!r}')
             if key == '<<' and isinstance(value, dict):

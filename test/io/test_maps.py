@@ -1,0 +1,99 @@
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from aladin_mhe.errors import InputError
+from aladin_mhe.io.maps import read_map
+
+
+def read(folder, name, text, encoding='utf-8'):
+    (folder / name).write_text(text, encoding)
+    return dict(read_map(folder / name))
+
+
+YAML_FORMS = {
+    'list': '- {id: 10, x: 1, y: 1e-3}\n- {id: no, x: -2.5, y: 3}',
+    'list of rows': 'landmarks: [[10, 1, 0.001], [no, -2.5, 3]]',
+    'by id': '010: [1, 0.001]\nno: {x: -2.5, y: 3}',
+    'columns': 'frame: map\nLandmarks:\n  ID: [10.0, no]\n  X: [1, -2.5]\n  Y: [0.001, 3]',
+    'positions': '- {name: 10, position: [1, 0.001]}\n- {name: no, position: {x: -2.5, y: 3}}',
+    'in a node': 'a:\n ros__parameters:\n  landmarks: {id: [10, no], x: [1, -2.5], y: [.001, 3]}',
+    'tabs, decimal commas': '10:\n\tx: 1\n\ty: 0,001\nno:\n\tx: -2,5\n\ty: 3',
+    'merged': '- &a {id: 10, x: 1, y: 0.001, z: ~}\n- {<<: *a, id: no, x: -2.5, y: 3}',
+}
+
+
+@pytest.mark.parametrize('encoding', ['utf-8', 'utf-16'])
+@pytest.mark.parametrize('form', YAML_FORMS)
+def test_every_yaml_form_gives_the_same_map(tmp_path, form, encoding):
+    landmarks = read(tmp_path, 'map.yaml', YAML_FORMS[form], encoding)
+    assert landmarks == {'10': (1.0, 0.001), 'no': (-2.5, 3.0)}
+
+
+@pytest.mark.parametrize('text', ['a: [1, 2]', 'a: {x: 1, y: 2}', '{id: [a], x: [1], y: [2]}'])
+def test_a_map_of_one_landmark(tmp_path, text):
+    assert read(tmp_path, 'map.yml', text) == {'a': (1.0, 2.0)}
+
+
+def test_csv_heights_are_optional_row_by_row(tmp_path):
+    landmarks = read(tmp_path, 'map.csv', 'id,x,y,z\n1.0,1,2,3\ntag36h11:4,4,5,\n')
+    assert landmarks == {'1': (1.0, 2.0, 3.0), 'tag36h11:4': (4.0, 5.0)}
+
+
+def test_a_published_map(data_dir):
+    landmarks = read_map(data_dir / 'bags' / 'turtlebot3_gazebo_map.yaml')
+    assert (len(landmarks), landmarks['22']) == (9, (0.0, 0.0, 0.75))
+
+
+ALIASES = 'a0: &a0 [1, 1]\n' + ''.join(f'a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n' for n in range(40))
+
+
+@pytest.mark.parametrize(
+    ('suffix', 'text', 'message'),
+    [
+        ('csv', 'id,x,y\n1,0,0\n2,1,1\n1.0,2,2', "line 4: duplicate id '1', first given on line 2"),
+        ('csv', 'id,x,y\n1,0,inf', "line 2: landmark '1' needs a finite y"),
+        ('csv', 'id,x,y\n,0,0', 'line 2: a landmark has no id'),
+        ('csv', 'id,x,y\n', 'has no landmarks'),
+        ('yaml', '1: [0, 0]\n1: [1, 1]', "line 2: duplicate key '1'"),
+        ('yaml', '- {id: 1, x: 0, y: 0}\n- {id: 01, x: 1, y: 1}', "line 2: duplicate id '1'"),
+        ('yaml', 'id: [1, 2]\nx: [0, 1]\ny: [0]', 'line 3: .* y has 1 values and id has 2'),
+        ('yaml', '- {id: 1, x: 1,5, y: 2,3}', 'line 1: a stray 5 .* decimal points'),
+        ('yaml', '- {id: 1, x: 0}', "line 1: landmark '1' needs x and y"),
+        ('yaml', '- {x: 0, y: 0}', 'landmark number 1 has no id'),
+        ('yaml', '1: [0, far]', "line 1: y 'far' is not a number"),
+        ('yaml', 'image: hall.pgm\nresolution: 0.05', 'occupancy grid'),
+        ('yaml', 'landmarks:', 'has no landmarks'),
+        ('yaml', '1: [0, 0\n2: [', r'line \d: not valid YAML'),
+        ('yaml', '[' * 1000, 'nested deeper than the limit'),
+        ('yaml', ALIASES, 'aliases exceed the limit'),
+    ],
+    ids=lambda value: value[:30],
+)
+def test_a_wrong_map_names_file_and_place(tmp_path, suffix, text, message):
+    with pytest.raises(InputError, match=rf'map\.{suffix}.*{message}'):
+        read(tmp_path, f'map.{suffix}', text)
+
+
+def test_a_missing_map_is_named(tmp_path):
+    with pytest.raises(InputError, match=r'absent\.csv does not exist'):
+        read_map(tmp_path / 'absent.csv')
+
+
+WORDS = st.sampled_from(['id', 'x', 'y', 'landmarks', 'position', '1', '2', ''])
+TREES = st.recursive(
+    WORDS,
+    lambda node: st.lists(node, max_size=3) | st.dictionaries(WORDS, node, max_size=3),
+    max_leaves=10,
+)
+
+
+@settings(derandomize=True, max_examples=100, deadline=None, database=None)
+@given(TREES)
+def test_any_structure_is_a_map_or_a_one_line_error(tmp_path_factory, tree):
+    try:
+        landmarks = read(tmp_path_factory.getbasetemp(), 'map.yaml', repr(tree))
+    except InputError as error:
+        assert 'map.yaml' in str(error) and '\n' not in str(error)
+    else:
+        assert {value for position in landmarks.values() for value in position} <= {1.0, 2.0}
