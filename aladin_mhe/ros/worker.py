@@ -24,11 +24,11 @@ class WorkerNode(Node):
         super().__init__(
             packets.worker_name(0), parameter_overrides=[Parameter('use_sim_time', value=False)]
         )
-        number = re.search(r'\d*$', self.get_name())
+        number = re.search(r'\d{1,4}$', self.get_name())
         descriptor = ParameterDescriptor(
             description=_INDEX.description, read_only=True, dynamic_typing=True
         )
-        given = self.declare_parameter('index', int(number and number[0] or 0), descriptor)
+        given = self.declare_parameter('index', int(number[0]) if number else 0, descriptor)
         self._index = _INDEX.check('index', given.value)
         self._solver = SubwindowWorker()
         self._counters = Counters()
