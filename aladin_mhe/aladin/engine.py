@@ -19,9 +19,10 @@ VARIANTS = {
 }
 
 REASONS = {
-    c.CONVERGED: 'converged',
+    c.OK: 'converged',
     c.OUT_OF_ROUNDS: 'the iteration limit was reached',
     c.OUT_OF_TIME: 'the time budget ran out',
+    c.NO_PROGRESS: 'no step lowers the cost',
     c.NOT_FINITE: 'a value became infinite or NaN',
     c.SINGULAR_PART: 'the constraints are singular',
     c.SINGULAR_COUPLING: 'the coupling constraints are singular',
@@ -89,8 +90,10 @@ class Engine:
             couplings=len(b),
             b=b,
             multipliers=self.multipliers,
+            previous_multipliers=np.zeros(rows),
+            mismatch=np.zeros(rows),
             schur=envelope(first, len(b)),
-            schur_work=np.zeros(2 * rows),
+            schur_work=np.zeros(rows),
             probe_covariance=self.probe_covariance,
             log=self.log,
             **VARIANTS[variant],

@@ -95,10 +95,9 @@ class CheckedPart:
         return self.functions[c.APPROXIMATE](z).full().ravel()[len(z) :]
 
     def _expression(self, part: Subproblem, name: str) -> Any:
-        value, kind = getattr(part, name), type(part.x)
+        kind = type(part.x)
         try:
-            items = [] if value is None else value if isinstance(value, list | tuple) else [value]
-            expression = ca.vertcat(kind(0, 1), *(ca.vec(kind(item)) for item in items))
+            expression = column(part.x, getattr(part, name))
             function = ca.Function(name, [part.x], [expression])
         except (RuntimeError, NotImplementedError, TypeError):
             raise self._error(f'{name} must be an {kind.__name__} expression of x alone') from None
@@ -124,6 +123,12 @@ def check_problem(
     if max(len(target), *(part.variables for part in parts)) <= _LARGEST_RANK_TEST:
         _check_coupling(parts, len(target))
     return parts, target
+
+
+def column(x: Any, value: Any) -> Any:
+    """None, an expression or a list of them, as one column of the same kind as `x`."""
+    items = [] if value is None else value if isinstance(value, list | tuple) else [value]
+    return ca.vertcat(type(x)(0, 1), *(ca.vec(type(x)(item)) for item in items))
 
 
 def numbers(value: Any, name: str) -> Array:

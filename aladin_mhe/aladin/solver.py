@@ -98,7 +98,7 @@ def solve(
     culprit = f' in part {state.failed_part}' if state.failed_part >= 0 else ''
     return Result(
         x=history[-1].x,
-        converged=status == c.CONVERGED,
+        converged=status == c.OK,
         reason=REASONS[status] + culprit,
         iterations=state.rounds,
         coupling_multipliers=engine.multipliers.copy(),

@@ -11,22 +11,23 @@ from aladin_mhe.settings import Settings
 class Excitation:
     """Tells real motion from the jitter of a noisy reading.
 
-    A scale fitted to jitter shrinks to zero, since the robot never makes the moves that it reads.
+    A scale fitted to jitter shrinks towards zero, since the robot never makes those moves.
     """
 
     def __init__(self) -> None:
-        self._last = 0.0
+        self._last = self._level = 0.0
         self._jitter = 0.02  # a running median of the change between readings, about one sigma
 
-    def is_real(self, rate: float) -> bool:
+    def real_part(self, rate: float, at_rest: float) -> float:
+        """`rate` without its jitter, and 0 if it cannot be told from the reading `at_rest`."""
         if abs(rate - self._last) > self._jitter:
             self._jitter *= 1.05
         elif self._jitter > 1e-4:
             self._jitter /= 1.05
-        # The test is on the last reading: on this one it would pick those that noise has raised.
-        real = abs(self._last) > 4 * self._jitter
         self._last = rate
-        return real
+        level = rate if abs(rate - self._level) > 5 * self._jitter else self._level
+        self._level = level + 0.2 * (rate - level)
+        return level if rate and abs(level - at_rest) > 2 * self._jitter else 0.0
 
 
 class Slip:
@@ -66,19 +67,19 @@ class MotionBuilder:
         forward, lateral, turn = increment(start, end)
         period = self.settings.period
         speed_scale, speed_bias, turn_scale, turn_bias = calibration[:4]
-        driving = self._driving.is_real(forward / period + speed_bias)
-        turning = self._turning.is_real(turn / period + turn_bias)
+        driving = period * self._driving.real_part(forward / period, -speed_bias)
+        turning = period * self._turning.real_part(turn / period, -turn_bias)
         noises = self.noises(forward, turn, period, knot)
         forward_noise, lateral_noise, turn_noise = noises
         if self.forward_slip.steps_left or self.turn_slip.steps_left:
-            driving = turning = False
+            driving = turning = 0.0
             forward_noise, lateral_noise, turn_noise = slipping(noises, forward, turn)
         return Motion(
-            0.0 if driving else speed_scale * forward,
-            forward if driving else 0.0,
+            speed_scale * (forward - driving),
+            driving,
             speed_scale * lateral,
-            0.0 if turning else turn_scale * turn,
-            turn if turning else 0.0,
+            turn_scale * (turn - turning),
+            turning,
             period if forward or turn else 0.0,  # a robot that reads exactly zero is standing
             forward_noise,
             lateral_noise,

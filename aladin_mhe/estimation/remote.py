@@ -116,7 +116,7 @@ class RemoteParts:
             raise ProtocolError('duplicate', 'a reply came twice')
         if len(values) != part.block.reply_size:
             raise ProtocolError('malformed', 'a reply has the wrong length')
-        if values[c.REPLY_STATUS] != c.CONVERGED:
+        if values[c.REPLY_STATUS] != c.OK:
             raise ProtocolError('failed', 'its local solve failed')
         return values
 

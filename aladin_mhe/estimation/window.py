@@ -158,7 +158,7 @@ class Window:
         if not self._kernel.window_pack(self._pointer):
             return 'the arrival cost is not positive definite'
         status = self.engine.run()
-        if status not in (c.CONVERGED, c.OUT_OF_ROUNDS, c.OUT_OF_TIME):
+        if status not in (c.OK, c.OUT_OF_ROUNDS, c.OUT_OF_TIME):
             return REASONS[status]
         if not self.engine.struct.residual < _DIVERGED:
             return 'the iteration diverged'

@@ -23,7 +23,8 @@ static int extra_for(const Solver *solver, int k) {
 
 static void write_requests(Solver *solver, int extra, double rho) {
     solver->log[LOG_EXTRA] = extra;
-    solver->log[LOG_UP] = solver->log[LOG_DOWN] = 0;
+    solver->log[LOG_UP] = solver->log[LOG_DOWN] = solver->log[LOG_SECONDS] = 0;
+    solver->log[LOG_MISMATCH] = NAN;
     for (Block *block = solver->blocks; block < solver->blocks + solver->parts; block++) {
         const Shape *s = block->shape;
         double *y = block->request + REQUEST_HEADER;
@@ -54,22 +55,22 @@ static int collect_replies(Solver *solver) {
         Block *block = solver->blocks + i;
         if (!block->answered) local_solve(block->shape, block->request, block->reply, block->scratch);
         block->local_seconds += block->reply[REPLY_SECONDS];
-        if (block->reply[REPLY_STATUS] != CONVERGED) {
+        if (block->reply[REPLY_STATUS] != OK) {
             solver->failed_part = i;
             return (int)block->reply[REPLY_STATUS];
         }
     }
-    return CONVERGED;
+    return OK;
 }
 
-/* Step 3: brings H, C and their factors up to date, in the rounds that call for it. */
-static int update_sensitivities(Solver *solver, int extra, double shift) {
-    if (extra == NO_EXTRA) return CONVERGED;
+/* Brings H, C and their factors up to date, in the rounds that call for it. */
+static int update_sensitivities(Solver *solver, int extra) {
+    if (extra == NO_EXTRA) return OK;
     for (int i = 0; i < solver->parts; i++) {
         Block *block = solver->blocks + i;
         if (extra == EXTRA_ADJOINT) {
             block_learn(block, !solver->as_printed);
-        } else if (!block_refresh(block, shift, solver->as_printed && solver->quasi_newton)) {
+        } else if (!block_refresh(block, solver->as_printed && solver->quasi_newton)) {
             solver->failed_part = i;
             return SINGULAR_PART;
         }
@@ -77,30 +78,35 @@ static int update_sensitivities(Solver *solver, int extra, double shift) {
     if (!factor_coupling(solver)) return SINGULAR_COUPLING;
     if (extra == EXTRA_MATRICES) read_probes(solver);
     solver->sensitivity_updates += solver->rounds > 1;
-    return CONVERGED;
+    return OK;
 }
 
-/* One round. CONVERGED here means only that nothing failed. */
-static int iterate(Solver *solver, const Safeguard *guard) {
-    const int extra = extra_for(solver, guard->round);
-    write_requests(solver, extra, solver->rho + guard->caution);
-    solver->log[LOG_SECONDS] = 0;
-    solver->log[LOG_MISMATCH] = NAN;
-    solver->residual = INFINITY;
-    int status = collect_replies(solver);
-    if (status != CONVERGED) return status;
+/* Steps 3 and 4. */
+static int coordinate(Solver *solver, Safeguard *guard, int extra) {
+    measure_mismatch(solver);
+    if (!safeguard_accepts(guard, solver)) return NO_PROGRESS;
+    const int status = update_sensitivities(solver, extra);
+    if (status != OK) return status;
+    solve_coupled_qp(solver);
+    solver->residual = step_length(solver);
+    if (!isfinite(solver->residual)) return NOT_FINITE;
+    take_step(solver);
+    return OK;
+}
 
-    const double started = seconds();
-    status = update_sensitivities(solver, extra, guard->caution);
-    if (status == CONVERGED) {
-        solve_coupled_qp(solver); /* step 4 */
-        solver->residual = step_length(solver);
-        if (!isfinite(solver->residual)) status = NOT_FINITE;
-        else if (safeguard_allows(guard, solver)) take_step(solver);
+static int iterate(Solver *solver, Safeguard *guard, int extra) {
+    solver->rounds++;
+    solver->failed_part = -1;
+    solver->residual = INFINITY;
+    write_requests(solver, extra, safeguard_rho(guard, solver));
+    int status = collect_replies(solver);
+    if (status == OK) {
+        const double started = seconds();
+        status = coordinate(solver, guard, extra);
+        solver->coordination_seconds += solver->log[LOG_SECONDS] = seconds() - started;
     }
-    solver->log[LOG_SECONDS] = seconds() - started;
-    solver->coordination_seconds += solver->log[LOG_SECONDS];
-    return status;
+    solver->log[LOG_RESIDUAL] = solver->residual;
+    return status == ABORTED || (solver->observe && solver->observe()) ? ABORTED : status;
 }
 
 /* Iterates from each block's `solution` and from `multipliers`, and leaves the result in them. */
@@ -113,16 +119,17 @@ int aladin_run(Solver *solver) {
         copy(block->previous, block->solution, block->shape->size);
         block->local_seconds = 0;
     }
-    Safeguard guard = safeguard_start();
+    copy(solver->previous_multipliers, solver->multipliers, solver->couplings);
+    Safeguard guard = {.round = 1, .share = 1};
     for (;;) {
-        solver->rounds++;
-        solver->failed_part = -1;
-        const int status = iterate(solver, &guard);
-        solver->log[LOG_RESIDUAL] = solver->residual;
-        if (status == ABORTED || (solver->observe && solver->observe())) return ABORTED;
-        if (status == CONVERGED && solver->residual <= solver->tolerance) return CONVERGED;
-        if (!safeguard_review(&guard, solver, status)) return status;
-        if (solver->rounds >= solver->max_rounds) return OUT_OF_ROUNDS;
-        if (solver->time_budget > 0 && seconds() - started > solver->time_budget) return OUT_OF_TIME;
+        const int extra = extra_for(solver, guard.round);
+        const int status = iterate(solver, &guard, extra);
+        if (status == ABORTED || (status == OK && solver->residual <= solver->tolerance)) return status;
+        const int failed = status != OK && status != NO_PROGRESS;
+        if (solver->rounds >= solver->max_rounds) return failed ? status : OUT_OF_ROUNDS;
+        if (solver->time_budget > 0 && seconds() - started > solver->time_budget)
+            return failed ? status : OUT_OF_TIME;
+        if (status == OK) safeguard_proceed(&guard, solver, extra);
+        else if (!safeguard_retreat(&guard, solver)) return status;
     }
 }

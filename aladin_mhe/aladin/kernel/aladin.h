@@ -57,9 +57,18 @@ enum { ASK_EXTRA, ASK_RHO, ASK_STEPS, ASK_BARE_GRADIENT, REQUEST_HEADER };
 enum { NO_EXTRA, EXTRA_ADJOINT, EXTRA_MATRICES };
 
 /* A reply is this header, z, F, and the extra that was asked for: gamma of (8), or K. */
-enum { REPLY_STATUS, REPLY_SECONDS, REPLY_HEADER };
+enum { REPLY_STATUS, REPLY_SECONDS, REPLY_COST, REPLY_HEADER };
 
-enum { CONVERGED, OUT_OF_ROUNDS, OUT_OF_TIME, NOT_FINITE, SINGULAR_PART, SINGULAR_COUPLING, ABORTED };
+enum {
+    OK,
+    OUT_OF_ROUNDS,
+    OUT_OF_TIME,
+    NO_PROGRESS,
+    NOT_FINITE,
+    SINGULAR_PART,
+    SINGULAR_COUPLING,
+    ABORTED
+};
 
 /* What the coordinator holds for one part. */
 typedef struct {
@@ -96,6 +105,8 @@ typedef struct {
     int couplings;
     double *b;
     double *multipliers; /* lambda */
+    double *previous_multipliers;
+    double *mismatch; /* b - sum A x, at the local solutions */
     /* Rows past `couplings` are probes: never enforced, they yield `probe_covariance`. */
     Envelope *schur;
     double *schur_work;

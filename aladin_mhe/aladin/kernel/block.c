@@ -108,7 +108,7 @@ static void block_update(Block *block, const double *u0, const double *u1, Pair 
 }
 
 /* Takes the matrices of the reply and factorises them. Returns whether that worked. */
-static int block_refresh(Block *block, double shift, int identity_hessian) {
+static int block_refresh(Block *block, int identity_hessian) {
     const Shape *s = block->shape;
     copy(block->matrices, block->reply + REPLY_HEADER + 2 * s->size, s->entries);
     if (identity_hessian)
@@ -116,8 +116,7 @@ static int block_refresh(Block *block, double shift, int identity_hessian) {
             if (s->is_variable[s->entry_row[e]] && s->is_variable[s->entry_column[e]])
                 block->matrices[e] = 0;
     block->updates = 0;
-    block->shift = factor_convex(s, block->factors, block->matrices, block->damping,
-                                 shift + identity_hessian);
+    block->shift = factor_convex(s, block->factors, block->matrices, block->damping, identity_hessian);
     return block->shift >= 0;
 }
 

@@ -26,33 +26,37 @@ static void read_probes(const Solver *solver) {
             solver->probe_covariance[i * probes + j] = -*envelope_at(solver->schur, m + i, m + j);
 }
 
+static void measure_mismatch(const Solver *solver) {
+    double *mismatch = solver->mismatch, largest = 0;
+    clear(mismatch, solver->schur->size);
+    copy(mismatch, solver->b, solver->couplings);
+    for (const Block *block = solver->blocks; block < solver->blocks + solver->parts; block++) {
+        const Shape *s = block->shape;
+        for (int k = 0; k < s->links; k++)
+            mismatch[block->coupling[s->link_row[k]]] -=
+                s->link_value[k] * block->reply[REPLY_HEADER + s->link_column[k]];
+    }
+    for (int i = 0; i < solver->couplings; i++)
+        if (fabs(mismatch[i]) > largest) largest = fabs(mismatch[i]);
+    solver->log[LOG_MISMATCH] = largest;
+}
+
 /* Leaves the change of lambda in schur_work and each part's step in its work. */
 static void solve_coupled_qp(const Solver *solver) {
     const int m = solver->couplings, probes = solver->schur->size - m;
-    double *p = solver->schur_work, *mismatch = p + m + probes;
-    copy(p, solver->b, m);
-    clear(p + m, probes);
-    copy(mismatch, p, m + probes);
+    double *p = solver->schur_work;
+    copy(p, solver->mismatch, m);
     for (const Block *block = solver->blocks; block < solver->blocks + solver->parts; block++) {
         const Shape *s = block->shape;
-        const double *z = block->reply + REPLY_HEADER, *gradient = z + s->size;
+        const double *gradient = block->reply + REPLY_HEADER + s->size;
         double *t = block->work;
         for (int i = 0; i < s->size; i++) t[i] = -gradient[i];
         clear(t + s->size, s->coupled);
-        for (int k = 0; k < s->links; k++) {
-            const int row = block->coupling[s->link_row[k]], i = s->link_column[k];
-            t[i] -= s->link_value[k] * solver->multipliers[row];
-            mismatch[row] -= s->link_value[k] * z[i];
-        }
+        for (int k = 0; k < s->links; k++)
+            t[s->link_column[k]] -= s->link_value[k] * solver->multipliers[block->coupling[s->link_row[k]]];
         block_forward(block, t);
         for (int i = 0; i < s->coupled; i++) p[block->coupling[i]] += t[s->size + i];
     }
-    double largest = 0;
-    for (int i = 0; i < m; i++) {
-        p[i] += mismatch[i] - solver->b[i];
-        if (fabs(mismatch[i]) > largest) largest = fabs(mismatch[i]);
-    }
-    solver->log[LOG_MISMATCH] = largest;
     envelope_forward(solver->schur, p);
     clear(p + m, probes);
     envelope_backward(solver->schur, p);
@@ -79,6 +83,7 @@ static double step_length(const Solver *solver) {
 }
 
 static void take_step(const Solver *solver) {
+    copy(solver->previous_multipliers, solver->multipliers, solver->couplings);
     add_scaled(solver->multipliers, 1, solver->schur_work, 0, solver->couplings);
     for (const Block *block = solver->blocks; block < solver->blocks + solver->parts; block++) {
         const int n = block->shape->size;

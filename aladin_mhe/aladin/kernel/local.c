@@ -107,7 +107,7 @@ static int newton_step(const Local *l, int mode) {
         l->step[i] = -l->gradient[i] - l->price[i] - s->is_variable[i] * l->rho * (l->z[i] - l->y[i]);
     envelope_forward(&l->factors, l->step);
     envelope_backward(&l->factors, l->step);
-    return CONVERGED;
+    return OK;
 }
 
 /* One Gauss-Newton step, as a warm start needs, or else Newton's method to the end. */
@@ -115,7 +115,7 @@ static int minimise(const Local *l, int steps) {
     const Shape *s = l->shape;
     for (int k = 0; k < steps; k++) {
         const int status = newton_step(l, steps == 1 ? APPROXIMATE : EXACT);
-        if (status != CONVERGED) return status;
+        if (status != OK) return status;
         const double share = steps == 1 ? 1 : line_search(l);
         add_scaled(l->z, share, l->step, 0, s->size);
         int settled = 1;
@@ -123,7 +123,7 @@ static int minimise(const Local *l, int steps) {
             settled = s->is_variable[i] * fabs(share * l->step[i]) < 1e-10 * (1 + fabs(l->z[i]));
         if (settled) break;
     }
-    return CONVERGED;
+    return OK;
 }
 
 /* Leaves J(x)^T (mu - keep * last mu) in l->gradient. */
@@ -185,9 +185,11 @@ int local_solve(const Shape *s, const double *request, double *reply, double *sc
         for (int i = 0; i < n; i++)
             if (s->is_variable[i]) *tail++ = l.gradient[i];
     }
+    if (steps > 1) evaluate(&l, VALUE, l.z);
+    reply[REPLY_COST] = steps > 1 ? l.gradient[0] : 0;
     const int size = reply_size(s, extra);
-    if (!all_finite(z, size - REPLY_HEADER)) status = NOT_FINITE;
-    if (status != CONVERGED) clear(z, size - REPLY_HEADER);
+    if (!all_finite(reply + REPLY_COST, size - REPLY_COST)) status = NOT_FINITE;
+    if (status != OK) clear(reply, size);
     reply[REPLY_STATUS] = status;
     reply[REPLY_SECONDS] = seconds() - started;
     return size;
