@@ -5,7 +5,7 @@ import math
 from pathlib import Path
 from typing import Any
 
-from aladin_mhe.cli.options import add_settings_arguments, settings_from
+from aladin_mhe.cli.options import add_msg_path_argument, add_settings_arguments, settings_from
 from aladin_mhe.errors import SettingsError
 from aladin_mhe.ros.runtime import run_node
 
@@ -22,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help='how long to wait for the estimator to listen before playing (default: 10)',
     )
     parser.add_argument('--namespace', default='', metavar='NS', help="the estimator's namespace")
-    parser.add_argument('--msg-path', type=Path, action='append', default=[], metavar='DIR')
+    add_msg_path_argument(parser)
     add_settings_arguments(parser)
 
 

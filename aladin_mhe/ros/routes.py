@@ -100,7 +100,7 @@ class Routes:
 
     def _as_recorded(self, topic: Topic, name: str) -> Any:
         kind = message_class(topic.type)
-        to_cdr = bytes if topic.encoding == 'cdr' else self._definitions.codec(topic).to_cdr
+        to_cdr = self._definitions.converter(topic)
         publisher = self._publisher(kind, name, topic.latched or name.endswith('tf_static'))
         if publisher.topic_name.lstrip('/') != topic.name.lstrip('/'):
             logger.info('%s is also played as %s', topic.name, publisher.topic_name)

@@ -2,7 +2,7 @@
 
 import functools
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +21,7 @@ from rosbags.typesys.store import Typestore
 from aladin_mhe.errors import InputError
 from aladin_mhe.io.bags.records import Topic
 
+_HEADER, _TIME = 'std_msgs/msg/Header', 'builtin_interfaces/msg/Time'
 _IDL_SECTION = re.compile(r'^={80}\nIDL: .*\n', re.MULTILINE)
 
 
@@ -51,13 +52,6 @@ class Codec:
         except (SerdeError, AssertionError) as error:
             raise ValueError(str(error)) from None
 
-    def to_cdr(self, data: bytes) -> bytes:
-        """The bytes that ROS 2 would send."""
-        try:
-            return bytes(self._store.ros1_to_cdr(data, self._type) if self._ros1 else data)
-        except (SerdeError, AssertionError) as error:
-            raise ValueError(str(error)) from None
-
     def specimen(self) -> Any:
         """A message with one element in each list, which shows every field."""
         return blank(self._type, self._store, length=1)
@@ -85,6 +79,27 @@ class Definitions:
             store.register(self._closure(topic))
             self._codecs[topic.name] = Codec(topic, store)
         return self._codecs[topic.name]
+
+    def converter(self, topic: Topic) -> Callable[[bytes], bytes]:
+        """From a topic's bytes to those that ROS 2 would send."""
+        if topic.encoding == 'cdr':
+            return bytes
+        self.codec(topic)
+        standard = standard_types().fielddefs
+        # rosbags skips the `seq` of ROS 1 only if the definition does not list it.
+        types = self._closure(topic) | {name: standard[name] for name in (_HEADER, _TIME)}
+        if any(_fields(types[name]) != _fields(standard[name]) for name in types.keys() & standard):
+            raise InputError(f'{topic.type} has other fields in ROS 2 than in ROS 1')
+        store = get_typestore(Stores.EMPTY)
+        store.register(types)
+
+        def convert(data: bytes) -> bytes:
+            try:
+                return bytes(store.ros1_to_cdr(data, topic.type))
+            except SerdeError as error:
+                raise ValueError(str(error)) from None
+
+        return convert
 
     def _closure(self, topic: Topic) -> dict[str, Any]:
         embedded = _embedded(topic)
@@ -144,6 +159,10 @@ def _embedded(topic: Topic) -> dict[str, Any]:
         return dict(get_types_from_msg(source, topic.type)) if source.strip() else {}
     except TypesysError:
         return {}
+
+
+def _fields(definition: Any) -> list[str]:
+    return [name.lower() for name, _ in definition[1]]
 
 
 def _dependencies(definition: Any) -> Iterator[str]:

@@ -65,15 +65,17 @@ class StorageFile:
         """The messages of these topics, in the order in which they were received."""
         last, repeats = -1, 0
         if self._indexed:
-            try:
+            with contextlib.suppress(Exception):
                 with self._reader() as reader:
                     wanted = [entry for entry in reader.connections if entry.topic in names]
+                    missing = sum(entry.msgcount for entry in wanted)
                     for connection, received, data in reader.messages(wanted) if wanted else ():
                         yield Record(received, connection.topic, data)
                         last, repeats = received, repeats + 1 if received == last else 1
-                return
-            except Exception:
-                self._indexed = False
+                        missing -= 1
+                if missing <= 0:  # rosbags passes over MCAP chunks that have no message index
+                    return
+            self._indexed = False
         scan = self._scan(self._path)
         for record in _in_order(record for record in scan if record.topic in names):
             if record.received == last and repeats:

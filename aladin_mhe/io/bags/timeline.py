@@ -68,7 +68,7 @@ class Timeline:
                 now = received
             elif offset is not None:
                 stamp = _stamp(message) if record.topic in self._inputs else 0.0
-                if stamp and abs(stamp - now) < _OTHER_CLOCK:
+                if stamp and abs(stamp - received - offset) < _OTHER_CLOCK:
                     offset = stamp - received  # a simulation runs at its own pace
                 now = max(now, received + offset)
             yield Arrival(record, message, now)

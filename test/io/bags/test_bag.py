@@ -8,6 +8,7 @@ import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from rosbags import rosbag1
+from rosbags.rosbag2.storage_mcap import McapWriter
 from support.bags import make, write_bag
 
 from aladin_mhe.errors import InputError
@@ -113,6 +114,20 @@ def test_a_damaged_chunk_in_the_middle_loses_only_itself(whole, tmp_path, caplog
     assert records[-300:] == expected[-300:]
     assert len(set(records)) == len(records) < len(expected)
     assert 'damaged' in caplog.text
+
+
+def test_mcap_chunks_without_message_indexes_are_read(tmp_path, monkeypatch, caplog):
+    close_chunk = McapWriter.close_chunk
+
+    def close_unindexed(writer):
+        writer.chunk.msgs.clear()
+        close_chunk(writer)
+
+    monkeypatch.setattr(McapWriter, 'close_chunk', close_unindexed)
+    messages = [(time, '/a', make('std_msgs/String')) for time in (1, 2, 3)]
+    bag = write_bag(tmp_path / 'bag', messages)
+    assert len(read(bag)) == 3
+    assert not caplog.records
 
 
 @pytest.mark.parametrize('codec', [None, 'BZ2', 'LZ4'])
