@@ -1,6 +1,7 @@
 """The options that give a map and settings, shared by the commands that take them."""
 
 import argparse
+import re
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,8 @@ from aladin_mhe.settings import Settings
 
 
 def add_settings_arguments(parser: argparse.ArgumentParser) -> None:
+    # Before Python 3.13, argparse takes -1e-3 for an option, and has no public way to say no.
+    parser._negative_number_matcher = re.compile(r'-\.?\d')
     parser.add_argument('--map', type=Path, metavar='FILE', help='the landmarks, as CSV or YAML')
     parser.add_argument('--config', type=Path, metavar='FILE', help='a ROS 2 parameter file')
     parser.add_argument(
