@@ -3,7 +3,7 @@
 from pathlib import Path
 from xml.etree import ElementTree
 
-from setuptools import find_packages, setup
+from setuptools import find_namespace_packages, setup
 
 NAME = 'aladin_mhe'
 HERE = Path(__file__).resolve().parent
@@ -30,9 +30,9 @@ setup(
     maintainer_email=MANIFEST.find('maintainer').get('email'),
     license=MANIFEST.findtext('license'),
     python_requires='>=3.10',
-    packages=find_packages(include=[NAME, f'{NAME}.*']),
-    # The kernel's C sources among them: it is compiled on the machine that runs it.
-    include_package_data=True,
+    packages=find_namespace_packages(include=[NAME, f'{NAME}.*'], exclude=['*.__pycache__']),
+    # The kernel's C sources are package data: it is compiled on the machine that runs it.
+    package_data={'': ['*']},
     zip_safe=False,
     data_files=[
         ('share/ament_index/resource_index/packages', [f'resource/{NAME}']),

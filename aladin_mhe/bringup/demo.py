@@ -28,6 +28,7 @@ from aladin_mhe.io.results import ResultWriter
 logger = logging.getLogger('aladin_mhe')
 
 SIMULATORS = {'builtin': robot_processes, 'gazebo': gazebo_processes}
+"""Each gives, for a map, the robot and then its sensor and driver."""
 
 # Seconds without progress before giving up. The first start compiles, on what may be a slow board.
 _START_PATIENCE = 600.0
@@ -63,14 +64,14 @@ def demo(
 
     landmarks, settings = read_map(Path(map_path)), to_settings(parameters)
     with ResultWriter(output, landmarks, settings, report, title='demo') as writer:
-        robot = SIMULATORS[simulator](map_path)
+        robot, *passengers = SIMULATORS[simulator](map_path)
         with (
             private_domain() as domain,
-            Supervisor(listeners) as supervisor,
+            Supervisor([*listeners, robot]) as supervisor,
             monitoring(writer.add) as monitor,
         ):
             logger.info('starting on loopback, with ROS_DOMAIN_ID=%d', domain)
-            _drive(supervisor, monitor, robot, duration, on_progress)
+            _drive(supervisor, monitor, passengers, duration, on_progress)
         if supervisor.status:
             raise SetupError('the demo ended early: a process failed, as it says above')
         if not monitor.timings:
@@ -82,17 +83,18 @@ def demo(
 def _drive(
     supervisor: Supervisor,
     monitor: Any,
-    robot: Sequence[Process],
+    passengers: Sequence[Process],
     duration: float,
     on_progress: Callable[[float], object],
 ) -> None:
-    """Start the robot once the nodes are ready, and listen until the run is over."""
+    """Start sensor and driver once all else is ready, and listen until the run is over."""
     deadline = time.monotonic() + _START_PATIENCE
     driving, elapsed = False, 0.0
     while elapsed < duration and supervisor.poll():
         monitor.listen(POLL_SECONDS)
         if not driving and monitor.ready:
-            supervisor.add(robot)  # only now, so that the workers take part from the first step
+            # Only now, so that the first step is already solved by the workers, and scored.
+            supervisor.add(passengers)
             driving, deadline = True, time.monotonic() + _RUN_PATIENCE
         elif monitor.elapsed > elapsed:
             elapsed, deadline = monitor.elapsed, time.monotonic() + _RUN_PATIENCE

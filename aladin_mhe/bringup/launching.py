@@ -22,8 +22,7 @@ def launch_description(
 
     def start(context: Any) -> list[Any]:
         values = {name: context.launch_configurations[name] for name in arguments}
-        # Gives our logger launch's handlers, which put it on the screen and in the log file.
-        launch.logging.get_logger('aladin_mhe').setLevel(logging.INFO)
+        _log_through_launch()
         return [action(process) for process in describe(values)]
 
     declared = [
@@ -52,3 +51,16 @@ def action(process: Process) -> Any:
         namespace=process.namespace.rstrip('/') or None,
         **options,
     )
+
+
+def _log_through_launch() -> None:
+    """Put this package's messages on launch's screen and in its log file."""
+    # One by one, as launch makes loggers that do not propagate.
+    for name in list(logging.root.manager.loggerDict):
+        if name.partition('.')[0] == 'aladin_mhe':
+            launch.logging.get_logger(name).addFilter(_filled_in)
+
+
+def _filled_in(record: logging.LogRecord) -> bool:
+    record.msg, record.args = record.getMessage(), None  # launch prints `msg` as it is
+    return True

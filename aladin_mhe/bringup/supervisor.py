@@ -9,7 +9,7 @@ import signal
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from aladin_mhe.bringup.processes import Process
@@ -18,9 +18,9 @@ logger = logging.getLogger('aladin_mhe')
 
 RESPAWN_SECONDS = 1.0
 POLL_SECONDS = 0.1
-_GRACE_SECONDS = 10.0
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _PR_SET_PDEATHSIG = 1
+_REFUSED = 2  # the status of a node that has said in one line why it cannot run
 
 
 @dataclass
@@ -40,17 +40,11 @@ class _Child:
 class Supervisor:
     """A context, for the main thread, inside which the processes run. None outlives it."""
 
-    def __init__(
-        self,
-        processes: Sequence[Process],
-        environment: Mapping[str, str] | None = None,
-        grace: float = _GRACE_SECONDS,
-    ) -> None:
-        """`environment` adds to this process's; `grace` is the time from SIGTERM to SIGKILL."""
+    def __init__(self, processes: Sequence[Process], grace: float = 10.0) -> None:
+        """`grace` is the time in seconds from SIGTERM to SIGKILL."""
         self.status = 0
         """The exit status of the process that ended the run, as a shell would give it."""
         self._children = [_Child(process) for process in processes]
-        self._environment = {**os.environ, **(environment or {})}
         self._grace = grace
         self._stopping = False
         self._cleanup = contextlib.ExitStack()
@@ -96,7 +90,6 @@ class Supervisor:
         # KeyboardInterrupt in one that is still importing.
         return subprocess.Popen(
             process.command,
-            env=self._environment,
             stdin=subprocess.DEVNULL,
             start_new_session=True,
             preexec_fn=_dying_with_parent(),
@@ -109,11 +102,11 @@ class Supervisor:
         child.send(signal.SIGKILL)
         child.handle = None
         how = f'ended with status {code}' if code >= 0 else f'was ended by signal {-code}'
-        if child.process.respawn:
+        if child.process.respawn and code != _REFUSED:
             logger.warning('%s %s; starting it again', child.process.name, how)
             child.due = time.monotonic() + RESPAWN_SECONDS
             return
-        if code:
+        if code not in (0, _REFUSED):
             logger.error('%s %s; stopping', child.process.name, how)
         self.status = code if code >= 0 else 128 - code
         self._stopping = True
@@ -138,6 +131,7 @@ def _dying_with_parent() -> Callable[[], None] | None:
     prctl, parent = ctypes.CDLL(None).prctl, os.getpid()
 
     def arrange() -> None:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
         prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
         if os.getppid() != parent:  # it died before the request
             os._exit(1)

@@ -49,9 +49,9 @@ class Monitor:
 
     @property
     def ready(self) -> bool:
-        """Whether the estimator is active and has heard from each of its workers."""
+        """Whether ground truth is arriving, and the estimator has heard from all its workers."""
         workers = self._statuses.get(f'/{ESTIMATOR}: workers')
-        return workers is not None and workers.level == DiagnosticStatus.OK
+        return bool(self.truth) and workers is not None and workers.level == DiagnosticStatus.OK
 
     @property
     def troubles(self) -> str:

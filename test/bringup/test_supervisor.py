@@ -60,6 +60,12 @@ def test_a_dead_worker_is_started_again(caplog):
     assert 'a_worker was ended by signal 9; starting it again' in caplog.text
 
 
+def test_a_worker_that_says_it_cannot_run_is_not_started_again():
+    with Supervisor([shell('refusing', 'exit 2', respawn=True)]) as supervisor:
+        eventually(lambda: not supervisor.poll())
+    assert supervisor.status == 2
+
+
 @pytest.mark.parametrize(('script', 'status'), [('exit 0', 0), ('exit 3', 3), ('kill -9 $$', 137)])
 def test_any_other_process_ends_the_run_with_its_status(script, status):
     with Supervisor([shell('other', 'sleep 99; :'), shell('brief', script)]) as supervisor:

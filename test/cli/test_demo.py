@@ -30,6 +30,7 @@ def test_twenty_seconds_are_far_better_than_odometry_and_the_recording_replays(t
 
     summary = summary_in(live)
     assert summary['steps'] >= 200
+    assert summary['scored_steps'] >= 195
     assert summary['position_rmse'] < min(0.1, summary['odometry_rmse'] / 4)
     assert summary['sightings_used'] > 200
     assert summary['communication_ms_median'] > 0

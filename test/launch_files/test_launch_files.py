@@ -1,6 +1,7 @@
 """The real `ros2 launch`, on each launch file."""
 
 import os
+import re
 import shutil
 import signal
 import sys
@@ -49,7 +50,7 @@ def assert_ends_cleanly(process):
 def test_with_no_arguments_it_comes_up_on_the_example_map_and_says_so(graph):
     process = launch(graph, 'estimator')
     wait_for_workers(graph, '4 of 4 are up')
-    assert 'example map' in process.output
+    assert re.search(r'example map, .*example_map\.csv', process.output)
     assert_ends_cleanly(process)
 
 
