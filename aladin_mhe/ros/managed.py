@@ -28,6 +28,8 @@ SUCCESS, FAILURE = TransitionCallbackReturn.SUCCESS, TransitionCallbackReturn.FA
 class EstimatorNode(LifecycleNode):
     """To be spun by `runtime.spin_inbox`."""
 
+    TURN = 0.05  # s
+
     def __init__(self) -> None:
         super().__init__('aladin_mhe', automatically_declare_parameters_from_overrides=True)
         self._settings = declare_settings(self)

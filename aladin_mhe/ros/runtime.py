@@ -18,18 +18,18 @@ from aladin_mhe.errors import AladinMheError, SettingsError, SetupError
 Spin = Callable[[Any, Any, Callable[[], bool]], None]
 """Serves a node, given its executor, for as long as the third argument returns true."""
 
-_TURN = 0.05  # s
+_LONGEST_WAIT = 0.1  # s; Python sees a signal only between waits
 _LULL = 0.003  # s: longer than the pause between two rounds of a step
 _CALLBACKS_IN_A_TURN = 8
 
 
 def spin_executor(node: Any, executor: Any, running: Callable[[], bool]) -> None:
     while running():
-        executor.spin_once(timeout_sec=0.1)  # Python sees a signal only between waits
+        executor.spin_once(timeout_sec=_LONGEST_WAIT)
 
 
 def spin_inbox(node: Any, executor: Any, running: Callable[[], bool]) -> None:
-    """Wait on `node.inbox`, and give the executor a turn in a lull some 20 times a second.
+    """Wait on `node.inbox`, and give the executor a turn in a lull every `node.TURN` seconds.
 
     Services, timers and /clock then cost a step nothing, and there is one thread and no lock.
     """
@@ -38,14 +38,14 @@ def spin_inbox(node: Any, executor: Any, running: Callable[[], bool]) -> None:
     gc.freeze()  # a full collection would otherwise walk every imported module within a step
     due = 0.0
     while running():
-        busy = node.inbox.serve(max(due - time.monotonic(), _LULL))
-        if time.monotonic() >= due + (_TURN if busy else 0.0):
+        busy = node.inbox.serve(min(max(due - time.monotonic(), _LULL), _LONGEST_WAIT))
+        if time.monotonic() >= due + (node.TURN if busy else 0.0):
             with contextlib.suppress(TimeoutException):
                 for _ in range(_CALLBACKS_IN_A_TURN):
                     task, *_ = executor.wait_for_ready_callbacks(timeout_sec=0.0)
                     task()
                     task.result()  # raises what the callback raised
-            due = time.monotonic() + _TURN
+            due = time.monotonic() + node.TURN
 
 
 def run_node(

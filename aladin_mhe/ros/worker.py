@@ -19,6 +19,10 @@ _INDEX = Declaration(0, 'The sub-window that this worker solves.', '', (0, 9999)
 
 
 class WorkerNode(Node):
+    """To be spun by `runtime.spin_inbox`."""
+
+    TURN = 0.5  # s; the executor has only the parameter services
+
     def __init__(self) -> None:
         # Following a fast /clock would cost more than the solves, and nothing here needs it.
         super().__init__(

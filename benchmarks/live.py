@@ -1,0 +1,152 @@
+"""What the live benchmarks share: the nodes as processes, and a robot that times their answers."""
+
+import contextlib
+import math
+import signal
+import subprocess
+import time
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import aladin_mhe.ros  # noqa: F401  (first, as it limits BLAS to one thread)
+
+# isort: split
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
+from nav_msgs.msg import Odometry
+from rclpy.qos import QoSProfile
+from rclpy.serialization import deserialize_message
+from sensor_msgs.msg import PointCloud2, PointField
+
+from aladin_mhe.bringup.processes import estimator_processes
+from aladin_mhe.bringup.ros_environment import private_domain
+from aladin_mhe.bringup.shipped import EXAMPLE_MAP, shipped
+from aladin_mhe.geometry import arc, compose
+from aladin_mhe.io.messages.clouds import encode_cloud
+from aladin_mhe.io.messages.poses import planar_pose
+from aladin_mhe.io.messages.stamps import seconds
+from aladin_mhe.ros.conversions import set_pose, stamp
+from aladin_mhe.ros.inbox import Inbox, Input
+from aladin_mhe.simulation.robot import RobotSettings
+from aladin_mhe.simulation.scenario import simulate
+from aladin_mhe.simulation.sensor import LandmarkSensorSettings
+
+ODOMETRY_RATE = 50.0  # Hz
+
+
+class Step(NamedTuple):
+    time: float
+    latency: float
+    """From before the odometry is published until the estimate has been received, in seconds."""
+    error: float
+
+
+def megabytes(pid: int | str = 'self', kind: str = 'VmRSS') -> float:
+    """Resident memory, or with VmHWM its peak."""
+    lines = Path(f'/proc/{pid}/status').read_text().splitlines()
+    return next(int(line.split()[1]) for line in lines if line.startswith(kind)) * 1024 / 1e6
+
+
+class Nodes:
+    """The estimator and its workers, by name."""
+
+    def __init__(self, parameters: Mapping[str, Any]) -> None:
+        described = estimator_processes({'map': str(shipped(EXAMPLE_MAP)), **parameters})
+        self._commands = {node.name: node.command for node in described}
+        self.processes: dict[str, subprocess.Popen[bytes]] = {}
+
+    def start(self, *names: str) -> None:
+        for name in names or self._commands:
+            command = (*self._commands[name], '--log-level', 'error')
+            self.processes[name] = subprocess.Popen(command)
+
+    def stop(self) -> None:
+        for process in self.processes.values():
+            process.send_signal(signal.SIGCONT)
+            process.terminate()
+        for process in self.processes.values():
+            process.wait()
+
+
+class Robot:
+    """Publishes a simulated run in real time, with a frame of sightings for each period."""
+
+    def __init__(self, node: Any, period: float) -> None:
+        self.steps: list[Step] = []
+        self.timings: list[dict[str, float]] = []
+        self._clouds = node.create_publisher(PointCloud2, 'landmarks', 10)
+        self._wheels = node.create_publisher(Odometry, 'odom', 10)
+        qos = QoSProfile(depth=400)
+        estimates = Input(node, Odometry, 'odometry/filtered', self._on_estimate, qos, raw=True)
+        self._inbox = Inbox(node, [estimates])
+        self._timings = Input(node, DiagnosticArray, 'aladin_mhe/timing', self._on_timing, qos)
+        robot, sensor = RobotSettings(rate=ODOMETRY_RATE), LandmarkSensorSettings(rate=1 / period)
+        self._ticks = iter(simulate(1e7, robot=robot, sensor=sensor))
+        self._robot_in_odom = (0.0, 0.0, 0.0)
+        self._sent: dict[int, tuple[float, Any]] = {}
+        self._epoch, self._start = round(time.time()), time.monotonic()
+
+    def drive(self, duration: float, until: Callable[[], object] = lambda: False) -> None:
+        end = time.monotonic() + duration
+        while time.monotonic() < end and not until():
+            tick = next(self._ticks)
+            odometry = Odometry()
+            odometry.header.stamp = stamp(self._epoch + tick.time)
+            set_pose(odometry.pose.pose, self._robot_in_odom)
+            moved = arc(tick.v / ODOMETRY_RATE, tick.omega / ODOMETRY_RATE)
+            self._robot_in_odom = compose(self._robot_in_odom, moved)
+            rows = [[(float(s.id), s.range, s.bearing) for s in seen] for _, seen in tick.frames]
+            clouds = [
+                PointCloud2(header=odometry.header, **encode_cloud(r, PointField)) for r in rows
+            ]
+            self.listen(self._start + tick.time - time.monotonic())
+            for cloud in clouds:
+                self._clouds.publish(cloud)
+            self._sent[round(tick.time * ODOMETRY_RATE)] = time.monotonic(), tick.pose
+            self._wheels.publish(odometry)
+            # Leave the cores to the nodes, and only then prepare the next messages.
+            self.listen(0.7 / ODOMETRY_RATE)
+            for _, handle, message in self._timings.take():
+                handle(message)
+
+    def listen(self, duration: float) -> None:
+        end = time.monotonic() + duration
+        while (left := end - time.monotonic()) > 0.0:
+            self._inbox.serve(left)
+
+    def _on_estimate(self, serialised: bytes) -> None:
+        now, message = time.monotonic(), deserialize_message(serialised, Odometry)
+        elapsed = seconds(message.header.stamp) - self._epoch
+        sent, truth = self._sent.pop(round(elapsed * ODOMETRY_RATE))
+        error = math.dist(planar_pose(message.pose.pose)[:2], truth[:2])
+        finite = math.isfinite(message.pose.covariance.sum())
+        self.steps.append(Step(elapsed, now - sent, error if finite else math.nan))
+
+    def _on_timing(self, message: Any) -> None:
+        self.timings.append({pair.key: float(pair.value) for pair in message.status[0].values})
+
+
+@contextlib.contextmanager
+def live_run(period: float, workers: str) -> Iterator[tuple[Nodes, Robot, float]]:
+    """Running nodes, their robot, and the seconds from their launch to the first estimate."""
+    with private_domain():
+        context = rclpy.Context()
+        rclpy.init(args=[], context=context)
+        node = rclpy.create_node('benchmark', context=context)
+        nodes = Nodes({'period': period, 'workers': workers})
+        try:
+            robot, launched = Robot(node, period), time.monotonic()
+            nodes.start()
+            robot.drive(300.0, until=lambda: robot.steps)
+            if not robot.steps:
+                raise SystemExit('no estimate came')
+            yield nodes, robot, time.monotonic() - launched
+        finally:
+            nodes.stop()
+            node.destroy_node()
+            context.shutdown()
+
+
+def lost_steps(times: list[float], period: float) -> int:
+    return round((times[-1] - times[0]) / period) + 1 - len(times)
