@@ -84,7 +84,8 @@ class Routes:
                 validate_full_topic_name(name)
                 self._as_recorded(topic, name)
             except (AladinMheError, InvalidTopicNameException):
-                skipped += [f'{topic.name} ({topic.type})'] * (topic.name not in self.senders)
+                if topic.name not in self.senders:
+                    skipped.append(f'{topic.name} ({topic.type})')
         if skipped:
             logger.warning(
                 'not played, as ROS here lacks the type or refuses the name: %s', ', '.join(skipped)
@@ -104,7 +105,7 @@ class Routes:
         publisher = self._publisher(kind, name, topic.latched or name.endswith('tf_static'))
         if publisher.topic_name.lstrip('/') != topic.name.lstrip('/'):
             logger.info('%s is also played as %s', topic.name, publisher.topic_name)
-        strip = topic.type == names.TF and self._settings.publish_tf and not topic.latched
+        strip = topic.type == names.TF and self._settings.publish_tf
 
         def send(arrival: Arrival) -> None:
             try:

@@ -108,22 +108,18 @@ class TopicChooser:
             topic = self._named(own.topic, key, kinds)
         else:
             free = [topic for topic in self._of_type(kinds) if topic not in taken]
-            if not (
-                found := free
-                if kinds and kinds != [names.TF]
-                else self._probe.candidates(free, own)
-            ):
-                if kinds or len(self._settings.sensors) > 1:
-                    raise InputError(
-                        f'no topic for {sensor} among {_listing(self._topics)}: set {key}'
-                    )
+            typed = kinds and kinds != [names.TF]  # nearly every bag has a /tf, with tags or not
+            found = free if typed else self._probe.candidates(free, own)
+            if not found and not kinds and len(self._settings.sensors) == 1:
                 return None
+            if not found:
+                raise InputError(f'no topic for {sensor} among {_listing(self._topics)}: set {key}')
             if len(self._settings.sensors) > 1:
                 found = [topic for topic in found if sensor in topic.name] or found
             topic = self._single(found, f'the landmarks of {sensor}', key, ['landmarks'])
-        self._definitions.codec(topic)
+        self._definitions.codec(topic)  # asks for --msg-path
         if topic.type != names.TF and (problem := self._probe.problem(topic, own)):
-            raise InputError(f'{topic.name}: {problem}; see {sensor}.id_field and its like')
+            raise InputError(f'{topic.name}: {problem}; check the field paths of {sensor}')
         return topic
 
     def _of_type(self, kinds: Sequence[str] | None) -> list[Topic]:

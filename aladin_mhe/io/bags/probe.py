@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -47,23 +47,23 @@ class SightingProbe:
 
     def problem(self, topic: Topic, own: SensorSettings) -> str:
         """Why a topic cannot be read as sightings; empty if it can."""
-        reader, problem = DetectionReader(own, ()), ''
         try:
-            specimens = [self._definitions.codec(topic).specimen()]
+            samples: Iterable[Any] = [self._definitions.codec(topic).specimen()]
         except InputError as error:
             return str(error)
-        cloud = topic.type == names.POINT_CLOUD
-        for message in itertools.islice(self._messages(topic), _PROBES) if cloud else specimens:
+        if topic.type == names.POINT_CLOUD:
+            samples = (cloud for cloud in self._messages(topic) if cloud.fields)
+        problem = 'all its messages are empty'
+        for message in itertools.islice(samples, _PROBES):
             try:
-                if reader.read(message) or (cloud and message.fields):
-                    return ''
+                DetectionReader(own, ()).read(message)
             except IndexError:  # a path picks an element beyond the specimen's one
                 return ''
             except names.MALFORMED as error:
                 problem = str(error)
-        if problem or own.topic or _LANDMARK_WORDS.search(topic.name):
-            return problem
-        return 'its first messages are empty'
+            else:
+                return ''
+        return problem
 
     def _has_tags(self, topic: Topic, own: SensorSettings) -> bool:
         if topic.type != names.TF or topic.name.endswith('static'):

@@ -16,6 +16,7 @@ from aladin_mhe.errors import InputError
 from aladin_mhe.io.bags.bag import Bag
 from aladin_mhe.io.bags.choice import TopicChooser
 from aladin_mhe.io.bags.definitions import Definitions
+from aladin_mhe.io.messages.layouts import KNOWN
 from aladin_mhe.settings import Settings
 
 ODOMETRY = odometry(1.0)
@@ -84,6 +85,12 @@ def test_an_undefined_type_asks_for_msg_path(choose, tmp_path):
         choose(topics, msg_paths=[package], defined=False)
     with pytest.raises(InputError, match='is not a folder with msg'):
         choose(topics, msg_paths=[tmp_path / 'missing'])
+
+
+@pytest.mark.parametrize('kind', sorted(KNOWN))
+def test_each_known_type_is_found_even_while_it_is_empty(choose, kind):
+    topics = {'/odom': ODOMETRY, '/x': make(kind.replace('/msg', '')), '/y': make('own_msgs/Ping')}
+    assert choose(topics) == ['/odom', '/x', None]
 
 
 def test_field_paths_find_the_topic_that_has_them(choose):
