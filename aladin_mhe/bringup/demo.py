@@ -15,7 +15,7 @@ from aladin_mhe.bringup.processes import (
     robot_processes,
     with_simulated_sensor,
 )
-from aladin_mhe.bringup.ros_environment import private_domain, require_ros
+from aladin_mhe.bringup.ros_environment import check_machine, private_domain
 from aladin_mhe.bringup.shipped import EXAMPLE_MAP, shipped
 from aladin_mhe.bringup.supervisor import POLL_SECONDS, Supervisor
 from aladin_mhe.errors import InputError, SetupError
@@ -59,7 +59,7 @@ def demo(
         listeners.append(
             Node('recorder', 'aladin_mhe.ros.recorder', {'path': str(record), **clock})
         )
-    require_ros()
+    check_machine()
     from aladin_mhe.ros.demo_monitor import monitoring
 
     landmarks, settings = read_map(Path(map_path)), to_settings(parameters)

@@ -1,4 +1,4 @@
-"""Whether there is a ROS to run on, and a part of it that no other run can hear."""
+"""Whether the nodes can run here, and a ROS domain that no other run can hear."""
 
 import contextlib
 import importlib.util
@@ -8,15 +8,17 @@ import socket
 from collections.abc import Iterator
 
 from aladin_mhe.errors import SetupError
+from aladin_mhe.estimation.native import kernel
 
 # Above those that people choose by hand, and with ports above Linux's ephemeral range.
 _PRIVATE_DOMAINS = range(215, 233)
 
 
-def require_ros() -> None:
-    """Say once, before any node starts, what each of them would say."""
+def check_machine() -> None:
+    """Say once that ROS or a compiler is missing, before each node can say it."""
     if importlib.util.find_spec('rclpy') is None:
         raise SetupError('this command needs ROS 2: source it, or install aladin_mhe[ros]')
+    kernel()
 
 
 @contextlib.contextmanager

@@ -3,7 +3,7 @@
 import argparse
 
 from aladin_mhe.bringup.processes import estimator_processes
-from aladin_mhe.bringup.ros_environment import require_ros
+from aladin_mhe.bringup.ros_environment import check_machine
 from aladin_mhe.bringup.supervisor import Supervisor
 from aladin_mhe.cli.options import add_settings_arguments, parameters_from
 
@@ -21,6 +21,6 @@ def run(arguments: argparse.Namespace) -> int:
     processes = estimator_processes(
         parameters, arguments.namespace, start_workers=not arguments.no_workers
     )
-    require_ros()
+    check_machine()
     with Supervisor(processes) as supervisor:
         return supervisor.wait()

@@ -3,7 +3,7 @@
 import argparse
 
 from aladin_mhe.bringup.processes import worker_indices, worker_processes
-from aladin_mhe.bringup.ros_environment import require_ros
+from aladin_mhe.bringup.ros_environment import check_machine
 from aladin_mhe.bringup.supervisor import Supervisor
 
 
@@ -16,6 +16,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     processes = worker_processes(worker_indices(arguments.indices), arguments.namespace)
-    require_ros()
+    check_machine()
     with Supervisor(processes) as supervisor:
         return supervisor.wait()

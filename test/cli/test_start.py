@@ -1,5 +1,6 @@
 import os
 import signal
+import subprocess
 import sys
 
 import pytest
@@ -37,6 +38,15 @@ def test_without_ros_one_line_says_how_to_get_it(words, monkeypatch, capfd):
     assert main(words) == 2
     [line] = capfd.readouterr().err.splitlines()
     assert 'aladin_mhe[ros]' in line
+
+
+def test_without_a_compiler_one_line_says_so(tmp_path):
+    pytest.importorskip('rclpy', reason='needs ROS 2')
+    environment = os.environ | {'CC': 'absent-cc', 'XDG_CACHE_HOME': str(tmp_path)}
+    done = subprocess.run([*COMMAND, 'worker', '0-3'], env=environment, capture_output=True)
+    [line] = done.stderr.splitlines()
+    assert b'absent-cc' in line
+    assert done.returncode == 2
 
 
 @needs_proc
