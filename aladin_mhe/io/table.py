@@ -170,7 +170,10 @@ def _marks_by_column(columns: dict[str, list[str]]) -> dict[str, str]:
     if ',' not in digits or '.' not in digits:
         return dict.fromkeys(columns, ',' if ',' in digits else '.')
     shared = decimal_marks(itertools.chain(*columns.values()))
-    return {name: decimal_marks(cells) or shared for name, cells in columns.items()}
+    return {
+        name: decimal_marks(cells) or ''.join(mark for mark in shared if mark in ''.join(cells))
+        for name, cells in columns.items()
+    }
 
 
 def _numbers(

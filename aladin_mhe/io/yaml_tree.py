@@ -30,13 +30,14 @@ def read_yaml(path: Path, what: str, limit: int) -> Any:
     """The file's one document. A key that is given twice is an error."""
     with open_text(path, what, limit) as file:
         text = file.read().rstrip('\x1a').replace('\N{NO-BREAK SPACE}', ' ')
-    text = re.sub(r'(?m)^ *\t[ \t]*', lambda indent: indent[0].expandtabs(2), text)
+    text, tabs = re.subn(r'(?m)^ *\t[ \t]*', lambda indent: indent[0].expandtabs(2), text)
     builder = _Builder(path, yaml.parse(text, Loader=_LOADER))
     try:
         documents = [tree for tree in builder.documents() if tree]
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
-        raise InputError(f'{path}, line {line}: not valid YAML: {error.problem}') from None
+        problem = f'{error.problem}; indent with spaces, not tabs' if tabs else error.problem
+        raise InputError(f'{path}, line {line}: not valid YAML: {problem}') from None
     except yaml.YAMLError as error:
         raise InputError(f'{path}: not valid YAML: {str(error).splitlines()[0]}') from None
     if len(documents) != 1:

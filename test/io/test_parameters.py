@@ -71,6 +71,7 @@ def test_words_override_the_file_and_can_name_sensors(config):
         (section('/**', 'gate: 3\n    gate: 4'), "line 4: duplicate key 'gate'"),
         (section('alladin_mhe', 'horizon: 10'), 'no settings for aladin_mhe'),
         ('horizon: 10', 'ros__parameters'),
+        ('/**:\n  ros__parameters:\n\tgate: 3\n    rho: 1', 'indent with spaces, not tabs'),
         ('', 'is empty'),
     ],
 )

@@ -89,6 +89,11 @@ def test_a_column_follows_its_own_decimal_mark(tmp_path):
     assert (list(table.numbers['x']), list(table.numbers['y'])) == ([0.5, 1.125], [1.875, 2.5])
 
 
+def test_a_column_that_leaves_its_mark_open_follows_the_others(tmp_path):
+    table = read(tmp_path, 'id;x;y;yaw\n1;0.5;1,875;0,25\n')
+    assert list(table.numbers['y']) == [1.875]
+
+
 def test_line_numbers_hold_through_a_long_file(tmp_path):
     rows = [f'{n},{n}.5,0\n' if n != 9 else '\n' for n in range(2, 60_000)]
     table = read(tmp_path, 'id,x,y\n' + ''.join(rows))
