@@ -72,7 +72,11 @@ class Engine:
     """The coordinator of `parts`. Coupled rows past the end of `b` are probes (see aladin.h)."""
 
     def __init__(
-        self, parts: Sequence[Part], b: NDArray[np.float64], variant: str, probes: int = 0
+        self,
+        parts: Sequence[Part],
+        b: NDArray[np.float64],
+        variant: str,
+        probes: int = 0,
     ) -> None:
         if variant not in VARIANTS:
             raise ProblemError(f'variant must be one of {", ".join(VARIANTS)}, not {variant!r}')
@@ -83,6 +87,7 @@ class Engine:
             np.minimum.at(first, part.coupling, part.coupling.min(initial=rows))
         self.multipliers = np.zeros(rows)
         self.probe_covariance = np.zeros((probes, probes))
+        self.local_seconds = np.zeros(len(parts))
         self.log = np.zeros(c.LOG_WIDTH)
         self.struct = c.Solver(
             parts=len(parts),
@@ -95,6 +100,7 @@ class Engine:
             schur=envelope(first, len(b)),
             schur_work=np.zeros(rows),
             probe_covariance=self.probe_covariance,
+            local_seconds=self.local_seconds,
             log=self.log,
             **VARIANTS[variant],
         )

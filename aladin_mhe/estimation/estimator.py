@@ -11,13 +11,13 @@ from numpy.typing import ArrayLike
 from aladin_mhe.counters import Counters
 from aladin_mhe.errors import InputError, SettingsError
 from aladin_mhe.estimation.clock import Clock
-from aladin_mhe.estimation.odometry import Odometry
+from aladin_mhe.estimation.odometry import SLACK, Odometry
 from aladin_mhe.estimation.records import Estimate, Mounting, Sighting, SmoothedPose
 from aladin_mhe.estimation.remote import RemoteParts, Transport
 from aladin_mhe.estimation.sightings import SightingQueue
-from aladin_mhe.estimation.tracker import SLACK, Tracker
+from aladin_mhe.estimation.tracker import Tracker
 from aladin_mhe.estimation.window import Window
-from aladin_mhe.geometry import Pose
+from aladin_mhe.geometry import Pose, wrap
 from aladin_mhe.landmarks import LandmarkMap
 from aladin_mhe.models.compiled import load_model
 from aladin_mhe.settings import Settings, declarations
@@ -51,10 +51,15 @@ class Estimator:
             self.settings = settings.updated({'initial_pose': initial_pose})
         self.counters = Counters()
         self._window = window = Window(load_model(settings.model), settings)
+        self._sightings = SightingQueue(self.landmarks, settings, self.counters)
         self._remote = None
         if transport is not None:
             self._remote = RemoteParts(
-                transport, settings.model, window.engine.parts, window.layouts, self.counters
+                transport,
+                settings.model,
+                window.engine.parts,
+                window.layouts,
+                self.counters,
             )
             window.engine.hook('exchange', self._remote.exchange)
         self.reset()
@@ -75,10 +80,15 @@ class Estimator:
     @property
     def calibration(self) -> dict[str, tuple[float, float]]:
         """Value and standard deviation of what is being estimated, by the name of its setting."""
-        return self._window.named(self._window.mean, self._window.covariance)
+        return self._window.newest_calibration()
 
     def add_odometry(
-        self, time: float, v: float, omega: float, v_noise: float = 0.0, omega_noise: float = 0.0
+        self,
+        time: float,
+        v: float,
+        omega: float,
+        v_noise: float = 0.0,
+        omega_noise: float = 0.0,
     ) -> None:
         """A velocity that holds until the next. Noises are standard deviations; 0 is unknown."""
         self._add_odometry(time, (v, omega), v_noise, omega_noise)
@@ -110,14 +120,23 @@ class Estimator:
         """
         clock, names = self._clock, self.settings.sensors
         if sensor is not None and sensor not in names:
-            problem = 'unknown_sensor', f'sensor {sensor!r} is not among the sensors {list(names)}'
+            problem = (
+                'unknown_sensor',
+                f'sensor {sensor!r} is not among the sensors {list(names)}',
+            )
         elif not abs(time) < _LARGEST:
-            problem = 'invalid_stamp', f'sightings are stamped {time}, which is no time in seconds'
+            problem = (
+                'invalid_stamp',
+                f'sightings are stamped {time}, which is no time in seconds',
+            )
         elif mounting and not math.hypot(*mounting) < _LARGEST:
             problem = 'invalid_mounting', f'{mounting} is not finite'
         elif self._odometry.stamps and time > clock.newest + self.settings.max_gap:
             ahead = f'{time - clock.newest:.0f} s ahead of odometry'
-            problem = 'sighting_from_future', f'sightings are stamped {ahead}: another clock?'
+            problem = (
+                'sighting_from_future',
+                f'sightings are stamped {ahead}: another clock?',
+            )
         else:
             index = 0 if sensor is None else names.index(sensor)
             self._sightings.add(time, sightings, index, mounting, planar)
@@ -147,17 +166,30 @@ class Estimator:
 
     def predict(self, time: float) -> Estimate | None:
         """The latest estimate, carried to `time` on odometry alone."""
-        if self.latest is None or not abs(time - self.latest.time) <= self.settings.max_gap:
+        latest = self.latest
+        if latest is None or not abs(time - latest.time) <= self.settings.max_gap:
             return None
-        (x, y, yaw), covariance, odom = self._tracker.predict(self.latest, time, self._odometry)
-        changes: dict[str, Any] = {'x': x, 'y': y, 'yaw': yaw, 'covariance': covariance}
+        track, knot = self._odometry.at(time, math.inf)
+        motion = self._tracker.motion.since_last_step(track, knot, abs(time - latest.time))
+        x, y, yaw = self._window.reckon(latest.pose, motion)
+        slope = np.array([[1, 0, latest.y - y], [0, 1, x - latest.x], [0, 0, 1]])
+        position_noise = max(motion.forward_noise, motion.lateral_noise)
+        growth = np.diag([position_noise, position_noise, motion.turn_noise]) ** 2
         return dataclasses.replace(
-            self.latest, time=time, robot_in_odom=odom, residuals=[], smoothed=None, **changes
+            latest,
+            time=time,
+            x=x,
+            y=y,
+            yaw=wrap(yaw),
+            covariance=slope @ latest.covariance @ slope.T + growth,
+            robot_in_odom=knot.in_odom(track),
+            residuals=[],
+            smoothed=None,
         )
 
     def window(self) -> list[SmoothedPose]:
         """The states that no estimate has given as `smoothed` yet, oldest first."""
-        return self._tracker.states()
+        return self._tracker.timeline.smoothed()
 
     def set_pose(self, pose: Sequence[float], covariance: ArrayLike | None = None) -> None:
         """Start the next step from `pose`. Without a usable covariance, the settings give one."""
@@ -166,7 +198,10 @@ class Estimator:
         matrix = np.array(np.nan if covariance is None else covariance, dtype=float)
         usable = matrix.shape == (3, 3) and bool((np.abs(matrix) < 1e6).all())
         if not (usable and np.linalg.eigvalsh(matrix := (matrix + matrix.T) / 2)[0] > 1e-12):
-            position, yaw = self.settings.initial_position_noise, self.settings.initial_yaw_noise
+            position, yaw = (
+                self.settings.initial_position_noise,
+                self.settings.initial_yaw_noise,
+            )
             matrix = np.diag([position, position, yaw]) ** 2
         self._tracker.given = (pose[0], pose[1], pose[2]), matrix
 
@@ -210,15 +245,16 @@ class Estimator:
     def _start_over(self) -> None:
         self.latest: Estimate | None = None
         self._window.reset_calibration()
-        self._tracker = Tracker(self._window, self._remote, self.settings, self.counters)
+        self._tracker = Tracker(
+            self._window, self._sightings, self._remote, self.settings, self.counters
+        )
         self._drop_inputs()
         if self.settings.initial_pose:
             self.set_pose(self.settings.initial_pose)
 
     def _drop_inputs(self) -> None:
         self._odometry = Odometry(self.settings, self.counters)
-        self._sightings = SightingQueue(self.landmarks, self.settings, self.counters)
-        self._origin = math.nan
+        self._sightings.clear()
         self._steps = 0
 
     def _add_odometry(
@@ -244,8 +280,6 @@ class Estimator:
 
     def _reckon(self, time: float, message: tuple[float, ...]) -> None:
         odometry = self._odometry
-        if not odometry.stamps:
-            self._origin = time
         if len(message) == 4:
             odometry.add_velocity(time, *message)
         else:
@@ -268,9 +302,9 @@ class Estimator:
 
     def _take_steps(self, until: float) -> None:
         period, odometry = self.settings.period, self._odometry
-        while odometry.stamps and (time := self._origin + self._steps * period) <= until + SLACK:
+        while (time := odometry.start + self._steps * period) <= until + SLACK:
             self._steps += 1
-            if estimate := self._tracker.step(time, odometry, self._sightings.due(time + SLACK)):
+            if estimate := self._tracker.step(time, odometry):
                 self.latest = estimate
                 self._ready.append(estimate)
             if self._steps % 64 == 0:

@@ -5,24 +5,23 @@ from collections import deque
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from aladin_mhe.counters import Counters
+from aladin_mhe.estimation.records import Residual
+from aladin_mhe.estimation.registration import FIELD, INLIER, Registration
 from aladin_mhe.estimation.sightings import Frame
 from aladin_mhe.estimation.window import Array, Window
-from aladin_mhe.geometry import Pose, between, compose
-from aladin_mhe.models.rows import Measurement, Motion
+from aladin_mhe.geometry import Pose, between, compose, wrap
+from aladin_mhe.models.rows import ODOMETRY, SENSOR, Motion
+from aladin_mhe.settings import Settings
 
 _MEMORY = 30.0  # s
 _RECENT = 2.0  # s
 _RETRY = 0.45  # s
 _MOST_HELD, _MOST_FITTED, _NEWEST_FITTED = 2000, 80, 20
-_STARTS, _FINALISTS = 96, 12
-_INLIER = 3.5  # sigmas
 _LEAST_AGREEMENT = 0.6
 _LEAD = 12.0  # in squared sigmas, over any other pose
 _LARGEST_YAW_NOISE = 0.15  # rad; also position noise over the distance to the landmarks
-
-_FIELD = Measurement(*range(len(Measurement._fields)))
 
 
 class Fix(NamedTuple):
@@ -30,6 +29,7 @@ class Fix(NamedTuple):
     covariance: Array
     agreement: float
     """The share of the sightings that the pose explains."""
+    residuals: list[Residual]
 
 
 class _Held(NamedTuple):
@@ -43,9 +43,12 @@ class _Held(NamedTuple):
 
 
 class Locator:
-    def __init__(self, window: Window, least_landmarks: int) -> None:
-        self._window, self._least_landmarks = window, least_landmarks
-        self._held: deque[_Held] = deque(maxlen=_MOST_HELD)
+    def __init__(self, window: Window, settings: Settings, counters: Counters | None) -> None:
+        """With `counters`, sightings that expire unused are counted there."""
+        self._window, self._sensors, self._counters = window, settings.sensors, counters
+        # The paper's bearing is in the map frame, so there one beacon is enough.
+        self._least_landmarks = 1 if settings.model == 'paper' else 2
+        self._held: deque[_Held] = deque()
         self._robot_in_track: Pose = (0.0, 0.0, 0.0)
         self._travelled = (0.0, 0.0, 0.0, 0.0)
         self._random = np.random.default_rng(0)
@@ -69,11 +72,13 @@ class Locator:
         measurements = np.frombuffer(frame.measurements).reshape(len(frame.ids), -1)
         for name, measurement in zip(frame.ids, measurements, strict=True):
             self._held.append(_Held(frame.time, name, frame, place, measurement, self._travelled))
+        while len(self._held) > _MOST_HELD or self._held[0].time < frame.time - _MEMORY:
+            self._held.popleft()
+            if self._counters:
+                self._counters.add('unused_while_waiting')
 
     def locate(self, time: float) -> Fix | None:
         """The pose now, if the sightings held leave no doubt of it."""
-        while self._held and self._held[0].time < time - _MEMORY:
-            self._held.popleft()
         if not self._held or self._held[-1].time <= self._last_attempt - _RETRY:
             return None
         names = {held.name for held in self._held}
@@ -98,7 +103,7 @@ class Locator:
             held = [held[k] for k in older[: _MOST_FITTED - _NEWEST_FITTED]] + held[
                 -_NEWEST_FITTED:
             ]
-        fit = _Registration(self._window, held, *self._rows(time, held))
+        fit = self._registration(time, held)
         poses, costs, agreements, informations = fit.search(self._random)
         best = int(np.argmin(costs))
         if not agreements[best] >= _LEAST_AGREEMENT:
@@ -117,9 +122,21 @@ class Locator:
             return None
         x, y, yaw = poses[best].tolist()
         # Wider than the fit says, since errors of odometry and calibration are shared.
-        return Fix((x, y, math.remainder(yaw, math.tau)), 4 * covariance, float(agreements[best]))
+        residuals = self._residuals(time, poses[best])
+        return Fix((x, y, wrap(yaw)), 4 * covariance, float(agreements[best]), residuals)
 
-    def _rows(self, time: float, held: list[_Held]) -> tuple[Array, Array]:
+    def _residuals(self, time: float, pose: Array) -> list[Residual]:
+        fit = self._registration(time, list(self._held))
+        errors = fit.errors(pose)
+        spreads = 1 / np.where(fit.precisions > 0, fit.precisions, np.nan)
+        rows = np.hstack([-errors * spreads, spreads]).tolist()
+        inliers = ((errors**2).sum(axis=1) < INLIER**2).tolist()
+        return [
+            Residual._make([h.time, self._sensors[h.frame.sensor], h.name, *row, inlier])
+            for h, row, inlier in zip(self._held, rows, inliers, strict=True)
+        ]
+
+    def _registration(self, time: float, held: list[_Held]) -> Registration:
         """Viewpoints from the present pose, and measurements as noisy as the way since is long."""
         x, y, yaw = np.array([between(self._robot_in_track, h.sensor_in_track) for h in held]).T
         views = np.column_stack([x, y, np.cos(yaw), np.sin(yaw), [h.frame.is_depth for h in held]])
@@ -128,91 +145,24 @@ class Locator:
         ).T
         age = time - np.array([h.time for h in held])
         window = self._window
-        known = window.named(window.mean, window.covariance)
+        known = window.newest_calibration()
         deviation = np.array([known.get(value.name, (0.0, 0.0))[1] for value in window.values])
         speed_scale, speed_bias, turn_scale, turn_bias, curvature, travel = deviation[:6]
-        scale, offset = deviation[6:].reshape(-1, 2)[[h.frame.sensor for h in held]].T
+        scale, offset = deviation[ODOMETRY:].reshape(-1, SENSOR)[[h.frame.sensor for h in held]].T
         heading += (turn_scale * turn) ** 2 + (turn_bias * age) ** 2 + (curvature * distance) ** 2
         position += (speed_scale**2 + travel**2 + heading / 3) * distance**2 + (
             speed_bias * age
         ) ** 2
 
         seen = np.array([h.measurement for h in held])
-        ranges = seen[:, _FIELD.range]
+        ranges = seen[:, FIELD.range]
         for column, variance in (
-            (_FIELD.range_precision, position + (scale * ranges) ** 2 + offset**2),
-            (_FIELD.bearing_precision, heading + position / np.maximum(ranges, 1.0) ** 2),
+            (FIELD.range_precision, position + (scale * ranges) ** 2 + offset**2),
+            (
+                FIELD.bearing_precision,
+                heading + position / np.maximum(ranges, 1.0) ** 2,
+            ),
         ):
             seen[:, column] /= np.sqrt(1 + seen[:, column] ** 2 * variance)
-        return views, seen
-
-
-class _Registration:
-    """Gauss-Newton on many candidate poses at once."""
-
-    def __init__(self, window: Window, held: list[_Held], views: Array, seen: Array) -> None:
-        self._window = window
-        self._rows = np.hstack([views, seen, np.zeros((len(held), 2))])
-        self._sensors = np.array([h.frame.sensor for h in held])
-        self.landmarks = seen[:, :2]
-        self._ranges = seen[:, _FIELD.range]
-        _, group, counts = np.unique(
-            [h.name for h in held], return_inverse=True, return_counts=True
-        )
-        self._share = 1 / counts[group]
-        self._weights = np.maximum(seen[:, _FIELD.range_weight :], self._share[:, None])
-
-    def search(self, random: np.random.Generator) -> tuple[Array, Array, Array, Array]:
-        """The best few poses, with the cost, share of inliers and information of each."""
-        count = len(self._rows)
-        # Small samples, which are likely to be free of outliers and to span several landmarks.
-        keys = random.exponential(size=(_STARTS, count)) / np.sqrt(self._share)
-        samples = np.argsort(keys, axis=1)[:, :4]
-        direction, yaw = random.uniform(-math.pi, math.pi, (2, _STARTS))
-        extent = np.ptp(self.landmarks, axis=0).max() + 1.0
-        radius = self._ranges[samples[:, 0]]
-        radius = np.where(radius > 0, radius, random.uniform(0.1, 1.5, _STARTS) * extent)
-        x, y = self.landmarks[samples[:, 0]].T + radius * [np.cos(direction), np.sin(direction)]
-        poses = np.column_stack([x, y, yaw])
-        for _ in range(12):
-            poses = self._improve(poses, samples, math.inf, extent)
-
-        everything = np.tile(np.arange(count), (_STARTS, 1))
-        poses = _distinct(poses[np.argsort(self._judge(poses, everything)[0])])
-        everything = everything[: len(poses)]
-        for width in (10.0, 5.0, 3.0, 3.0, 3.0):
-            poses = self._improve(poses, everything, width, extent)
-        return poses, *self._judge(poses, everything)
-
-    def _improve(
-        self, poses: Array, chosen: NDArray[np.intp], width: float, extent: float
-    ) -> Array:
-        errors, slopes = self._window.linearise(poses, chosen, self._sensors, self._rows)
-        weights = self._weights[chosen] / (1 + (errors**2).sum(axis=2, keepdims=True) / width**2)
-        information, gradient = _normal_equations(errors, slopes, weights)
-        damping = 1e-9 * np.trace(information, axis1=1, axis2=2) + 1e-9
-        information += damping[:, None, None] * np.eye(3)
-        step = np.linalg.solve(information, -gradient)[..., 0]
-        excess = (np.abs(step) / [extent, extent, 1.0]).max(axis=1, keepdims=True)
-        return np.asarray(poses + step / np.maximum(excess, 1.0))
-
-    def _judge(self, poses: Array, chosen: NDArray[np.intp]) -> tuple[Array, Array, Array]:
-        errors, slopes = self._window.linearise(poses, chosen, self._sensors, self._rows)
-        squares = (errors**2).sum(axis=2)
-        inliers = squares < _INLIER**2
-        costs = np.minimum(squares, _INLIER**2) @ self._weights.max(axis=1)
-        information, _ = _normal_equations(errors, slopes, self._weights * inliers[..., None])
-        return costs, inliers.mean(axis=1), information
-
-
-def _normal_equations(errors: Array, slopes: Array, weights: Array) -> tuple[Array, Array]:
-    count = len(errors)
-    weighted = (slopes * weights[..., None]).reshape(count, -1, 3).transpose(0, 2, 1)
-    return weighted @ slopes.reshape(count, -1, 3), weighted @ errors.reshape(count, -1, 1)
-
-
-def _distinct(poses: Array) -> Array:
-    """The first few poses that differ, so that copies of the best do not crowd out its rivals."""
-    cells = np.round(np.column_stack([poses[:, :2], poses[:, 2] % math.tau]) / 0.3)
-    first = np.unique(cells, axis=0, return_index=True)[1]
-    return poses[np.sort(first)[:_FINALISTS]]
+        names, sensors = [h.name for h in held], [h.frame.sensor for h in held]
+        return Registration(window, names, sensors, views, seen)

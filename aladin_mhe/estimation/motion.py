@@ -2,10 +2,14 @@
 
 import math
 
+from aladin_mhe.counters import Counters
 from aladin_mhe.estimation.odometry import Knot
+from aladin_mhe.estimation.window import Doubles, Window
 from aladin_mhe.geometry import Pose
-from aladin_mhe.models.rows import Motion
+from aladin_mhe.models.rows import ODOMETRY, Motion, OdometryCalibration, calibrated
 from aladin_mhe.settings import Settings
+
+_SLIP_LOOKBACK = 1.5  # s
 
 
 class Excitation:
@@ -57,38 +61,60 @@ class Slip:
 
 
 class MotionBuilder:
-    def __init__(self, settings: Settings) -> None:
-        self.settings = settings
+    def __init__(self, settings: Settings, counters: Counters) -> None:
+        self.settings, self._counters = settings, counters
+        self.track: Pose | None = None
+        """Odometry at the last step."""
         self._driving, self._turning = Excitation(), Excitation()
-        self.forward_slip, self.turn_slip = Slip(settings.period), Slip(settings.period)
+        self._forward_slip, self._turn_slip = (
+            Slip(settings.period),
+            Slip(settings.period),
+        )
 
-    def build(self, start: Pose, end: Pose, knot: Knot, calibration: list[float]) -> Motion:
-        """The period in which odometry went from `start` to `end`."""
-        forward, lateral, turn = increment(start, end)
-        period = self.settings.period
+    def build(self, track: Pose, knot: Knot, calibration: Doubles) -> Motion:
+        """The period since the last step, at whose end odometry is at `track`."""
+        forward, lateral, turn = _increment(self.track or track, track)
+        self.track, period = track, self.settings.period
         speed_scale, speed_bias, turn_scale, turn_bias = calibration[:4]
         driving = period * self._driving.real_part(forward / period, -speed_bias)
         turning = period * self._turning.real_part(turn / period, -turn_bias)
-        noises = self.noises(forward, turn, period, knot)
-        forward_noise, lateral_noise, turn_noise = noises
-        if self.forward_slip.steps_left or self.turn_slip.steps_left:
-            driving = turning = 0.0
-            forward_noise, lateral_noise, turn_noise = slipping(noises, forward, turn)
-        return Motion(
+        motion = Motion(
             speed_scale * (forward - driving),
             driving,
             speed_scale * lateral,
             turn_scale * (turn - turning),
             turning,
             period if forward or turn else 0.0,  # a robot that reads exactly zero is standing
-            forward_noise,
-            lateral_noise,
-            turn_noise,
+            math.copysign(turning, forward) if forward else 0.0,
+            *self._noises(forward, turn, period, knot),
         )
+        if self._forward_slip.steps_left or self._turn_slip.steps_left:
+            return _slipping(motion, calibration)
+        return motion
 
-    def noises(
-        self, forward: float, turn: float, seconds: float, knot: Knot
-    ) -> tuple[float, float, float]:
+    def since_last_step(self, track: Pose, knot: Knot, seconds: float) -> Motion:
+        """The same for any stretch, and leaving no trace."""
+        forward, lateral, turn = _increment(self.track or track, track)
+        moving, dragging = (
+            bool(forward or turn),
+            math.copysign(turn, forward) * bool(forward),
+        )
+        noises = self._noises(forward, turn, seconds, knot)
+        return Motion(0.0, forward, lateral, 0.0, turn, seconds * moving, dragging, *noises)
+
+    def review(self, window: Window) -> None:
+        """Look for slip in how the last solve corrected the prediction."""
+        forward, yaw, forward_variance, yaw_variance = window.correction[:]
+        if not self.settings.detect_slip:
+            forward = yaw = 0.0
+        begins = self._forward_slip.begins(forward, forward_variance)
+        if self._turn_slip.begins(yaw, yaw_variance) or begins:
+            self._counters.add('slip', 'the robot is not moving as its odometry says')
+            # Slip shows some time after it began; this keeps that time out of the calibration.
+            for row in window.motions[-math.ceil(_SLIP_LOOKBACK / self.settings.period) :]:
+                row[:] = _slipping(Motion(*row), window.calibration)
+
+    def _noises(self, forward: float, turn: float, seconds: float, knot: Knot) -> Pose:
         """Standard deviations along the path, across it and of yaw. Variances add up over time."""
         s, distance = self.settings, abs(forward)
         position = s.position_noise**2 * seconds
@@ -101,17 +127,31 @@ class MotionBuilder:
         )
 
 
-def increment(start: Pose, end: Pose) -> Pose:
+def velocity(motion: Motion, calibration: Doubles, period: float) -> tuple[float, float]:
+    """Calibrated speed and turn rate."""
+    forward, turn = calibrated(motion, OdometryCalibration._make(calibration[:ODOMETRY]))
+    return forward / period, turn / period
+
+
+def _increment(start: Pose, end: Pose) -> Pose:
     """Forward, lateral and turn, in the frame of the heading halfway."""
     dx, dy, turn = end[0] - start[0], end[1] - start[1], end[2] - start[2]
     cos, sin = math.cos(start[2] + turn / 2), math.sin(start[2] + turn / 2)
     return cos * dx + sin * dy, cos * dy - sin * dx, turn
 
 
-def slipping(noises: tuple[float, float, float], forward: float, turn: float) -> Pose:
-    """Noises of a period in which none of the reported motion need have happened."""
-    return (
-        math.hypot(2 * noises[0], forward),
-        math.hypot(2 * noises[1], 0.3 * forward),
-        math.hypot(2 * noises[2], 0.5 * forward, turn),
+def _slipping(motion: Motion, calibration: Doubles) -> Motion:
+    """The same period, if none of the reported motion need have happened."""
+    forward, turn = calibrated(motion, OdometryCalibration._make(calibration[:ODOMETRY]))
+    return Motion(
+        forward=forward,
+        scalable_forward=0.0,
+        lateral=motion.lateral,
+        turn=turn,
+        scalable_turn=0.0,
+        seconds=0.0,
+        dragging_turn=0.0,
+        forward_noise=math.hypot(2 * motion.forward_noise, forward),
+        lateral_noise=math.hypot(2 * motion.lateral_noise, 0.1 * forward),
+        turn_noise=math.hypot(3 * motion.turn_noise, turn),
     )

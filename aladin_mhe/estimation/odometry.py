@@ -8,6 +8,8 @@ from aladin_mhe.counters import Counters
 from aladin_mhe.geometry import Pose, arc, between, compose, wrap
 from aladin_mhe.settings import Settings
 
+SLACK = 1e-6  # s: stamps that differ by less are the same
+
 _ORIGIN: Pose = (0.0, 0.0, 0.0)
 _SHORTEST_INTERVAL = 0.02  # s: messages stamped in bursts would otherwise imply any speed
 _STEADY_INTERVAL = 1e-3  # s: over less than this, a difference of poses gives no velocity
@@ -25,12 +27,19 @@ class Knot(NamedTuple):
     odom_in_track: Pose | None
     """None if the message was a velocity."""
 
+    def in_odom(self, track: Pose) -> Pose:
+        """A pose on the track, in the odom frame as it was at this message."""
+        x, y, yaw = between(self.odom_in_track, track) if self.odom_in_track else track
+        return x, y, wrap(yaw)
+
 
 class Odometry:
     def __init__(self, settings: Settings, counters: Counters) -> None:
         self._settings, self._counters = settings, counters
         self._delay = settings.odometry_delay
         self._timeout = settings.odometry_timeout or math.inf
+        self.start = math.nan
+        """The first stamp."""
         self.stamps: list[float] = []
         self._knots: list[Knot] = []
 
@@ -48,7 +57,13 @@ class Odometry:
             self._append(time, Knot(pose, v, omega, *variances, None))
 
     def add_pose(
-        self, time: float, x: float, y: float, yaw: float, v_noise: float, omega_noise: float
+        self,
+        time: float,
+        x: float,
+        y: float,
+        yaw: float,
+        v_noise: float,
+        omega_noise: float,
     ) -> None:
         robot_in_odom = x, y, yaw
         if not self.stamps:
@@ -74,7 +89,7 @@ class Odometry:
 
     def at(self, time: float, known: float) -> tuple[Pose, Knot]:
         """The track at `time`, from messages stamped up to `known`, and the message in force."""
-        stamps, time = self.stamps, time - self._delay
+        stamps, time, known = self.stamps, time - self._delay, known + SLACK
         k = bisect_right(stamps, time if time < known else known) - 1
         if k < 0:
             return self._knots[0].pose, self._knots[0]
@@ -83,7 +98,11 @@ class Odometry:
             return self._carry(knot, elapsed), knot
         share = elapsed / (stamps[k + 1] - stamps[k])
         (x, y, yaw), end = knot.pose, self._knots[k + 1].pose
-        pose = x + share * (end[0] - x), y + share * (end[1] - y), yaw + share * (end[2] - yaw)
+        pose = (
+            x + share * (end[0] - x),
+            y + share * (end[1] - y),
+            yaw + share * (end[2] - yaw),
+        )
         return pose, knot
 
     def forget(self, before: float) -> None:
@@ -92,6 +111,8 @@ class Odometry:
             del self.stamps[:old], self._knots[:old]
 
     def _append(self, time: float, knot: Knot) -> None:
+        if not self.stamps:
+            self.start = time
         self.stamps.append(time)
         self._knots.append(knot)
 

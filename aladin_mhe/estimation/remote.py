@@ -21,8 +21,9 @@ from aladin_mhe.aladin.shape import Shape
 from aladin_mhe.counters import Counters
 from aladin_mhe.errors import ProtocolError
 from aladin_mhe.estimation import native, subwindow
-from aladin_mhe.estimation.subwindow import ODOMETRY, SENSOR, Layout, build_shape
+from aladin_mhe.estimation.subwindow import Layout, build_shape
 from aladin_mhe.models import compiled
+from aladin_mhe.models.rows import ODOMETRY, SENSOR
 from aladin_mhe.settings import MAX_SENSORS
 from aladin_mhe.settings.estimator import MAX_HORIZON, MODELS
 
@@ -45,7 +46,12 @@ class Transport(Protocol):
 @functools.cache
 def fingerprint() -> str:
     """Names the code that a local solve depends on. Both ends must have the same."""
-    sources = [*native.SOURCES, *compiled.SOURCES, Path(__file__), Path(subwindow.__file__)]
+    sources = [
+        *native.SOURCES,
+        *compiled.SOURCES,
+        Path(__file__),
+        Path(subwindow.__file__),
+    ]
     return compiler.digest([*sources, compiler.KERNEL.with_name('shape.py')])[:16]
 
 

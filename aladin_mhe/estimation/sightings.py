@@ -1,23 +1,25 @@
 """Checks sightings, packs them for the model, and holds them until their step."""
 
 import heapq
-import math
 import struct
 from collections.abc import Iterable
+from math import cos, hypot, inf, isnan, sin, tanh
 from typing import NamedTuple
 
 from aladin_mhe.counters import Counters
+from aladin_mhe.estimation.odometry import SLACK
 from aladin_mhe.estimation.records import Mounting, Sighting
 from aladin_mhe.landmarks import LandmarkMap, landmark_id
 from aladin_mhe.models.rows import Measurement
 from aladin_mhe.settings import Settings
 
-_pack = struct.Struct(f'{len(Measurement._fields)}d').pack
+_MEASUREMENT = struct.Struct(f'{len(Measurement._fields)}d')
 
 _MAX_AHEAD = 50_000  # frames that may wait for odometry
 _MAX_VALUE = 1e6  # m or rad; beyond it lie only placeholders such as FLT_MAX
 _LEAST_NOISE = 1e-6
 _LEAST_INTERVAL = 0.01  # s
+_MOVED = 0.02  # the weight of a landmark whose place is only inferred
 
 
 class Frame(NamedTuple):
@@ -28,20 +30,29 @@ class Frame(NamedTuple):
     ids: list[str]
     measurements: bytes
     mounting: Mounting
+    delay: float
     is_depth: bool
+
+    def unpack(self) -> list[Measurement]:
+        return list(map(Measurement._make, _MEASUREMENT.iter_unpack(self.measurements)))
 
 
 class SightingQueue:
     def __init__(self, landmarks: LandmarkMap, settings: Settings, counters: Counters) -> None:
-        self._positions, self._counters = dict(landmarks), counters
-        self._frames: list[Frame] = []  # a heap
-        self._by_stamp: dict[tuple[float, int], list[Sighting]] = {}
-        self._last_seen: list[dict[str, float]] = [{} for _ in settings.sensors]
+        self.positions, self._counters = dict(landmarks), counters
+        self.moved: dict[str, tuple[float, float]] = {}
+        """Where landmarks really stand, for those that the surveyor has found misplaced."""
         self.configure(settings)
+        self.clear()
 
     def configure(self, settings: Settings) -> None:
         self._sensors = list(settings.by_sensor.values())
         self._mountings = [Mounting(s.x, s.y, s.yaw, s.z) for s in self._sensors]
+
+    def clear(self) -> None:
+        self._frames: list[Frame] = []  # a heap
+        self._by_stamp: dict[tuple[float, int], list[Sighting]] = {}
+        self._last_seen: list[dict[str, float]] = [{} for _ in self._sensors]
 
     def add(
         self,
@@ -51,65 +62,78 @@ class SightingQueue:
         mounting: Mounting | None,
         planar: bool,
     ) -> None:
-        settings, last_seen = self._sensors[sensor], self._last_seen[sensor]
+        s, last_seen, positions = (
+            self._sensors[sensor],
+            self._last_seen[sensor],
+            self.positions,
+        )
         mounting = mounting or self._mountings[sensor]
-        kind = 'planar' if planar and settings.range_kind != 'depth' else settings.range_kind
+        kind = 'planar' if planar and s.range_kind != 'depth' else s.range_kind
         range_time, bearing_time = (
-            settings.range_correlation_time,
-            settings.bearing_correlation_time,
+            2 * s.range_correlation_time,
+            2 * s.bearing_correlation_time,
         )
         ids, packed = [], []
         for key, distance, bearing, range_noise, bearing_noise in self._fresh(
             time, sensor, sightings
         ):
-            name = key if key in self._positions else landmark_id(key)
-            position = self._positions.get(name)
-            has_range, has_bearing = distance == distance, bearing == bearing
-            if (
-                position is None
-                or not (has_range or has_bearing)
-                or distance <= 0
-                or distance > _MAX_VALUE
-                or abs(bearing) > _MAX_VALUE
-            ):
-                self._counters.add(*_complaint(name, position is not None, distance, bearing))
-                continue
-            if not _LEAST_NOISE <= range_noise <= _MAX_VALUE:
-                range_noise = math.hypot(
-                    settings.range_noise, settings.range_noise_per_metre * distance
+            name = key if isinstance(key, str) and key in positions else landmark_id(key)
+            position = positions.get(name)
+            has_range, has_bearing = (
+                0 < distance <= _MAX_VALUE,
+                abs(bearing) <= _MAX_VALUE,
+            )
+            if not (position and has_range and has_bearing):
+                if complaint := _complaint(name, position is not None, distance, bearing):
+                    self._counters.add(*complaint)
+                    continue
+                distance, bearing = (
+                    distance if has_range else 0.0,
+                    bearing if has_bearing else 0.0,
                 )
+            assert position is not None
+            if not _LEAST_NOISE <= range_noise <= _MAX_VALUE:
+                range_noise = hypot(s.range_noise, s.range_noise_per_metre * distance)
             if not _LEAST_NOISE <= bearing_noise <= _MAX_VALUE:
-                bearing_noise = settings.bearing_noise
+                bearing_noise = s.bearing_noise
             slanted = len(position) == 3 and (
                 kind == 'direct' or (kind == 'auto' and not has_bearing)
             )
-            interval = abs(time - last_seen.get(name, -math.inf)) or _LEAST_INTERVAL
+            height = position[2] - mounting.z if slanted else 0.0
+            # Where errors correlate by r = exp(-interval / time), a sample adds (1 - r) / (1 + r).
+            interval = abs(time - last_seen.get(name, -inf)) or _LEAST_INTERVAL
+            range_weight = tanh(interval / range_time) if range_time else 1.0
+            bearing_weight = tanh(interval / bearing_time) if bearing_time else 1.0
+            if name in self.moved:
+                position = self.moved[name]
+                range_weight, bearing_weight = (
+                    _MOVED * range_weight,
+                    _MOVED * bearing_weight,
+                )
             last_seen[name] = time
             ids.append(name)
             packed.append(
-                _pack(
+                _MEASUREMENT.pack(
                     position[0],
                     position[1],
-                    position[2] - mounting.z if slanted else 0.0,
-                    distance if has_range else 0.0,
-                    math.cos(bearing) if has_bearing else 1.0,
-                    math.sin(bearing) if has_bearing else 0.0,
-                    1 / range_noise if has_range else 0.0,
-                    1 / bearing_noise if has_bearing else 0.0,
-                    # What a sample adds when errors correlate by r = exp(-interval / time):
-                    # (1 - r) / (1 + r).
-                    math.tanh(0.5 * interval / range_time) if range_time else 1.0,
-                    math.tanh(0.5 * interval / bearing_time) if bearing_time else 1.0,
+                    height,
+                    distance,
+                    cos(bearing),
+                    sin(bearing),
+                    has_range / range_noise,
+                    has_bearing / bearing_noise,
+                    range_weight,
+                    bearing_weight,
                 )
             )
         if ids:
-            frame = Frame(time, sensor, ids, b''.join(packed), mounting, kind == 'depth')
+            frame = Frame(time, sensor, ids, b''.join(packed), mounting, s.delay, kind == 'depth')
             heapq.heappush(self._frames, frame)
 
     def due(self, time: float) -> list[Frame]:
         """Give up the frames stamped up to `time`, oldest first."""
         frames, due = self._frames, []
-        while frames and frames[0].time <= time:
+        while frames and frames[0].time <= time + SLACK:
             due.append(heapq.heappop(frames))
         return due
 
@@ -139,11 +163,19 @@ class SightingQueue:
         return fresh
 
 
-def _complaint(name: str, is_mapped: bool, distance: float, bearing: float) -> tuple[str, str]:
-    if not is_mapped:
+def _complaint(name: str, mapped: bool, distance: float, bearing: float) -> tuple[str, str] | None:
+    if not mapped:
         return 'unknown_id', f'landmark {name!r} is not in the map'
-    if math.isnan(distance) and math.isnan(bearing):
+    if isnan(distance) and isnan(bearing):
         return 'nan_sighting', f'landmark {name!r} has NaN for both range and bearing'
-    if -_MAX_VALUE <= distance <= 0:
-        return 'negative_range', f'landmark {name!r} has the range {distance:g}, not above zero'
-    return 'infinite_sighting', f'landmark {name!r} has range {distance:g} and bearing {bearing:g}'
+    if abs(distance) > _MAX_VALUE or abs(bearing) > _MAX_VALUE:
+        return (
+            'infinite_sighting',
+            f'landmark {name!r} has range {distance:g}, bearing {bearing:g}',
+        )
+    if distance <= 0:
+        return (
+            'negative_range',
+            f'landmark {name!r} has the range {distance:g}, not above zero',
+        )
+    return None

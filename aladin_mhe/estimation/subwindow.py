@@ -12,9 +12,7 @@ import numpy as np
 from aladin_mhe.aladin.shape import Indices, Shape, Term
 from aladin_mhe.estimation.native import kernel
 from aladin_mhe.models.compiled import CompiledModel
-from aladin_mhe.models.rows import OdometryCalibration, SensorCalibration
-
-ODOMETRY, SENSOR = len(OdometryCalibration._fields), len(SensorCalibration._fields)
+from aladin_mhe.models.rows import ODOMETRY, SENSOR
 
 
 class Layout(NamedTuple):
@@ -44,7 +42,10 @@ def build_shape(model: CompiledModel, layout: Layout) -> Shape:
 
     slots: list[tuple[Term, Indices]] = [(_arrival(len(start)), start)] if layout.is_first else []
     slots += [
-        (model.motion, np.hstack([poses[k], noises[k], calibration[:ODOMETRY], pose, costates[k]]))
+        (
+            model.motion,
+            np.hstack([poses[k], noises[k], calibration[:ODOMETRY], pose, costates[k]]),
+        )
         for k, pose in enumerate(poses[1:])
     ]
     slots += [

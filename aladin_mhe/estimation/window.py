@@ -21,10 +21,12 @@ from aladin_mhe.models.rows import Motion, Viewpoint
 from aladin_mhe.settings import Settings
 
 Array = NDArray[np.float64]
+Doubles = Any
+"""A ctypes view of an array: its slices are lists of floats, at a fraction of NumPy's cost."""
 
 _MOTION = struct.Struct(f'{len(Motion._fields)}d')
 _VIEW = struct.Struct(f'{len(Viewpoint._fields)}d')
-_VERDICT = struct.Struct(f'{w.VERDICT_WIDTH}d')
+_VERDICT = struct.Struct('4d?7x')  # a Verdict of window.c
 
 _NO_LIMIT = 1e9  # sigmas
 _DIVERGED = 10.0  # m or rad: a last round that still moves this far has not found the optimum
@@ -45,10 +47,15 @@ class Window:
 
         self.poses = np.zeros((horizon + 1, 3))
         self.motions = np.zeros((horizon, len(Motion._fields)))
-        self.calibration = np.array([value.value for value in self.values])
-        self.mean, self.covariance = np.zeros(size), np.zeros((size, size))
+        self._calibration = np.array([value.value for value in self.values])
+        self._mean, self.covariance = np.zeros(size), np.zeros((size, size))
         """Of the newest pose, followed by the estimated calibration."""
-        self.correction = np.zeros(4)
+        self.pose_covariance = self.covariance[:3, :3]
+        correction = np.zeros(4)
+        views = map(np.ctypeslib.as_ctypes, (self._calibration, self._mean, correction))
+        self.calibration: Doubles = next(views)
+        self.mean: Doubles = next(views)
+        self.correction: Doubles = next(views)
         self._arrival = w.Belief(mean=np.zeros(size), covariance=np.zeros((size, size)))
         self._estimated = np.array(estimated)
         limit = np.array([0.0] * 3 + [value.prior**2 for value in self.values if value.estimated])
@@ -63,7 +70,7 @@ class Window:
             sensors=len(settings.sensors),
             dimension=size,
             calibrations=len(estimated),
-            calibration=self.calibration,
+            calibration=self._calibration,
             belief_index=np.where(estimated, 2 + np.cumsum(estimated), -1),
             drift=limit * settings.period / settings.calibration_time,
             drift_limit=limit,
@@ -75,8 +82,8 @@ class Window:
             counts=np.zeros(horizon * len(settings.sensors)),
             rows=np.zeros(0),
             arrival=self._arrival,
-            newest=w.Belief(mean=self.mean, covariance=self.covariance),
-            correction=self.correction,
+            newest=w.Belief(mean=self._mean, covariance=self.covariance),
+            correction=correction,
             dense=envelope(np.zeros(size, dtype=np.intp), size),
             solver=self.engine.struct,
             part_start=starts,
@@ -110,26 +117,29 @@ class Window:
         for k, (name, value, prior, _) in enumerate(estimated, start=3):
             self.mean[k], deviation = (known or {}).get(name, (value, prior))
             self.covariance[k, k] = deviation**2
-        self.calibration[self._estimated] = self.mean[3:]
+        self._calibration[self._estimated] = self._mean[3:]
 
     def settled_calibration(self) -> dict[str, tuple[float, float]]:
         """The calibration without the data now in the window, which may be under suspicion."""
-        return self.named(self._arrival.held['mean'], self._arrival.held['covariance'])
+        return self._named(self._arrival.held['mean'], self._arrival.held['covariance'])
 
-    def named(self, mean: Array, covariance: Array) -> dict[str, tuple[float, float]]:
-        """A belief's calibration, as value and standard deviation by name."""
+    def newest_calibration(self) -> dict[str, tuple[float, float]]:
+        """Value and standard deviation by name."""
+        return self._named(self._mean, self.covariance)
+
+    def _named(self, mean: Array, covariance: Array) -> dict[str, tuple[float, float]]:
         pairs = zip(mean[3:].tolist(), np.sqrt(covariance.diagonal()[3:]).tolist(), strict=True)
         return dict(zip(self.names, pairs, strict=True))
 
     def set_pose(self, pose: Pose, covariance: Array) -> None:
         """Replace the newest belief's pose. Follow with `restart`."""
-        self.mean[:3] = pose
+        self._mean[:3] = pose
         self.covariance[:3] = self.covariance[:, :3] = 0.0
         self.covariance[:3, :3] = covariance
 
     def restart(self) -> None:
         """Empty the window, keeping the newest belief as all that is known."""
-        self._arrival.held['mean'][:] = self.mean
+        self._arrival.held['mean'][:] = self._mean
         self._arrival.held['covariance'][:] = self.covariance
         self.poses[:] = self.mean[:3]
         for name in ('noises', 'costates', 'motions', 'counts'):
@@ -142,16 +152,30 @@ class Window:
         self._kernel.window_advance(self._pointer, _MOTION.pack(*motion))
 
     def admit(
-        self, age: int, sensor: int, view: tuple[float, ...], measurements: bytes, count: int
-    ) -> Iterator[tuple[Any, ...]]:
-        """Gate packed measurements from the pose of `age` periods ago; yields a verdict on each."""
+        self,
+        age: int,
+        sensor: int,
+        view: tuple[float, ...],
+        measurements: bytes,
+        count: int,
+    ) -> tuple[int, Iterator[tuple[Any, ...]]]:
+        """Gate packed measurements from the pose of `age` periods ago.
+
+        Returns how many passed, and a verdict on each.
+        """
         if self._struct.stored + count > self._capacity:
             self._reserve(2 * (self._struct.stored + count))
         stage, verdicts = self.horizon - 1 - age, self._verdicts
-        self._kernel.window_admit(
-            self._pointer, stage, sensor, _VIEW.pack(*view), measurements, count, verdicts
+        accepted = self._kernel.window_admit(
+            self._pointer,
+            stage,
+            sensor,
+            _VIEW.pack(*view),
+            measurements,
+            count,
+            verdicts,
         )
-        return _VERDICT.iter_unpack(verdicts[: count * _VERDICT.size])
+        return accepted, _VERDICT.iter_unpack(verdicts[: count * _VERDICT.size])
 
     def solve(self) -> str:
         """Run ALADIN. On failure, leaves the window as it was and returns the reason."""
@@ -173,7 +197,11 @@ class Window:
         return moved[0], moved[1], moved[2]
 
     def linearise(
-        self, poses: Array, chosen: NDArray[np.integer], sensors: NDArray[np.integer], rows: Array
+        self,
+        poses: Array,
+        chosen: NDArray[np.integer],
+        sensors: NDArray[np.integer],
+        rows: Array,
     ) -> tuple[Array, Array]:
         """Errors in sigmas (n, m, 2), and their Jacobians by pose, of rows[chosen[i]] at pose i."""
         out = np.empty((*chosen.shape, 16))

@@ -10,6 +10,7 @@ from aladin_mhe.models.rows import (
     OdometryCalibration,
     SensorCalibration,
     Viewpoint,
+    calibrated,
 )
 
 TINY = 1e-12  # keeps derivatives finite on top of a landmark
@@ -17,17 +18,7 @@ TINY = 1e-12  # keeps derivatives finite on top of a landmark
 
 def move(pose: Any, noise: Any, calibration: OdometryCalibration, motion: Motion) -> Any:
     """The next pose. `noise` has unit variance."""
-    forward = (
-        motion.forward
-        + calibration.speed_scale * motion.scalable_forward
-        + calibration.speed_bias * motion.seconds
-    )
-    turn = (
-        motion.turn
-        + calibration.turn_scale * motion.scalable_turn
-        + calibration.turn_bias * motion.seconds
-        + calibration.curvature_bias * motion.scalable_forward
-    )
+    forward, turn = calibrated(motion, calibration)
     direction = pose[2] + turn / 2 + calibration.travel_angle
     dx, dy = rotate(
         forward + motion.forward_noise * noise[0],

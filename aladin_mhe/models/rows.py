@@ -10,6 +10,7 @@ class OdometryCalibration(NamedTuple):
     turn_bias: Any
     curvature_bias: Any
     travel_angle: Any
+    turn_drag: Any
 
 
 class SensorCalibration(NamedTuple):
@@ -30,6 +31,8 @@ class Motion(NamedTuple):
     turn: Any
     scalable_turn: Any
     seconds: Any
+    dragging_turn: Any
+    """The size of the turn, signed as the direction of travel."""
     forward_noise: Any
     lateral_noise: Any
     turn_noise: Any
@@ -59,3 +62,23 @@ class Measurement(NamedTuple):
     range_weight: Any
     """Below 1 where the error repeats that of earlier sightings."""
     bearing_weight: Any
+
+
+ODOMETRY, SENSOR = len(OdometryCalibration._fields), len(SensorCalibration._fields)
+
+
+def calibrated(motion: Motion, calibration: OdometryCalibration) -> tuple[Any, Any]:
+    """How far the robot really drove and turned."""
+    forward = (
+        motion.forward
+        + calibration.speed_scale * motion.scalable_forward
+        + calibration.speed_bias * motion.seconds
+        - calibration.turn_drag * motion.dragging_turn
+    )
+    turn = (
+        motion.turn
+        + calibration.turn_scale * motion.scalable_turn
+        + calibration.turn_bias * motion.seconds
+        + calibration.curvature_bias * motion.scalable_forward
+    )
+    return forward, turn

@@ -37,7 +37,11 @@ class SolverSettings:
     variant: str = setting(VARIANTS[0], 'The form of ALADIN.', choices=VARIANTS)
     rho: float = setting(1e3, 'Weight of the proximal term in local solves.', '', (1e-3, 1e9))
     tolerance: float = setting(
-        5e-3, 'A step ends once a round moves no pose by more.', 'm, rad', (0.0, 1.0), live=True
+        5e-3,
+        'A step ends once a round moves no pose by more.',
+        'm, rad',
+        (0.0, 1.0),
+        live=True,
     )
     max_rounds: int = setting(8, 'Most rounds in a step.', '', (1, 1000), live=True)
     time_budget: float = setting(
@@ -54,18 +58,34 @@ class LocalisationSettings:
     """Starting, outliers and recovery"""
 
     initial_pose: tuple[float, ...] = setting(
-        (), 'x, y and yaw at the start. Without it the estimator finds itself.', item=float
+        (),
+        'x, y and yaw at the start. Without it the estimator finds itself.',
+        item=float,
     )
     initial_position_noise: float = _noise(0.1, 'Standard deviation of that position.', 'm', 1e-6)
     initial_yaw_noise: float = _noise(0.1, 'Standard deviation of that yaw.', 'rad', 1e-6)
     gate: float = setting(
-        5.0, 'Reject a sighting this far from its prediction.', 'sigma', (1.0, 1e6), live=True
+        5.0,
+        'Reject a sighting this far from its prediction.',
+        'sigma',
+        (1.0, 1e6),
+        live=True,
     )
     loss_width: float = setting(
-        3.0, 'A residual this large has half weight (Cauchy).', 'sigma', (0.1, 1e6), live=True
+        3.0,
+        'A residual this large has half weight (Cauchy).',
+        'sigma',
+        (0.1, 1e6),
+        live=True,
     )
     relocalise: bool = setting(
-        True, 'Jump to the pose that the sightings agree on when they contradict the estimate.'
+        True,
+        'Jump to the pose that the sightings agree on when they contradict the estimate.',
+    )
+    resurvey: bool = setting(
+        True,
+        'Use a landmark that keeps turning up within 1 m of its mapped place where it is seen.',
+        live=True,
     )
     max_gap: float = setting(
         300.0, 'A longer gap between stamps is a jump of the clock.', 's', (1.0, 1e6)
@@ -77,15 +97,23 @@ class OdometrySettings:
     """Odometry"""
 
     odometry_delay: float = setting(
-        0.0, 'The robot moves this long after the stamp of its odometry.', 's', (-2.0, 2.0)
+        0.0,
+        'The robot moves this long after the stamp of its odometry.',
+        's',
+        (-2.0, 2.0),
     )
     odometry_timeout: float = setting(
-        0.0, 'A velocity holds this long, then the robot stands. 0: until the next.', 's', (0, 1e6)
+        0.0,
+        'A velocity holds this long, then the robot stands. 0: until the next.',
+        's',
+        (0, 1e6),
     )
     max_speed: float = setting(20.0, 'Faster odometry is rejected.', 'm/s', (1e-3, 1e3))
     max_turn_rate: float = setting(20.0, 'Faster turns are rejected.', 'rad/s', (1e-3, 1e3))
     detect_slip: bool = setting(
-        True, 'Distrust odometry while the sightings keep correcting it the same way.', live=True
+        True,
+        'Distrust odometry while the sightings keep correcting it the same way.',
+        live=True,
     )
     position_noise: float = _noise(0.005, 'Position error that time adds.', 'm/sqrt(s)', 1e-5)
     yaw_noise: float = _noise(0.005, 'Yaw error that time adds.', 'rad/sqrt(s)', 1e-5)
@@ -104,23 +132,37 @@ class CalibrationSettings:
     turn_scale: float = setting(1.0, 'True turn rate over reported turn rate.', '', (0.1, 10.0))
     turn_bias: float = setting(0.0, 'Added to the scaled turn rate.', 'rad/s', (-10.0, 10.0))
     curvature_bias: float = setting(
-        0.0, 'Unreported turn for each metre, as from unequal wheels.', 'rad/m', (-10.0, 10.0)
+        0.0,
+        'Unreported turn for each metre, as from unequal wheels.',
+        'rad/m',
+        (-10.0, 10.0),
     )
     travel_angle: float = setting(0.0, 'Direction of travel minus heading.', 'rad', (-3.2, 3.2))
+    turn_drag: float = setting(
+        0.0,
+        'Distance lost for each radian turned, as with commands for odometry.',
+        'm/rad',
+        (-10.0, 10.0),
+    )
     calibrate_speed_scale: bool = _switch(True, 'speed_scale')
     calibrate_speed_bias: bool = _switch(True, 'speed_bias')
     calibrate_turn_scale: bool = _switch(True, 'turn_scale')
     calibrate_turn_bias: bool = _switch(True, 'turn_bias')
     calibrate_curvature_bias: bool = _switch(False, 'curvature_bias')
     calibrate_travel_angle: bool = _switch(True, 'travel_angle')
+    calibrate_turn_drag: bool = _switch(False, 'turn_drag')
     speed_scale_prior: float = _prior(0.05, 'speed_scale')
     speed_bias_prior: float = _prior(0.01, 'speed_bias', 'm/s')
     turn_scale_prior: float = _prior(0.05, 'turn_scale')
     turn_bias_prior: float = _prior(0.01, 'turn_bias', 'rad/s')
     curvature_bias_prior: float = _prior(0.03, 'curvature_bias', 'rad/m')
     travel_angle_prior: float = _prior(0.03, 'travel_angle', 'rad')
+    turn_drag_prior: float = _prior(0.05, 'turn_drag', 'm/rad')
     calibration_time: float = setting(
-        3600.0, 'Time in which a calibration value can drift by its prior.', 's', (1.0, 1e12)
+        3600.0,
+        'Time in which a calibration value can drift by its prior.',
+        's',
+        (1.0, 1e12),
     )
 
 
@@ -132,6 +174,9 @@ class SensorModelSettings:
     y: float = setting(0.0, 'Mounting, left of the base frame.', 'm', (-100.0, 100.0))
     z: float = setting(0.0, "Height above the map's z = 0.", 'm', (-100.0, 100.0))
     yaw: float = setting(0.0, 'Direction of zero bearing in the base frame.', 'rad', (-6.3, 6.3))
+    delay: float = setting(
+        0.0, 'Sightings are stamped this long after they are made.', 's', (0.0, 2.0)
+    )
     range_kind: str = setting(
         'auto',
         '`direct` is the straight line, with the height of landmarks that have one; `planar` '

@@ -54,7 +54,7 @@ static int collect_replies(Solver *solver) {
     for (int i = 0; i < solver->parts; i++) {
         Block *block = solver->blocks + i;
         if (!block->answered) local_solve(block->shape, block->request, block->reply, block->scratch);
-        block->local_seconds += block->reply[REPLY_SECONDS];
+        solver->local_seconds[i] += block->reply[REPLY_SECONDS];
         if (block->reply[REPLY_STATUS] != OK) {
             solver->failed_part = i;
             return (int)block->reply[REPLY_STATUS];
@@ -90,6 +90,7 @@ static int coordinate(Solver *solver, Safeguard *guard, int extra) {
     solve_coupled_qp(solver);
     solver->residual = step_length(solver);
     if (!isfinite(solver->residual)) return NOT_FINITE;
+    if (safeguard_distrusts(guard, solver, extra)) return NO_PROGRESS;
     take_step(solver);
     return OK;
 }
@@ -115,10 +116,9 @@ int aladin_run(Solver *solver) {
     solver->rounds = solver->sensitivity_updates = solver->restarts = 0;
     solver->numbers_up = solver->numbers_down = 0;
     solver->coordination_seconds = solver->exchange_seconds = 0;
-    for (Block *block = solver->blocks; block < solver->blocks + solver->parts; block++) {
+    for (Block *block = solver->blocks; block < solver->blocks + solver->parts; block++)
         copy(block->previous, block->solution, block->shape->size);
-        block->local_seconds = 0;
-    }
+    clear(solver->local_seconds, solver->parts);
     copy(solver->previous_multipliers, solver->multipliers, solver->couplings);
     Safeguard guard = {.round = 1, .share = 1};
     for (;;) {
@@ -130,6 +130,6 @@ int aladin_run(Solver *solver) {
         if (solver->time_budget > 0 && seconds() - started > solver->time_budget)
             return failed ? status : OUT_OF_TIME;
         if (status == OK) safeguard_proceed(&guard, solver, extra);
-        else if (!safeguard_retreat(&guard, solver)) return status;
+        else if (!safeguard_retreat(&guard, solver, status)) return status;
     }
 }

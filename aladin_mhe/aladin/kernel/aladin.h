@@ -91,7 +91,6 @@ typedef struct {
     int update_capacity;
     double *update_store;
     double *work;
-    double local_seconds;
 } Block;
 
 enum { LOG_RESIDUAL, LOG_MISMATCH, LOG_UP, LOG_DOWN, LOG_SECONDS, LOG_EXTRA, LOG_WIDTH };
@@ -132,6 +131,7 @@ typedef struct {
     double numbers_down;
     double coordination_seconds;
     double exchange_seconds;
+    double *local_seconds; /* for each part */
     double *log; /* of the last round */
 } Solver;
 

@@ -41,6 +41,12 @@ static int safeguard_accepts(Safeguard *guard, const Solver *solver) {
     return 1;
 }
 
+/* Without a cost to judge by, a step from stale matrices must at least be shorter than the last. */
+static int safeguard_distrusts(const Safeguard *guard, const Solver *solver, int extra) {
+    return solver->local_steps == 1 && extra != EXTRA_MATRICES &&
+           solver->residual > fmax(0.7 * guard->residual[(guard->round - 1) % PATIENCE], solver->tolerance);
+}
+
 /* Keeps `share` of the last step, and starts again from fresh matrices. */
 static void shorten(Safeguard *guard, Solver *solver, double share) {
     for (const Block *block = solver->blocks; block < solver->blocks + solver->parts; block++)
@@ -53,8 +59,12 @@ static void shorten(Safeguard *guard, Solver *solver, double share) {
 }
 
 /* After a failed or refused round. Returns whether another try is worth making. */
-static int safeguard_retreat(Safeguard *guard, Solver *solver) {
+static int safeguard_retreat(Safeguard *guard, Solver *solver, int status) {
     if (solver->as_printed || guard->share < SHORTEST_SHARE) return 0;
+    if (status == NO_PROGRESS && solver->local_steps == 1) { /* the refused step was never taken */
+        shorten(guard, solver, 1);
+        return 1;
+    }
     guard->share *= SHRINK;
     shorten(guard, solver, guard->stale ? 0 : SHRINK);
     /* A step from stale matrices need not descend: go back, and let that point set the standard. */

@@ -1,7 +1,7 @@
 /* Kalman algebra, for the arrival cost and for the gate. */
 #include "window.h"
 
-enum { POSE = 3, ODOMETRY = 6, SENSOR = 2 }; /* as in models/rows.py */
+enum { POSE = 3, ODOMETRY = 7, SENSOR = 2 }; /* as in models/rows.py */
 
 /* The outputs of a model's `propagate` and `linearise`. */
 typedef struct {

@@ -9,6 +9,12 @@ static const double DAMPING = 1e-8;
  * a long gap the pose dominates, and a hopeful model would lock good sightings out. */
 static const double GATE_CAUTION = 4;
 
+/* What window_admit says of a sighting: of its range, then of its bearing. */
+typedef struct {
+    double residual[2], spread[2];
+    long long accepted;
+} Verdict;
+
 static int sum(const int *counts, int from, int to) {
     int total = 0;
     for (int k = from; k < to; k++) total += counts[k];
@@ -32,6 +38,36 @@ static void shift(double *a, int count, int by) {
     clear(a + count - by, by);
 }
 
+/* The warm start of lambda. A boundary's lambda balances the gradient of all that lies before it,
+ * and each boundary has just had one more stage pass to that side. */
+static void move_multipliers(const Window *w) {
+    const int d = w->dimension;
+    const double *row = w->rows;
+    for (int part = 1, counted = 0; part < w->solver->parts; part++) {
+        const int stage = w->part_start[part] - 1;
+        const double *pose = w->poses + POSE * stage, *costate = w->costates + POSE * stage;
+        const double nothing[POSE] = {0};
+        double *lambda = w->solver->multipliers + (part - 1) * d, slope[d];
+        const Propagation p =
+            propagate(w, pose, w->noises + POSE * stage, w->motions + w->motion_width * stage);
+        for (int i = 0; i < POSE; i++) {
+            spread_row(w, nothing, p.slope[i] + 2 * POSE, 0, ODOMETRY, slope);
+            add_scaled(lambda, costate[i], slope, POSE, d);
+            lambda[i] = -costate[i];
+        }
+        row += sum(w->counts, counted, stage * w->sensors) * w->row_width;
+        counted = stage * w->sensors;
+        for (int sensor = 0; sensor < w->sensors; sensor++, counted++)
+            for (int k = 0; k < w->counts[counted]; k++, row += w->row_width) {
+                const Linearisation l = linearise(w, pose + POSE, sensor, row);
+                for (int i = 0; i < 2; i++) {
+                    sighting_row(w, l.slope[i], sensor, slope);
+                    add_scaled(lambda, -l.weight[i] * l.error[i], slope, 0, d);
+                }
+            }
+    }
+}
+
 /* Moves the window on by one period, in which the robot made `motion`. */
 void window_advance(Window *w, const double *motion) {
     const int last = w->horizon - 1, leaving = sum(w->counts, 0, w->sensors);
@@ -53,11 +89,12 @@ void window_advance(Window *w, const double *motion) {
     for (int k = 1; k <= w->stored; k++)
         for (double *s = w->rows + k * w->row_width - 2; s < w->rows + k * w->row_width; s++)
             *s = 4 * *s < sharpest ? 4 * *s : sharpest;
+    move_multipliers(w);
 }
 
 /* Gates one sighting. Its loss starts as wide as its residual is expected to be, and narrows with
  * each step: a narrow loss would take the first sighting after a gap for an outlier. */
-static int judge(const Window *w, const double *pose, int sensor, double *row, double *verdict) {
+static int judge(const Window *w, const double *pose, int sensor, double *row, Verdict *verdict) {
     const int d = w->dimension;
     const Linearisation l = linearise(w, pose, sensor, row);
     double h[2][d], ph[2][d], from_pose[2];
@@ -66,15 +103,15 @@ static int judge(const Window *w, const double *pose, int sensor, double *row, d
         times_covariance(w, w->newest, h[k], ph[k]);
         from_pose[k] = dot(h[k], ph[k], 0, d);
         const double sigma = l.precision[k] > 0 ? 1 / l.precision[k] : NAN;
-        verdict[RANGE_RESIDUAL + k] = -l.error[k] * sigma;
-        verdict[RANGE_SPREAD + k] = sqrt(1 + from_pose[k]) * sigma;
+        verdict->residual[k] = -l.error[k] * sigma;
+        verdict->spread[k] = sqrt(1 + from_pose[k]) * sigma;
         row[w->row_width - 2 + k] = 1 / (w->loss_width * w->loss_width * (1 + from_pose[k]));
     }
     const double a = 1 + GATE_CAUTION * from_pose[0], c = 1 + GATE_CAUTION * from_pose[1];
     const double b = GATE_CAUTION * dot(h[0], ph[1], 0, d), e = l.error[0], f = l.error[1];
     const double distance = (c * e * e - 2 * b * e * f + a * f * f) / (a * c - b * b);
-    verdict[ACCEPTED] = distance <= w->gate * w->gate;
-    return (int)verdict[ACCEPTED];
+    verdict->accepted = distance <= w->gate * w->gate;
+    return (int)verdict->accepted;
 }
 
 static void assemble(const Window *w, const double *view, const double *measurements, int k,
@@ -85,9 +122,10 @@ static void assemble(const Window *w, const double *view, const double *measurem
     clear(row + w->row_width - 2, 2);
 }
 
-/* Adds to `stage` those of a frame's measurements that pass the gate. Needs room for them all. */
-void window_admit(Window *w, int stage, int sensor, const double *view, const double *measurements,
-                  int count, double *verdicts) {
+/* Adds to `stage` those of a frame's measurements that pass the gate, and counts them.
+ * There must be room for them all. */
+int window_admit(Window *w, int stage, int sensor, const double *view, const double *measurements,
+                  int count, Verdict *verdicts) {
     const int slot = stage * w->sensors + sensor, width = w->row_width;
     const int later = sum(w->counts, slot + 1, w->horizon * w->sensors);
     double *gap = w->rows + (w->stored - later) * width;
@@ -96,11 +134,12 @@ void window_admit(Window *w, int stage, int sensor, const double *view, const do
     for (int k = 0; k < count; k++) {
         double *row = gap + accepted * width;
         assemble(w, view, measurements, k, row);
-        accepted += judge(w, w->poses + POSE * (stage + 1), sensor, row, verdicts + k * VERDICT_WIDTH);
+        accepted += judge(w, w->poses + POSE * (stage + 1), sensor, row, verdicts + k);
     }
     copy(gap + accepted * width, gap + count * width, later * width);
     w->counts[slot] += accepted;
     w->stored += accepted;
+    return accepted;
 }
 
 /* Copies between the window and one part's z, in the numbering of subwindow.py. */
@@ -143,10 +182,6 @@ int window_pack(const Window *w) {
         transfer(w, part, place, 0);
         write_damping(w, block, place, stages);
         place += block->shape->size;
-        /* The boundaries have moved by a stage, but lambda is the costate wherever they lie. */
-        if (part > 0)
-            for (int j = 0; j < POSE; j++)
-                w->solver->multipliers[(part - 1) * d + j] = -w->costates[POSE * start + j];
 
         double *data = block->request + REQUEST_HEADER + block->shape->size + block->shape->coupled;
         copy(data, w->calibration, w->calibrations);

@@ -4,9 +4,6 @@
 
 #include "aladin.h"
 
-/* What window_admit writes for each sighting. */
-enum { RANGE_RESIDUAL, BEARING_RESIDUAL, RANGE_SPREAD, BEARING_SPREAD, ACCEPTED, VERDICT_WIDTH };
-
 /* A belief is over a pose followed by the calibration values that are being estimated. */
 typedef struct {
     double *mean;
