@@ -26,6 +26,7 @@ _POSES = '/gazebo/aladin/pose/info'
 _DRIVE = '/gazebo/aladin/robot/vel_cmd'
 _MODIFY = '/gazebo/aladin/model/modify'
 _BODIES = (b'robot', b'robot::left_wheel', b'robot::right_wheel')
+_PATIENCE = 300  # s; a world of thousands of posts is slow to load
 _INTERVAL = 0.03  # s; Gazebo offers 60 poses a second, and each costs every node something
 
 
@@ -36,9 +37,10 @@ class Relay:
 
     async def report(self, port: int) -> None:
         """Write the robot's state as Gazebo moves it, from when it is ready for commands."""
-        await self._client.connect(port)
-        await self._client.advertise(_DRIVE, 'gazebo.msgs.Pose')
-        await self._client.advertise(_MODIFY, 'gazebo.msgs.Model')
+        try:
+            await asyncio.wait_for(self._join(port), _PATIENCE)
+        except asyncio.TimeoutError:
+            raise SetupError(f'gzserver has not loaded the robot in {_PATIENCE} s') from None
         odometry, last = WheelOdometry(), -math.inf
         async for message in self._client.subscribe(_POSES, 'gazebo.msgs.PosesStamped'):
             time, poses = _read_poses(message)
@@ -63,6 +65,11 @@ class Relay:
                 self._client.publish(_DRIVE, _pose(v, 0.0, -omega))  # the plugin turns clockwise
             else:
                 self._client.publish(_MODIFY, {1: 'robot', 4: _pose(*values)})
+
+    async def _join(self, port: int) -> None:
+        await self._client.connect(port)
+        await self._client.advertise(_DRIVE, 'gazebo.msgs.Pose')
+        await self._client.advertise(_MODIFY, 'gazebo.msgs.Model')
 
 
 # The numbers below are those of the fields in gazebo.msgs: PosesStamped (time, pose), Time (sec,

@@ -15,6 +15,8 @@ from aladin_mhe.gazebo.protobuf import decode, encode
 
 LOOPBACK = '127.0.0.1'
 
+_WORLD_NEWS = ('topic_namepaces_init', 'topic_namespace_add')  # Gazebo's spelling
+
 
 class Client:
     """Use `await Client().connect(port)`."""
@@ -23,14 +25,19 @@ class Client:
         self._subscribers: dict[str, list[asyncio.StreamWriter]] = defaultdict(list)
 
     async def connect(self, master_port: int) -> 'Client':
-        """Join the master, as soon as there is one."""
+        """Join the master, as soon as there is one and it has a world."""
         self._server = await asyncio.start_server(self._on_subscriber, LOOPBACK, 0)
         self._port = self._server.sockets[0].getsockname()[1]
         while True:
             with contextlib.suppress(ConnectionRefusedError):
                 self._news, self._master = await asyncio.open_connection(LOOPBACK, master_port)
-                return self
+                break
             await asyncio.sleep(0.1)
+        # A master that is spoken to in its first moments may never listen to us again.
+        news, worlds = await _read_packet(self._news)
+        while not (news in _WORLD_NEWS and worlds):
+            news, worlds = await _read_packet(self._news)
+        return self
 
     async def advertise(self, topic: str, kind: str) -> None:
         """Offer `topic`, and wait for its first subscriber."""

@@ -25,6 +25,9 @@ def world_sdf(landmarks: LandmarkMap, flavour: Flavour) -> str:
     robot.extend(plugins.findall(f'{flavour}/robot/plugin'))
     for ground in world.findall('model'):
         ground.insert(0, _pose(x, y, 0.0, 0.0))
+    if flavour == 'classic':  # in Harmonic a <gui> would replace the user's whole layout
+        eye = f'<pose>{x} {y - 10.0} 7 0 0.66 1.5708</pose>'
+        world.append(ElementTree.fromstring(f'<gui><camera name="view">{eye}</camera></gui>'))
     posts = ElementTree.fromstring('<model name="landmarks"><static>true</static></model>')
     posts.extend([_post(index, *landmark) for index, landmark in enumerate(landmarks.items())])
     world.extend([*plugins.findall(f'{flavour}/world/plugin'), robot, posts])
