@@ -10,6 +10,7 @@ from aladin_mhe.models.rows import ODOMETRY, Motion, OdometryCalibration, calibr
 from aladin_mhe.settings import Settings
 
 _SLIP_LOOKBACK = 1.5  # s
+_TIGHTEST_RADIUS = 0.15  # m
 
 
 class Excitation:
@@ -85,7 +86,7 @@ class MotionBuilder:
             turn_scale * (turn - turning),
             turning,
             period if forward or turn else 0.0,  # a robot that reads exactly zero is standing
-            math.copysign(turning, forward) if forward else 0.0,
+            _dragging(forward, turn),
             *self._noises(forward, turn, period, knot),
         )
         if self._forward_slip.steps_left or self._turn_slip.steps_left:
@@ -95,10 +96,7 @@ class MotionBuilder:
     def since_last_step(self, track: Pose, knot: Knot, seconds: float) -> Motion:
         """The same for any stretch, and leaving no trace."""
         forward, lateral, turn = _increment(self.track or track, track)
-        moving, dragging = (
-            bool(forward or turn),
-            math.copysign(turn, forward) * bool(forward),
-        )
+        moving, dragging = bool(forward or turn), _dragging(forward, turn)
         noises = self._noises(forward, turn, seconds, knot)
         return Motion(0.0, forward, lateral, 0.0, turn, seconds * moving, dragging, *noises)
 
@@ -138,6 +136,11 @@ def _increment(start: Pose, end: Pose) -> Pose:
     dx, dy, turn = end[0] - start[0], end[1] - start[1], end[2] - start[2]
     cos, sin = math.cos(start[2] + turn / 2), math.sin(start[2] + turn / 2)
     return cos * dx + sin * dy, cos * dy - sin * dx, turn
+
+
+def _dragging(forward: float, turn: float) -> float:
+    """The turn that costs distance; a robot that spins on the spot has none to lose."""
+    return math.copysign(min(abs(turn), abs(forward) / _TIGHTEST_RADIUS), forward)
 
 
 def _slipping(motion: Motion, calibration: Doubles) -> Motion:

@@ -58,17 +58,17 @@ class Timeline:
     ) -> list[PlacedFrame]:
         """With no states, frames are tied to `now`: the present time and odometry."""
         placed = []
+        oldest = min(len(self._states) or 1, self._window.horizon) - 1
         for frame in frames:
             time = frame.time - frame.delay
-            age = round((now[0] - time) / self._period)
+            periods = (now[0] - time) / self._period
             if frame.time < odometry.start - self._period:
                 self._counters.add('before_first_odometry', count=len(frame.ids))
-            elif age >= self._window.horizon:
+            elif periods > self._window.horizon:
                 detail = f'sightings from {now[0] - time:.2f} s ago are older than the window'
                 self._counters.add('sighting_too_old', detail, len(frame.ids))
             else:
-                if age >= len(self._states):
-                    age = max(len(self._states) - 1, 0)
+                age = min(round(periods), oldest)
                 state_time, track = self._states[-1 - age] if age else now
                 sensor = frame.mounting[:3]
                 if abs(time - state_time) > SLACK:

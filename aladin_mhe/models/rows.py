@@ -79,6 +79,6 @@ def calibrated(motion: Motion, calibration: OdometryCalibration) -> tuple[Any, A
         motion.turn
         + calibration.turn_scale * motion.scalable_turn
         + calibration.turn_bias * motion.seconds
-        + calibration.curvature_bias * motion.scalable_forward
+        + calibration.curvature_bias * (motion.forward + motion.scalable_forward)
     )
     return forward, turn

@@ -8,11 +8,12 @@
     turn_drag: 0.09
     calibrate_turn_drag: true
     turn_drag_prior: 0.02
-    # A command has no bias in time, but unequal wheels bend the path.
+    # A command has no bias in time, but all five robots pull to the right.
     calibrate_speed_bias: false
     calibrate_turn_bias: false
     calibrate_curvature_bias: true
-    curvature_bias_prior: 0.06
+    curvature_bias: -0.04
+    curvature_bias_prior: 0.025
     travel_angle_prior: 0.02
 
     position_noise: 0.002

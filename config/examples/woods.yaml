@@ -12,6 +12,7 @@
 
     sensor:
       x: 0.219
+      y: -0.017
       delay: 0.06  # a scan takes most of a period
       range_noise: 0.02
       range_noise_per_metre: 0.007
