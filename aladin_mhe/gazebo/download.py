@@ -67,7 +67,8 @@ def _download(mirror: str, root: Path) -> None:
     partial, log = root.with_suffix('.partial'), root.with_name('mmdebstrap.log')
     shutil.rmtree(partial, ignore_errors=True)
     command = [
-        # In namespaces of its own, so that no mount or process outlives an interruption.
+        # Tied to this process and in namespaces of its own: no mount or process outlives us.
+        *('setpriv', '--pdeathsig', 'KILL'),
         *('unshare', '--mount', '--pid', '--fork', '--kill-child', '--mount-proc'),
         *('mmdebstrap', '--variant=apt', f'--include={_PACKAGES}', f'--keyring={_KEYRING}'),
         *(_RELEASE, str(partial), f'deb {mirror} {_RELEASE} main'),

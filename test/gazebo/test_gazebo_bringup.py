@@ -28,13 +28,14 @@ def install(tmp_path, monkeypatch):
 
 @pytest.fixture
 def debian(install, monkeypatch, tmp_path):
-    """Root on a machine that can set Gazebo up. `unshare` stands in for the download."""
+    """Root on a machine that can set Gazebo up. `setpriv` stands in for the download."""
     monkeypatch.setattr(os, 'geteuid', lambda: 0)
     monkeypatch.setattr(download, '_KEYRING', tmp_path)
     install('mmdebstrap')
+    install('unshare')
     install('apt-get', 'echo file:/own/mirror/')
     record = 'for word; do root=$last; last=$word; done; /bin/mkdir "$root"; echo "$@" >"$root/how"'
-    return lambda status: install('unshare', f'[ "$2" = true ] && exit; {record}; exit {status}')
+    return lambda status: install('setpriv', f'{record}; exit {status}')
 
 
 def describe(**arguments):

@@ -1,13 +1,16 @@
 """Gazebo Classic itself, in real time: `ALADIN_MHE_GAZEBO=1 ./run test test/gazebo -s`."""
 
-import contextlib
+import json
 import math
 import os
+import shutil
 import signal
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
+from support.processes import alive, children
 
 from support.ros import Graph  # isort: skip
 
@@ -98,17 +101,7 @@ def moved(messages, start, end):
 
 
 def descendants(pid):
-    children = []
-    for task in Path(f'/proc/{pid}/task').glob('*/children'):
-        with contextlib.suppress(OSError):  # a thread that has just ended
-            children += map(int, task.read_text().split())
-    return [each for child in children for each in (child, *descendants(child))]
-
-
-def alive(pid):
-    with contextlib.suppress(OSError):
-        return bool(Path(f'/proc/{pid}/cmdline').read_bytes())  # a zombie has none
-    return False
+    return [each for child in children(pid) for each in (child, *descendants(child))]
 
 
 @pytest.fixture
@@ -181,6 +174,36 @@ def test_it_recovers_after_being_moved_by_hand(graph):
     assert run.odometry_errors(start - 1.0, end)[-1] > 1.0
     assert after.max() < 0.15
     assert rms(after) < 0.05
+
+
+def test_the_demo_runs_in_gazebo(graph, tmp_path):
+    options = [
+        '--simulator',
+        'gazebo',
+        '--duration',
+        '8',
+        '--no-report',
+        '--output',
+        tmp_path / 'a',
+    ]
+    demo = graph.run(sys.executable, '-m', 'aladin_mhe', 'demo', *options)
+    assert demo.wait(600) == 0, demo.output
+    assert json.loads((tmp_path / 'a' / 'summary.json').read_text())['position_rmse'] < 0.05
+
+
+@pytest.mark.skipif(not shutil.which('ros2'), reason='needs the ros2 command')
+def test_ros2_launch_runs_it_on_a_map_with_text_ids(graph, tmp_path):
+    (tmp_path / 'my map.csv').write_text('id,x,y\nfront door,7,17\nA:1,13,17\n7,7,23\nlamp,13,23\n')
+    estimates = graph.listen(Odometry, 'odometry/filtered')
+    arguments = ['gazebo:=classic', 'headless:=true', 'route:=false', f'map:={tmp_path}/my map.csv']
+    file = shipped('launch/gazebo.launch.py')
+    launch = graph.run('ros2', 'launch', '--noninteractive', file, *arguments)
+    graph.wait_until(lambda: len(estimates) > 30, 'estimates', timeout=300)
+    assert planar_pose(estimates[-1].pose.pose)[:2] == pytest.approx((10.0, 20.0), abs=0.1)
+    started = descendants(launch.pid)
+    assert launch.stop() == 0
+    assert not any(map(alive, started))
+    assert 'Traceback' not in launch.output
 
 
 @pytest.mark.parametrize('ending', ['Ctrl-C', 'bridge killed', 'gzserver killed'])

@@ -53,7 +53,7 @@ class SensorNode(SimulationNode):
         for seen in sightings:
             _, _, *height = self.landmarks[str(seen.id)]
             up = height[0] - self._settings.z if height else 0.0
-            level = math.sqrt(max(seen.range**2 - up**2, 0.0))
+            level = math.sqrt(max(seen.range**2 - up**2, 1e-4))  # never straight overhead
             place = (level * math.cos(seen.bearing), level * math.sin(seen.bearing), 0.0)
             tag = conversions.transform(BASE_FRAME, f'{TAG_PREFIX}{seen.id}', place, header.stamp)
             tag.transform.translation.z = up
