@@ -27,7 +27,7 @@ logger = logging.getLogger('aladin_mhe')
 Running = Callable[[], bool]
 
 _TICK = 0.02  # s of wall time between /clock messages while nothing else is due
-_SETTLE = 0.5  # s for the other side of a new connection to match too, or to take the last message
+_SETTLE = 1.0  # s for the other side of a new connection to match too, or to take the last message
 
 
 class Player(Node):

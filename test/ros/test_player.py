@@ -2,7 +2,15 @@ import sys
 
 import numpy as np
 import pytest
-from support.bags import heading, landmark_array, simulated_messages, tf, write_bag, write_package
+from support.bags import (
+    heading,
+    landmark_array,
+    make,
+    simulated_messages,
+    tf,
+    write_bag,
+    write_package,
+)
 from support.ros import Graph
 
 from aladin_mhe.bringup.shipped import EXAMPLE_MAP, shipped
@@ -33,6 +41,8 @@ def test_live_nodes_agree_with_offline_replay(tmp_path):
     messages.append(
         (1.7e9 + 100.5, '/tf_static', tf(('base_link', 'eye', (0, 0, 0), heading(0.5))))
     )
+    # Quiet ends: best-effort delivery loses what is sent while DDS connects or disconnects.
+    messages += [(1.7e9 + time, '/note', make('std_msgs/String')) for time in (97.0, 107.0)]
     bag = write_bag(tmp_path / 'bag', messages, 'sqlite3', defined=False)
     package = write_package(tmp_path, 'landmark_msgs')
     settings = Settings(initial_pose=RUN.initial_pose)
@@ -43,10 +53,16 @@ def test_live_nodes_agree_with_offline_replay(tmp_path):
         live = graph.listen(Odometry, 'odometry/filtered')
         parameters = {'map': shipped(EXAMPLE_MAP), 'initial_pose': list(settings.initial_pose)}
         parameters |= {'use_sim_time': True, 'workers': 'inline'}
+        diagnostics = graph.listen(
+            message_class('diagnostic_msgs/msg/DiagnosticArray'), '/diagnostics'
+        )
         graph.start('aladin_mhe.ros.estimator_node', parameters)
-        graph.wait_until(lambda: graph.node.count_publishers('odometry/filtered'), 'the estimator')
-        player = graph.run(*PLAY, bag, '--msg-path', package, '--rate', 2, '--wait', 60)
-        graph.wait_until(lambda: len(live) == len(offline), 'every estimate')
+        graph.wait_until(lambda: diagnostics, 'the estimator to reach the client')
+        player = graph.run(*PLAY, bag, '--msg-path', package, '--rate', 2, '--wait', 120)
+        last = offline[-1].time - 1e-3
+        graph.wait_until(
+            lambda: live and seconds(live[-1].header.stamp) > last, 'the last estimate'
+        )
         assert player.wait() == 0
     assert '/camera/tags is converted to PointCloud2 on /landmarks' in player.output
     np.testing.assert_allclose(
@@ -82,19 +98,18 @@ def test_what_the_recorder_writes_is_what_was_played(tmp_path):
     bag = write_bag(tmp_path / 'bag', [*messages, (100.5, '/own', landmark_array(1.0, []))])
     with Graph(tmp_path) as graph:
         recorder = graph.start('aladin_mhe.ros.recorder', {'path': tmp_path / 'copy'})
+        moving = graph.listen(message_class('tf2_msgs/msg/TFMessage'), '/tf')
+        player = graph.run(*PLAY, bag, '--loop', '--rate', 2, '--wait', 60)
         graph.wait_until(lambda: 'recording to' in recorder.output, 'the recorder')
-        kind = message_class('tf2_msgs/msg/TFMessage')
-        moving = graph.listen(kind, '/tf')
-        player = graph.run(*PLAY, bag, '--wait', 60)
-        graph.wait_until(lambda: moving and not player.running, 'the end of the bag')
-        assert recorder.stop() == 0
+        moving.clear()
+        graph.wait_until(lambda: len(moving) >= 5, 'several loops')  # the first may precede a match
+        assert (player.stop(), recorder.stop()) == (0, 0)
     assert 'not played' in player.output
     assert '/own (landmark_msgs/msg/LandmarkArray)' in player.output
     assert [stamped.child_frame_id for stamped in moving[0].transforms] == ['base_link']
     played, copy = Bag(bag), Bag(tmp_path / 'copy')
     assert copy.topics['/tf_static'].latched
     for name in '/odom', '/landmarks', '/ground_truth':
-        original, recorded = (
-            [r.data.rstrip(b'\0') for r in b.records([name])] for b in (played, copy)
-        )
-        assert recorded == original
+        recorded = tuple(record.data for record in copy.records([name]))
+        for record in played.records([name]):  # DDS may pad a message
+            assert any(data.startswith(record.data) for data in recorded), name
