@@ -1,18 +1,17 @@
 """Local solves in other processes: the bytes of a request and a reply, and the checks on both.
 
-A message is a fixed header and an array of little-endian doubles, laid out as in aladin.h.
+A message is a fixed header and an array of doubles, laid out as in aladin.h.
 """
 
 import ctypes
 import functools
-import secrets
+import os
 import struct
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
 from aladin_mhe.aladin import compiler
 from aladin_mhe.aladin.engine import Part
@@ -77,7 +76,7 @@ class RemoteParts:
             )
             for layout in layouts
         ]
-        self._session = secrets.randbits(64)
+        self._session = int.from_bytes(os.urandom(8), 'little')
         self._round = 0
         self._headers: list[bytes] = []
         self.waited_on_solves = 0.0
@@ -91,7 +90,7 @@ class RemoteParts:
             for k, structure in enumerate(self._structures)
         ]
         requests = [
-            header + part.request[: part.block.request_size].tobytes()
+            header + ctypes.string_at(part.block.request, 8 * part.block.request_size)
             for header, part in zip(self._headers, self._parts, strict=True)
         ]
         self._transport.exchange(requests, self._accept)
@@ -101,30 +100,30 @@ class RemoteParts:
             self._counters.add('solved_locally', count=missing)
 
     def _accept(self, index: int, reply: bytes) -> bool:
-        part = self._parts[index]
+        block = self._parts[index].block
         try:
-            values = self._check(part, self._headers[index], bytes(reply))
+            numbers = self._check(block, self._headers[index], bytes(reply))
         except ProtocolError as error:
             self._counters.add(f'{error.cause}_reply', f'worker {index}: {error}')
             return False
-        part.reply[: len(values)] = values
-        part.block.answered = True
+        ctypes.memmove(block.reply, numbers, len(numbers))
+        block.answered = True
         return True
 
     @staticmethod
-    def _check(part: Part, header: bytes, reply: bytes) -> NDArray[np.float64]:
-        values = _numbers(reply)
+    def _check(block: Any, header: bytes, reply: bytes) -> bytes:
+        numbers = _numbers(reply)
         if reply[_ROUND] != header[_ROUND]:
             raise ProtocolError('stale', 'a reply came after its round had ended')
         if not reply.startswith(header):
             raise ProtocolError('mismatched', 'a reply is for another sub-window or other settings')
-        if part.block.answered:
+        if block.answered:
             raise ProtocolError('duplicate', 'a reply came twice')
-        if len(values) != part.block.reply_size:
+        if len(numbers) != 8 * block.reply_size:
             raise ProtocolError('malformed', 'a reply has the wrong length')
-        if values[c.REPLY_STATUS] != c.OK:
+        if struct.unpack_from('d', numbers, 8 * c.REPLY_STATUS)[0] != c.OK:
             raise ProtocolError('failed', 'its local solve failed')
-        return values
+        return numbers
 
 
 class SubwindowWorker:
@@ -132,36 +131,36 @@ class SubwindowWorker:
 
     def __init__(self) -> None:
         self.fingerprint = fingerprint()
-        self._solve = kernel().local_solve
+        self._kernel = kernel()
         native.kernel()
         compiled.load_model(MODELS[0])
 
     def serve(self, request: bytes) -> bytes:
         """The reply, or a ProtocolError if the request is not one of this version's."""
         request = bytes(request)
-        values = _numbers(request)
+        numbers = _numbers(request)
         shape, reply, scratch = _workspace(*_HEADER.unpack_from(request)[4:])
-        _check_request(shape, values)
-        buffers = (ctypes.c_void_p(array.ctypes.data) for array in (values, reply, scratch))
-        size = self._solve(shape.pointer, *buffers)
-        return request[: _HEADER.size] + reply[:size].tobytes()
+        if not self._kernel.request_fits(shape.pointer, numbers, len(numbers) // 8):
+            raise ProtocolError('malformed', 'a request does not fit its own sub-window')
+        size = self._kernel.local_solve(shape.pointer, numbers, reply, scratch)
+        return request[: _HEADER.size] + ctypes.string_at(reply, 8 * size)
 
 
-def _numbers(message: bytes) -> NDArray[np.float64]:
+def _numbers(message: bytes) -> bytes:
     if len(message) < _HEADER.size or len(message) % 8:
         raise ProtocolError('malformed', f'{len(message)} bytes are not a message')
     if message[_FINGERPRINT] != fingerprint().encode():
         raise ProtocolError('mismatched', 'the other end runs another version of aladin_mhe')
-    values = np.frombuffer(message, dtype='<f8', offset=_HEADER.size)
-    if not np.isfinite(values).all():
+    numbers = message[_HEADER.size :]
+    if not kernel().numbers_are_finite(numbers, len(numbers) // 8):
         raise ProtocolError('non_finite', 'a message holds NaN or infinity')
-    return values
+    return numbers
 
 
 @functools.lru_cache(maxsize=8)
 def _workspace(
     stages: int, model: int, is_first: int, calibrations: int, flags: int
-) -> tuple[Shape, NDArray[np.float64], NDArray[np.float64]]:
+) -> tuple[Shape, Any, Any]:
     sensors, odd = divmod(calibrations - ODOMETRY, SENSOR)
     if odd or not (
         1 <= sensors <= MAX_SENSORS and 1 <= stages <= MAX_HORIZON and model < len(MODELS)
@@ -171,19 +170,5 @@ def _workspace(
     shape = build_shape(
         compiled.load_model(MODELS[model]), Layout(stages, bool(is_first), estimated)
     )
-    return shape, shape.new_reply(), shape.new_scratch()
-
-
-def _check_request(shape: Shape, values: NDArray[np.float64]) -> None:
-    """The kernel trusts its sizes, so each must be proven here."""
-    start = shape.data_start + shape.constants
-    rows = start + len(shape.row_widths)
-    counts = values[start:rows].tolist()
-    if not (
-        len(values) >= rows
-        and all(count >= 0 and count.is_integer() for count in counts)
-        and rows + shape.row_widths @ counts == len(values)
-        and values[c.ASK_EXTRA] in (c.NO_EXTRA, c.EXTRA_ADJOINT, c.EXTRA_MATRICES)
-        and values[c.ASK_STEPS] == 1
-    ):
-        raise ProtocolError('malformed', 'a request does not fit the sub-window that it describes')
+    as_ctypes = np.ctypeslib.as_ctypes
+    return shape, as_ctypes(shape.new_reply()), as_ctypes(shape.new_scratch())

@@ -5,6 +5,7 @@
 #include "block.c"
 #include "coordinator.c"
 #include "safeguard.c"
+#include "wire.c"
 
 static int is_trigger(int k) {
     while (k % 3 == 0) k /= 3;
