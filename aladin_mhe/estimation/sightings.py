@@ -149,7 +149,7 @@ class SightingQueue:
 
     def _fresh(self, time: float, sensor: int, sightings: Iterable[Sighting]) -> list[Sighting]:
         """Leaves out what an earlier message with this stamp has brought already."""
-        fresh = list(sightings)
+        fresh = [s if type(s) is Sighting else Sighting(*s) for s in sightings]
         if (earlier := self._by_stamp.get((time, sensor))) is None:
             if len(self._by_stamp) >= 1000:
                 self._by_stamp = dict(list(self._by_stamp.items())[500:])
