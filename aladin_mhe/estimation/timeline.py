@@ -1,5 +1,6 @@
 """When each state of the window is, and where odometry had the robot then."""
 
+import math
 from collections import deque
 from typing import NamedTuple
 
@@ -27,6 +28,7 @@ class Timeline:
         self._window, self._period, self._counters = window, period, counters
         self._states: deque[tuple[float, Pose]] = deque(maxlen=window.horizon + 1)
         self._unsent: deque[SmoothedPose] = deque()  # from windows that were emptied
+        self._sent = -math.inf
 
     def append(self, time: float, track: Pose) -> None:
         self._states.append((time, track))
@@ -38,19 +40,23 @@ class Timeline:
 
     def leaving(self) -> SmoothedPose | None:
         """The state that has reached the end of the window. Call once a step."""
-        if len(self._states) == self._states.maxlen:
+        if self._unsent:
+            pose = self._unsent.popleft()
+        elif len(self._states) == self._states.maxlen:
             x, y, yaw = self._window.poses[0].tolist()
-            return SmoothedPose(self._states[0][0], x, y, wrap(yaw))
-        return self._unsent.popleft() if self._unsent else None
+            pose = SmoothedPose(self._states[0][0], x, y, wrap(yaw))
+        else:
+            return None
+        self._sent = pose.time
+        return pose
 
     def smoothed(self) -> list[SmoothedPose]:
         """Every state that has not left yet, oldest first."""
-        times = [time for time, _ in self._states][-self._window.horizon :]
-        poses = self._window.poses[len(self._window.poses) - len(times) :].tolist()
-        own = zip(times, poses, strict=True)
-        return [
-            *self._unsent,
-            *(SmoothedPose(t, x, y, wrap(yaw)) for t, (x, y, yaw) in own),
+        poses = self._window.poses[len(self._window.poses) - len(self._states) :].tolist()
+        return list(self._unsent) + [
+            SmoothedPose(time, x, y, wrap(yaw))
+            for (time, _), (x, y, yaw) in zip(self._states, poses, strict=True)
+            if time > self._sent
         ]
 
     def place(
