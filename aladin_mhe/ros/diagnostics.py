@@ -74,7 +74,7 @@ class Diagnostics:
         return self._status('events', level, f'lately: {words or "none"}', totals)
 
     def calibration(self, calibration: dict[str, tuple[float, float]]) -> DiagnosticStatus:
-        values = {}
+        values: dict[str, float] = {}
         for name, (value, spread) in calibration.items():
             values |= {name: value, f'{name}_std': spread}
         return self._status('calibration', OK, f'estimating {len(calibration)} values', values)

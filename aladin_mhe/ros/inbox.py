@@ -103,8 +103,11 @@ def either_reliability(
 class Inbox:
     """Waits on a few inputs, and handles their messages in the order of arrival."""
 
-    def __init__(self, node: Node, inputs: Sequence[Input]) -> None:
+    def __init__(
+        self, node: Node, inputs: Sequence[Input], before_batch: Callable[[], None] = lambda: None
+    ) -> None:
         self._inputs = inputs
+        self._before_batch = before_batch
         self._wait_set = rclpy_implementation.WaitSet(
             len(inputs), 1, 0, 0, 0, 0, node.context.handle
         )
@@ -121,6 +124,7 @@ class Inbox:
         self._wait_set.wait(int(max(timeout, 0.0) * 1e9))
         arrivals = [arrival for source in self._inputs for arrival in source.take()]
         arrivals.sort(key=itemgetter(0))
+        self._before_batch()
         for _, callback, message in arrivals:
             callback(message)
         return bool(arrivals)

@@ -28,7 +28,7 @@ class StateKeeper:
                 self._estimator.set_pose(state.pose)
                 logger.info('resuming at (%.2f, %.2f, %.2f) from %s', *state.pose, self._path)
         except InputError as error:
-            self._estimator.counters.add('state_not_restored', f'{error}; starting without it')
+            self._estimator.counters.add('state_not_restored', f'no state is restored: {error}')
 
     def save(self) -> None:
         """Start to write the state, unless it is doubtful or the last write is still under way."""

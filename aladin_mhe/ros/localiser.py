@@ -2,6 +2,7 @@
 
 import functools
 import logging
+import math
 from pathlib import Path
 from typing import Any
 
@@ -67,8 +68,13 @@ class Localiser:
         if self.transport:
             self.transport.ping()
         if self.active and self._commands and (now := self._clock.now()):
-            self._start_step()
+            self.renew_deadline()
             self._publish(self._feed.idle(now))
+
+    def renew_deadline(self) -> None:
+        """Once for all the messages that are waiting, so that slow workers build no backlog."""
+        if self.transport:
+            self.transport.renew_deadline()
 
     def statuses(self, diagnostics: Diagnostics) -> list[Any]:
         settings = self.estimator.settings
@@ -121,7 +127,6 @@ class Localiser:
 
     def _on_odometry(self, message: Any, received: float) -> None:
         self._odometry = message
-        self._start_step()
         estimates = self._feed.odometry(message, received)
         if self.estimator.settings.predict:
             self._predict(message, received)
@@ -141,10 +146,6 @@ class Localiser:
             self._counters.add('initial_pose_refused', f'initialpose is refused: {error}')
         else:
             logger.info('initialpose: (%.2f, %.2f, %.2f)', *pose)
-
-    def _start_step(self) -> None:
-        if self.transport:
-            self.transport.start_step()
 
     def _predict(self, message: Any, received: float) -> None:
         own = hasattr(message, 'header') and seconds(message.header.stamp)
@@ -170,6 +171,6 @@ class Localiser:
             # The estimator's sum of twists is not the frame in which the driver gives its pose.
             robot_in_odom = planar_pose(self._odometry.pose.pose)
             then = self.estimator.predict(seconds(self._odometry.header.stamp))
-            if then and 0.0 < sum(map(abs, robot_in_odom)) < float('inf'):
+            if then and 0.0 < sum(map(abs, robot_in_odom)) < math.inf:
                 return compose(then.pose, invert(robot_in_odom))
         return compose(estimate.pose, invert(estimate.robot_in_odom))

@@ -31,15 +31,16 @@ class EstimatorNode(LifecycleNode):
     TURN = 0.05  # s
 
     def __init__(self) -> None:
+        # First, since rclpy also destroys a node whose constructor has raised.
+        self._localiser: Localiser | None = None
+        self._configured: set[tuple[Callable[[Any], Any], Any]] = set()
         super().__init__('aladin_mhe', automatically_declare_parameters_from_overrides=True)
         self._settings = declare_settings(self)
         self.add_on_set_parameters_callback(self._on_parameters)
         self.inbox = Inbox(self, [])
-        self._localiser: Localiser | None = None
         self._diagnostics = Diagnostics(self)
         self._every(DIAGNOSTICS_PERIOD, self._report)
         self._refuse_impossible_transitions()
-        self._configured: set[tuple[Callable[[Any], Any], Any]] = set()
         if self._settings.autostart:
             self._configure()  # outside the transition, which would swallow the error
             self.trigger_configure()
@@ -75,7 +76,7 @@ class EstimatorNode(LifecycleNode):
         lasting = self._entities()
         try:
             localiser = self._localiser = Localiser(self, self._settings)
-            self.inbox = Inbox(self, localiser.inputs)
+            self.inbox = Inbox(self, localiser.inputs, localiser.renew_deadline)
             self._every(PING_PERIOD, localiser.tick)
             self._every(DISPLAY_PERIOD, localiser.display.publish)
             if localiser.keeper:

@@ -38,8 +38,8 @@ class _Worker:
     trouble: str = 'has not answered yet'
     """Why it is down, or empty."""
     heard: float = -math.inf
-    ping: int = 0
-    pinged: float = -math.inf
+    answered: int | None = None
+    """The ticket of the last round that it replied to."""
     failures: int = 0
     """Times that it went down since its last good reply."""
     rest_until: float = -math.inf
@@ -62,7 +62,7 @@ class NodeTransport:
             )
             for index in range(count)
         ]
-        qos = best_effort(8 * count)
+        qos = best_effort(min(8 * count, 5000))
         self.replies = Input(
             node, UInt8MultiArray, packets.REPLY_TOPIC, self._receive, qos, raw=True
         )
@@ -73,7 +73,6 @@ class NodeTransport:
         self._round = 0
         self._accept: Callable[[int, bytes], bool] = lambda index, reply: False
         self._awaited: set[int] = set()
-        self._answered: set[int] = set()
         self._waited = 0.0
 
     @property
@@ -81,7 +80,7 @@ class NodeTransport:
         """For each worker's name, why it is down, or an empty text if it is up."""
         return {worker.name: worker.trouble for worker in self._workers}
 
-    def start_step(self) -> None:
+    def renew_deadline(self) -> None:
         """Give the rounds that follow a new deadline, which they share."""
         self._waited = 0.0
 
@@ -90,7 +89,6 @@ class NodeTransport:
             return
         start, first_round = time.monotonic(), not self._waited
         self._round, self._accept = next(self._tickets), accept
-        self._answered.clear()
         for index, (worker, request) in enumerate(zip(self._workers, requests, strict=False)):
             if not worker.trouble:
                 worker.requests.publish(Packet(Kind.SOLVE, index, self._round, request).serialise())
@@ -114,12 +112,9 @@ class NodeTransport:
         for index, worker in enumerate(self._workers):
             if not worker.trouble and now - worker.heard > _SILENT + self.deadline:
                 self._fail(worker, 'is silent')
-            idle = worker.trouble or now - worker.heard > _SILENT / 4
-            # One ping at a time, for as long as its answer could still be in time.
-            unanswered = worker.ping and now - worker.pinged < min(self.deadline, _SILENT / 2)
-            if idle and not unanswered and now >= worker.rest_until:
-                worker.ping, worker.pinged = next(self._tickets), now
-                worker.requests.publish(Packet(Kind.PING, index, worker.ping).serialise())
+            if (worker.trouble or now - worker.heard > _SILENT / 4) and now >= worker.rest_until:
+                # Its ticket is the time, so that the answer tells how long it took.
+                worker.requests.publish(Packet(Kind.PING, index, math.ceil(now * 1e6)).serialise())
 
     def _receive(self, message: bytes) -> None:
         try:
@@ -135,26 +130,28 @@ class NodeTransport:
             self._on_reply(self._workers[packet.worker], packet)
 
     def _on_ping(self, worker: _Worker, packet: Packet) -> None:
-        now = time.monotonic()
+        now, sent = time.monotonic(), packet.ticket / 1e6
+        if not worker.rest_until <= sent <= now:
+            return  # from before it went down
         if packet.payload != self._fingerprint:
             self.counters.add('worker_mismatch', f'{worker.name} runs another version')
             self._fail(worker, 'runs another version')
-        elif packet.ticket == worker.ping and now - worker.pinged <= self.deadline:
+        elif now - sent <= self.deadline:
             if worker.trouble:
                 logger.info('%s is up', worker.name)
-            worker.trouble, worker.heard, worker.ping = '', now, 0
+            worker.trouble, worker.heard = '', now
         elif worker.trouble:
             worker.trouble = 'answers later than worker_deadline'
 
     def _on_reply(self, worker: _Worker, packet: Packet) -> None:
         index = packet.worker
-        if packet.ticket == self._round and index in self._answered:
+        if packet.ticket == worker.answered:
             self.counters.add('duplicate_reply', f'{worker.name} replied twice: do two run?')
         elif packet.ticket != self._round or index not in self._awaited:
             self.counters.add('stale_reply')
         else:
             self._awaited.remove(index)
-            self._answered.add(index)
+            worker.answered = packet.ticket
             if packet.kind == Kind.REFUSAL:
                 reason = packet.payload[:200].decode(errors='replace')
                 self.counters.add('request_refused', f'{worker.name} refuses: {reason!r}')
@@ -167,7 +164,7 @@ class NodeTransport:
     def _fail(self, worker: _Worker, trouble: str) -> None:
         if not worker.trouble:
             logger.warning('%s %s; the estimator solves its part', worker.name, trouble)
-        worker.trouble, worker.ping = trouble, 0
+        worker.trouble = trouble
         # One that answers pings but never a request must not cost the deadline at every step.
         rest = PING_PERIOD * (2.0 ** min(worker.failures, 10) - 1.0)
         worker.rest_until = time.monotonic() + min(rest, _LONGEST_REST)

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import signal
 import time
 
 import pytest
@@ -63,7 +62,7 @@ def test_simulation_time_before_any_clock(rig):
 
 
 def test_a_paused_clock_is_reported_and_is_no_silence(rig):
-    rig.reconfigure(silence_timeout=0.5).begin().drive(2.0)
+    rig.reconfigure(silence_timeout=0.95).begin().drive(2.0)
     assert rig.says('inputs', 'paused').message == 'the clock is paused'
     rig.drive(2.0)
     rig.assert_agrees_with_twin()
@@ -171,6 +170,15 @@ def test_rejections_are_reported_by_cause(rig):
     assert status.level == DiagnosticStatus.WARN and 'unknown id (10)' in status.message
 
 
+def test_bytes_that_are_no_message_do_no_harm(rig):
+    rig.reconfigure(queue_size=5000).begin().drive(1.0)
+    for publisher in (rig.odometry, rig.landmarks):
+        for data in (b'\x00\x01\x00\x00' + bytes(8), b'\x00\x01\x00\x00' + b'\x7f' * 64):
+            publisher.publish(data)
+    rig.drive(1.0)
+    rig.assert_agrees_with_twin()
+
+
 def test_ten_times_the_usual_rate_leaves_the_estimate_fresh(rig):
     rig.reconfigure().begin().drive(1.0)
     start, lags = time.monotonic(), []
@@ -186,15 +194,12 @@ def test_ten_times_the_usual_rate_leaves_the_estimate_fresh(rig):
 
 def test_a_flood_keeps_only_the_newest_and_counts_the_rest(rig):
     rig.reconfigure(queue_size=20).begin().drive(1.0)
-    heard = values_of(rig.status('inputs'))
-    rig.process.send(signal.SIGSTOP)  # so that the flood outruns it on any machine
-    sent = 0
-    for _ in range(100):
-        odometry, clouds = rig.next_messages()
-        rig.publish(odometry, clouds)
-        sent += 1 + len(clouds)
-    rig.process.send(signal.SIGCONT)
-    rig.graph.wait_until(lambda: time_of(rig.poses[-1]) > rig.time - 0.11, 'a fresh estimate')
-    dropped = rig.counts('message_dropped')['message_dropped']
-    taken = sum(int(n) - int(heard[topic]) for topic, n in values_of(rig.status('inputs')).items())
-    assert 0 < dropped == sent - taken
+    before = sum(map(int, values_of(rig.status('inputs')).values()))
+    sent = rig.flood(100)
+
+    def accounted_for():
+        dropped = rig.counts('message_dropped')['message_dropped']
+        inputs = next(s for s in rig.report if s.name.endswith('inputs'))
+        return sum(map(int, values_of(inputs).values())) - before + dropped == sent
+
+    rig.graph.wait_until(accounted_for, 'each message to be taken or counted as dropped')

@@ -129,7 +129,8 @@ def test_relocalise_waits_for_sightings_and_reset_also_forgets_calibration(rig):
 
 
 def test_being_carried_off_is_reported_as_lost(rig):
-    rig.reconfigure(relocalise=False).begin(kidnap=(3.0, (2.0, 1.0, -2.0))).drive(8.0)
+    rig.reconfigure(relocalise=False).begin(kidnap=(3.0, (2.0, 1.0, -2.0))).drive(3.0)
+    rig.graph.wait_until(lambda: rig.drive(0.1) or rig.twin.status == 'lost')
     assert rig.says('localisation', 'lost').level == DiagnosticStatus.ERROR
 
 

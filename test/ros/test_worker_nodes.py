@@ -4,6 +4,7 @@ import math
 import random
 import signal
 import struct
+import time
 
 import pytest
 from support.live import PATIENT, Graph, Rig, start_worker, values_of
@@ -204,6 +205,15 @@ def test_a_worker_that_answers_only_pings_is_asked_ever_more_rarely(rig, faulty)
     rig.begin().drive(10.0)
     assert 1 <= faulty.requests < 20
     rig.assert_agrees_with_twin()
+
+
+def test_steps_that_have_queued_up_share_one_deadline(rig, faulty):
+    rig.reconfigure(subwindows=5, worker_deadline=0.5).wait_for_workers(5)
+    rig.begin().drive(3.0)
+    faulty.spoil = lambda reply: time.sleep(0.1) or [reply]
+    faulty.requests = 0
+    rig.flood(200)
+    assert faulty.requests < 50  # far fewer than one for each of the 100 steps
 
 
 def test_a_worker_refuses_a_request_that_it_cannot_read_and_carries_on(rig):

@@ -2,6 +2,7 @@
 
 import math
 import re
+import signal
 from pathlib import Path
 
 from support.ros import Graph  # isort: skip
@@ -168,6 +169,32 @@ class Rig:
         for _ in range(round(duration / TICK)):
             self.send(*self.next_messages(see))
 
+    def flood(self, ticks):
+        """Send that many ticks while the node is frozen, and go on until it has caught up.
+
+        Returns how many messages were sent.
+        """
+        sent = []
+
+        def tick():
+            odometry, clouds = self.next_messages()
+            self.publish(odometry, clouds)
+            sent.extend([odometry, *clouds])
+
+        self.process.send(signal.SIGSTOP)
+        for _ in range(ticks):
+            tick()
+        self.process.send(signal.SIGCONT)
+        thawed = self.time
+
+        def caught_up():
+            tick()
+            self.graph.spin(TICK)
+            return time_of(self.poses[-1]) > thawed + 0.2
+
+        self.graph.wait_until(caught_up, 'a fresh estimate')
+        return len(sent)
+
     def status(self, part, condition=lambda status: True):
         """The next status of that part in /diagnostics that meets the condition."""
         self.diagnostics.clear()
@@ -175,7 +202,8 @@ class Rig:
 
         def found():
             while self.diagnostics:
-                for status in self.diagnostics.pop(0).status:
+                self.report = self.diagnostics.pop(0).status
+                for status in self.report:
                     if status.name == f'{self.name}: {part}':
                         seen.append(status.message)
                         if condition(status):
