@@ -1,0 +1,111 @@
+"""From a fit to settings. What the log does not show clearly is left as it was given."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from aladin_mhe.estimation.calibration import CalibrationValue
+from aladin_mhe.settings import Settings, declarations
+from aladin_mhe.tuning.evidence import Sightings
+from aladin_mhe.tuning.filter import CHANNELS
+from aladin_mhe.tuning.likelihood import Fit, Unknown
+from aladin_mhe.tuning.unknowns import AXES
+
+MARGIN = 0.5
+"""Noise levels are raised by this much of the correlation between successive errors.
+
+A sensor whose errors last also has errors that all landmarks share. Those move the estimate and
+leave no residual, so no log shows them. The size is what the public datasets needed.
+"""
+
+_SHOWN = 0.8  # a log shows a value if it leaves less than this of the prior's width
+_SIGNIFICANT = 3.0  # sigmas
+_LONGEST_SCAN = 0.1  # s: a shorter delay is most likely a scan or an image stamped at its end
+_LEAST_CORRELATION = 0.05
+_LEAST_REPEATS = 20
+_TIGHTEST_PRIOR = 0.1  # of the default
+_CERTAIN_SHIFT = 7.0  # sigmas; errors outside the model easily give five
+_LARGE_SHIFT = 0.15  # m
+_LARGE_TURN = 0.02  # rad
+
+
+def noise_settings(
+    fit: Fit, unknowns: Sequence[Unknown], sensors: Sequence[str], sightings: Sightings
+) -> dict[str, float]:
+    """Noise levels and correlation times."""
+    times, correlations = {}, [0.0]
+    for index, sensor in enumerate(sensors):
+        for k, channel in enumerate(CHANNELS):
+            intervals = sightings.intervals[(sightings.sensors == index) & sightings.measured[:, k]]
+            if len(intervals := intervals[np.isfinite(intervals)]) < _LEAST_REPEATS:
+                continue
+            odds, time = (fit.values[f'{sensor}.{channel}_lasting_{n}'] for n in ('odds', 'time'))
+            share = odds / (1 + odds)
+            correlation = share * float(np.exp(-intervals / time).mean())
+            lasts = correlation > max(_LEAST_CORRELATION, _SIGNIFICANT / math.sqrt(len(intervals)))
+            # The estimator has one time for the whole error: this keeps the correlation's integral.
+            times[f'{sensor}.{channel}_correlation_time'] = lasts * share * time
+            correlations.append(lasts * correlation)
+    margin, known = 1 + MARGIN * max(correlations), declarations(sensors)
+    levels = {
+        unknown.name: margin * fit.values[unknown.name]
+        for unknown in unknowns
+        if unknown.is_scale and unknown.name in known and _is_shown(fit, unknown)
+    }
+    return levels | times
+
+
+def _is_shown(fit: Fit, unknown: Unknown) -> bool:
+    """A noise that is too small to measure has still been shown not to be the given one."""
+    narrowed = fit.deviations[unknown.name] < _SHOWN * unknown.width
+    return narrowed or abs(unknown.widths(fit.values[unknown.name])) > 0.5
+
+
+def delay_settings(fit: Fit, given: Settings, sightings: Sightings) -> dict[str, float]:
+    """A log shows only the sum of the odometry's delay and the sensors'."""
+    delay = fit.values['odometry_delay']
+    if abs(delay - given.odometry_delay) < _SIGNIFICANT * fit.deviations['odometry_delay']:
+        return {}
+    stated = given.odometry_delay or any(group.delay for group in given.by_sensor.values())
+    if 0 < delay < _LONGEST_SCAN and not stated:
+        return {f'{given.sensors[index]}.delay': delay for index in np.unique(sightings.sensors)}
+    return {'odometry_delay': delay}
+
+
+def calibration_settings(
+    fit: Fit, opened: Sequence[CalibrationValue], given: Settings
+) -> dict[str, float]:
+    """Starting values, and priors that keep the estimator from unlearning them on a few sightings."""
+    known, flat, values = declarations(given.sensors), given.flat(), {}
+    for name, _, prior, estimated in opened:
+        value, deviation = fit.calibration[name]
+        lowest, highest = known[name].bounds or (-math.inf, math.inf)
+        if estimated and deviation < _SHOWN * prior and lowest < value < highest:
+            least = _TIGHTEST_PRIOR * known[f'{name}_prior'].default
+            values[name] = value
+            sensor, dot, short = name.rpartition('.')
+            if flat[f'{sensor}{dot}calibrate_{short}']:
+                values[f'{name}_prior'] = min(max(deviation, least), flat[f'{name}_prior'])
+    return values
+
+
+def is_evident(fit: Fit, name: str) -> bool:
+    """Whether the calibration value `name` is clearly not zero."""
+    value, deviation = fit.calibration[name]
+    return abs(value) > _SIGNIFICANT * deviation
+
+
+def evident_shift(fit: Fit, sensor: str) -> dict[str, float]:
+    """By axis, how far the sensor is from its mounting, if that is both certain and large."""
+    shift = {
+        axis: fit.values[name]
+        for axis in AXES
+        if (name := f'{sensor}.{axis}_shift') in fit.deviations
+    }
+    sigmas = math.hypot(*(shift[axis] / fit.deviations[f'{sensor}.{axis}_shift'] for axis in shift))
+    large = (
+        math.hypot(shift.get('x', 0.0), shift.get('y', 0.0)) > _LARGE_SHIFT
+        or abs(shift.get('yaw', 0.0)) > _LARGE_TURN
+    )
+    return shift if large and sigmas > _CERTAIN_SHIFT else {}
