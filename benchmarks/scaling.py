@@ -85,7 +85,7 @@ def run(arguments: argparse.Namespace) -> None:
 def main(argv: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(prog='python -m benchmarks.scaling', description=__doc__)
     parser.add_argument('--horizons', type=positive, nargs='+', default=[25, 250, 2500])
-    parser.add_argument('--steps', type=positive, default=1000, help='timed in each run')
+    parser.add_argument('--steps', type=positive, default=500, help='timed in each run')
     parser.add_argument('--repeats', type=positive, default=3, help='runs of each case')
     run_command(parser, argv, run)
 

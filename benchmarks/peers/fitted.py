@@ -1,54 +1,66 @@
 """The peers' settings for the public data.
 
-An evolution strategy chose noises and priors for the least RMSE against the very truth that
-scores them, which flatters the peers. Many are far from the sensors' own noise, as that is how a
+An evolution strategy chose noises and priors for an EKF's least RMSE against the very truth that
+scores it, which flatters the peers. Many are far from the sensors' own noise, as that is how a
 filter of white noise gets by with errors that repeat.
 """
 
 from benchmarks.peers.model import Calibration, Model, Noise
 
-_CAMERA = Model(ranges_are_depths=True, odometry_delay=0.22)
-_LASER = Model(sensor_x=0.219)
-
 # Told the mounting, and no more.
 POSE_ONLY = {
     'mrclam': Model(Noise(0.006, 0.013, 0.045, 0.006, 0.051, 0.034, 0.039, 0.17, 0.0031)),
-    'woods': _LASER._replace(
-        noise=Noise(0.01, 0.0044, 0.0063, 0.015, 0.043, 0.0059, 0.029, 0.014, 0.036)
+    'woods': Model(
+        Noise(0.01, 0.0044, 0.0063, 0.015, 0.043, 0.0059, 0.029, 0.014, 0.036), sensor_x=0.219
     ),
     'plaza': Model(Noise(0.0073, 0.0075, 0.18, 0.015, 0.0027, 0.014, 8.9, 0.0)),
 }
 
+# Told every static correction that our example settings hold.
 SELF_CALIBRATING = {
-    'mrclam': _CAMERA._replace(
-        noise=Noise(0.00096, 0.023, 0.18, 0.0034, 0.054, 0.04, 0.028, 0.088, 0.49),
-        priors=Calibration(0.013, 0.0069, 0.23, 0.0012, 0.086, 0.03, 0.058, 0.061),
-        calibration_time=7300.0,
+    'mrclam': Model(
+        Noise(0.0018, 0.011, 0.09, 0.00044, 0.095, 0.022, 0.0093, 0.058, 0.45),
+        Calibration(1.05, turn_scale=0.93, turn_drag=0.09, range_scale=1.02, range_offset=0.05),
+        priors=Calibration(0.023, 0.0014, 0.087, 0.0015, 0.043, 0.0056, 0.0055, 0.027, 0.027),
+        calibration_time=1.3e4,
+        ranges_are_depths=True,
+        odometry_delay=0.22,
     ),
-    'woods': _LASER._replace(
-        noise=Noise(0.0056, 0.0091, 0.033, 0.028, 0.0021, 0.012, 0.23, 0.021, 0.086),
-        priors=Calibration(0.0015, 0.0031, 1.9, 0.074, 0.015, 0.0094, 0.051, 0.025),
-        calibration_time=7800.0,
+    'woods': Model(
+        Noise(0.021, 0.0098, 0.016, 0.0015, 0.068, 0.031, 0.14, 0.0053, 0.084),
+        priors=Calibration(0.044, 0.0017, 0.12, 0.0055, 0.011, 0.005, 0.043, 0.0084, 0.11),
+        calibration_time=1.5e4,
+        sensor_x=0.219,
+        sensor_delay=0.06,
     ),
     'plaza': Model(
-        noise=Noise(0.059, 0.0038, 0.059, 0.14, 0.0028, 0.015, 2.3, 0.0),
-        priors=Calibration(0.0093, 0.0078, 0.21, 0.027, 0.002, 0.019, 0.027, 0.0091),
-        calibration_time=41000.0,
+        Noise(0.023, 0.0042, 0.14, 0.0054, 0.0022, 0.022, 2.7, 0.0),
+        priors=Calibration(0.017, 0.023, 0.39, 0.022, 0.00049, 0.016, 0.015, 0.031, 0.44),
+        calibration_time=3.9e5,
+        odometry_delay=0.05,
     ),
 }
 
-# The smoothers cannot calibrate, so they start with what the self-calibrating EKF ends with.
+
+def _known(family: str, noise: Noise, calibration: Calibration) -> Model:
+    return SELF_CALIBRATING[family]._replace(noise=noise, calibration=calibration, priors=None)
+
+
+# The smoothers do not calibrate, so they start with what the self-calibrating EKF ends with.
 CALIBRATED = {
-    'mrclam': _CAMERA._replace(
-        noise=Noise(0.0032, 0.005, 0.064, 0.014, 0.055, 0.019, 0.017, 0.042, 0.16),
-        calibration=Calibration(0.9998, -0.0028, 0.96, 0.0001, -0.0417, -0.001, 1.0244, 0.0369),
+    'mrclam': _known(
+        'mrclam',
+        Noise(0.0011, 0.027, 0.061, 0.0042, 0.02, 0.0052, 0.0091, 0.046, 0.22),
+        Calibration(1.0518, -0.0006, 0.9457, 0.0, -0.0344, -0.0005, 0.0912, 1.0205, 0.0478),
     ),
-    'woods': _LASER._replace(
-        noise=Noise(0.0033, 0.0058, 0.0054, 0.0011, 0.017, 0.027, 0.081, 0.01, 0.024),
-        calibration=Calibration(0.9877, 0.0141, 0.9483, -0.0007, 0.0032, -0.0795, 1.0138, -0.0384),
+    'woods': _known(
+        'woods',
+        Noise(0.0018, 0.0053, 0.012, 0.00086, 0.069, 0.0016, 0.05, 0.0093, 0.025),
+        Calibration(0.9629, 0.0136, 0.9477, 0.0001, 0.0005, -0.0698, -0.0011, 1.0128, -0.0365),
     ),
-    'plaza': Model(
-        noise=Noise(0.056, 0.0035, 0.082, 0.01, 0.003, 0.0058, 1.4, 0.0),
-        calibration=Calibration(0.9988, -0.0011, 1.0145, 0.0069, 0.0, 0.0, 1.0697, 0.0001),
+    'plaza': _known(
+        'plaza',
+        Noise(0.0031, 0.003, 0.097, 0.0043, 0.0014, 0.016, 1.9, 0.0),
+        Calibration(0.9992, -0.0034, 1.0147, 0.0069, 0.0, -0.0001, -0.0001, 1.0691, 0.0332),
     ),
 }

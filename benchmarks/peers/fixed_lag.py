@@ -68,6 +68,7 @@ def _incremental_smoother() -> Any:
     parameters = gtsam.ISAM2Params()
     parameters.findUnusedFactorSlots = True  # or the graph grows without end
     parameters.relinearizeSkip = 1
+    parameters.enablePartialRelinearizationCheck = True
     return gtsam.IncrementalFixedLagSmoother(HORIZON, parameters)
 
 

@@ -7,6 +7,10 @@ HORIZON = 25
 INITIAL_NOISE = 0.1  # m and rad
 
 
+def _sign(value: Any) -> Any:
+    return 1.0 * (value > 0) - 1.0 * (value < 0)
+
+
 class Calibration(NamedTuple):
     """As the settings of the same names."""
 
@@ -16,13 +20,15 @@ class Calibration(NamedTuple):
     turn_bias: Any = 0.0
     curvature_bias: Any = 0.0
     travel_angle: Any = 0.0
+    turn_drag: Any = 0.0
     range_scale: Any = 1.0
     range_offset: Any = 0.0
 
     def motion(self, distance: Any, turn: Any) -> tuple[Any, Any, Any]:
         """A period's true distance and turn, and the direction of travel from the old heading."""
+        drag = self.turn_drag * _sign(turn) * turn * _sign(distance)
         turn = self.turn_scale * turn + self.turn_bias * PERIOD + self.curvature_bias * distance
-        distance = self.speed_scale * distance + self.speed_bias * PERIOD
+        distance = self.speed_scale * distance + self.speed_bias * PERIOD - drag
         return distance, turn, turn / 2 + self.travel_angle
 
 
@@ -60,3 +66,4 @@ class Model(NamedTuple):
     sensor_x: float = 0.0
     ranges_are_depths: bool = False
     odometry_delay: float = 0.0
+    sensor_delay: float = 0.0

@@ -13,8 +13,8 @@ from benchmarks.peers.model import HORIZON, Model
 from benchmarks.peers.native import Buffered, compiled
 from benchmarks.peers.steps import cut_for_smoothers
 
-TOLERANCE = 10.0
-"""Of the cost's gradient. The curvature is about 1e4, so this is a millimetre."""
+TOLERANCE = 30.0
+"""Of the cost's gradient: about the loosest that leaves the RMSE on Woods within 1 %."""
 
 IPOPT_OPTIONS = {
     'print_time': False,

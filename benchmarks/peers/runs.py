@@ -28,6 +28,7 @@ class Run(NamedTuple):
 
 
 def run_ours(dataset: Dataset, settings: Settings, from_truth: bool = True) -> Run:
+    """The figures are NaN if the log ends before the estimator has found itself."""
     start = dataset.initial_pose if from_truth else ()
     estimator = Estimator(dataset.landmarks, settings.updated({'initial_pose': start}))
     rows, smoothed = [], []
@@ -37,7 +38,8 @@ def run_ours(dataset: Dataset, settings: Settings, from_truth: bool = True) -> R
         if e.smoothed:
             smoothed.append(e.smoothed)
     if not rows:
-        raise RuntimeError(f'{dataset.name} ended while waiting for {estimator.waiting_for}')
+        nothing = np.empty(0)
+        return Run(np.nan, np.nan, np.nan, np.inf, estimator.counters.counts, nothing, nothing)
     table = np.array(rows)
     times, poses = table[:, 0], table[:, 1:4]
     scores = compare(times, poses, table[:, 4:7], poses, dataset.truth).scores

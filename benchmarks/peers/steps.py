@@ -66,7 +66,7 @@ def cut(dataset: Dataset, model: Model) -> Steps:
     seen_at = dataset.observations[:, 0]
     seen = dataset.observations[(seen_at >= times[0] - _SLACK) & (seen_at <= times[-1] + _SLACK)]
     step = times.searchsorted(seen[:, 0] - _SLACK)
-    back, yaw = reckon(seen[:, 0]) - reckon(times[step])
+    back, yaw = reckon(seen[:, 0] - model.sensor_delay) - reckon(times[step])
     names, which = np.unique(seen[:, 1], return_inverse=True)
     places = np.array([dataset.landmarks[landmark_id(name)][:2] for name in names.tolist()])
     sightings = Sightings(

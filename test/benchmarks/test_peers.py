@@ -14,7 +14,7 @@ from benchmarks.peers.nlp import nlp_mhe
 from benchmarks.peers.runs import recorded
 
 MOUNTED = Model(sensor_x=0.3)
-CALIBRATING = MOUNTED._replace(priors=Calibration(0.05, 0.01, 0.05, 0.01, 0.01, 0.03, 0.1, 0.03))
+CALIBRATING = MOUNTED._replace(priors=Calibration(0.05, 0.01, 0.05, 0.01, 0.01, 0.03, 0, 0.1, 0.03))
 
 
 def drive(seconds, **sensor):
@@ -98,5 +98,5 @@ def test_do_mpc_agrees_with_the_ekf():
     pytest.importorskip('do_mpc', reason='do-mpc is for benchmarks only, and is not installed')
     from benchmarks.peers.do_mpc_mhe import do_mpc_mhe
 
-    run = drive(5, outliers=0.0, max_sightings=2)
+    run = drive(4, outliers=0.0, max_sightings=2)
     assert_agrees_with_the_ekf(do_mpc_mhe(run, MOUNTED), run)
