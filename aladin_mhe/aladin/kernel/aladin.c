@@ -121,7 +121,7 @@ int aladin_run(Solver *solver) {
         copy(block->previous, block->solution, block->shape->size);
     clear(solver->local_seconds, solver->parts);
     copy(solver->previous_multipliers, solver->multipliers, solver->couplings);
-    Safeguard guard = {.round = 1, .share = 1};
+    Safeguard guard = {.round = 1, .share = 1, .stiffness = 1, .last_residual = INFINITY};
     for (;;) {
         const int extra = extra_for(solver, guard.round);
         const int status = iterate(solver, &guard, extra);

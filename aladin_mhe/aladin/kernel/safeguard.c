@@ -8,20 +8,22 @@
 
 enum { MERITS = 3, PATIENCE = 5 };
 
-static const double SHRINK = 0.3, SHORTEST_SHARE = 1e-6;
+static const double SLOW = 0.7, SHRINK = 0.3, SHORTEST_SHARE = 1e-6;
 
 typedef struct {
     int round;    /* since the matrices were last sent afresh */
     int accepted; /* rounds, in all */
     int stale;    /* the step on trial came from matrices of an earlier round */
     double share; /* of the full step, that is on trial */
+    double stiffness; /* multiplies rho */
+    double last_residual;
     double kappa;
     double cost[MERITS], violation[MERITS];
     double residual[PATIENCE];
 } Safeguard;
 
 static double safeguard_rho(const Safeguard *guard, const Solver *solver) {
-    return solver->rho / (guard->share * guard->share);
+    return solver->rho * guard->stiffness / (guard->share * guard->share);
 }
 
 /* Whether the local solutions are no worse than those of one of the last few rounds. */
@@ -44,7 +46,7 @@ static int safeguard_accepts(Safeguard *guard, const Solver *solver) {
 /* Without a cost to judge by, a step from stale matrices must at least be shorter than the last. */
 static int safeguard_distrusts(const Safeguard *guard, const Solver *solver, int extra) {
     return solver->local_steps == 1 && extra != EXTRA_MATRICES &&
-           solver->residual > fmax(0.7 * guard->residual[(guard->round - 1) % PATIENCE], solver->tolerance);
+           solver->residual > fmax(SLOW * guard->last_residual, solver->tolerance);
 }
 
 /* Keeps `share` of the last step, and starts again from fresh matrices. */
@@ -79,6 +81,12 @@ static void safeguard_proceed(Safeguard *guard, Solver *solver, int extra) {
         guard->kappa = fmax(guard->kappa, 2 * fabs(solver->multipliers[i]));
     guard->stale = extra != EXTRA_MATRICES;
     guard->share = fmin(guard->share / SHRINK, 1);
+    if (solver->local_steps == 1 && solver->residual > SLOW * guard->last_residual) {
+        /* Convergence needs rho to outweigh the error of H, which a robust loss can make large. */
+        guard->stiffness = fmin(10 * guard->stiffness, 1e4);
+        if (solver->residual > guard->last_residual) guard->share = SHRINK;
+    }
+    guard->last_residual = solver->residual;
     double *earlier = guard->residual + guard->round % PATIENCE;
     const int slow = guard->round > PATIENCE && solver->residual > fmax(0.1 * *earlier, 1e-12);
     *earlier = solver->residual;
