@@ -1,11 +1,15 @@
 """Fixtures that every test folder shares."""
 
 import os
+import sys
 from pathlib import Path
 
 import pytest
 
 CHECKOUT = Path(__file__).resolve().parents[1]
+
+# For `benchmarks` and `support`. Humble's pytest has no `pythonpath` option.
+sys.path[:0] = [str(CHECKOUT), str(CHECKOUT / 'test')]
 
 
 @pytest.fixture(scope='session')
