@@ -1,0 +1,61 @@
+import casadi as ca
+import numpy as np
+import pytest
+
+from aladin_mhe import AladinMheError
+from aladin_mhe.aladin import Subproblem, solve
+
+x, y = ca.SX.sym('x', 2), ca.SX.sym('y', 2)
+GOOD = Subproblem(x=x, residual=x - 1, A=[[1, 0]])
+
+
+@pytest.mark.parametrize(
+    ('changes', 'message'),
+    [
+        ({'x': 2 * y}, 'plain symbols'),
+        ({'x': np.zeros(2)}, 'column of CasADi symbols'),
+        ({'x0': [1, 2, 3]}, 'x0 has 3 entries'),
+        ({'x0': [1, np.nan]}, 'x0 is not finite'),
+        ({'A': [[1, 0, 0]]}, 'needs 2 columns'),
+        ({'A': np.eye(2)}, 'A has 2 rows and b has 1'),
+        ({'A': [[np.inf, 0]]}, 'A is not finite'),
+        ({'A': y.T}, 'A must hold numbers'),
+        ({'f': y[0]}, 'either f or residual'),
+        ({'residual': None}, 'either f or residual'),
+        ({'residual': None, 'f': y}, 'f must be a scalar'),
+        ({'residual': y + x}, 'residual must be an SX expression of x alone'),
+        ({'residual': 1 / y}, 'residual is not finite at x0'),
+        ({'residual': ca.sqrt(y)}, 'derivative is not finite'),
+        ({'g': ca.vertcat(y[0] + y[1], 2 * y[0] + 2 * y[1])}, 'constraints are dependent'),
+    ],
+)
+def test_a_faulty_part_is_named(changes, message):
+    faulty = Subproblem(**{'x': y, 'residual': y, 'A': [[-1, 0]], **changes})
+    with pytest.raises(AladinMheError, match=f'part 1: .*{message}'):
+        solve([GOOD, faulty])
+
+
+def test_a_repeated_coupling_row_is_named_with_its_parts():
+    parts = [Subproblem(x=z, residual=z, A=[[1, 0], [2, 0]]) for z in (x, y)]
+    with pytest.raises(AladinMheError, match=r'row 1 \(on part 0, part 1\) depends'):
+        solve(parts)
+
+
+def test_a_coupling_that_repeats_local_constraints_is_refused():
+    parts = [Subproblem(x=z, residual=z, g=z[0] - 1, A=[[1, 0]]) for z in (x, y)]
+    with pytest.raises(AladinMheError, match='coupling row 0'):
+        solve(parts, b=[2])
+
+
+@pytest.mark.parametrize(
+    ('arguments', 'message'),
+    [({'variant': 'admm'}, 'variant must be'), ({'rho': 0}, 'rho'), ({'b': [np.nan]}, 'b is not')],
+)
+def test_a_faulty_argument_is_named(arguments, message):
+    with pytest.raises(AladinMheError, match=message):
+        solve([GOOD], **arguments)
+
+
+def test_a_constraint_that_is_degenerate_only_at_the_guess_is_solved():
+    circle = Subproblem(x=y, residual=y - ca.DM([3, 4]), g=ca.sumsqr(y) - 1, A=[[0, 0]])
+    np.testing.assert_allclose(solve([GOOD, circle], b=[2]).x[1], [0.6, 0.8], atol=1e-9)
