@@ -142,8 +142,8 @@ def _callback(function: Any, errors: list[BaseException]) -> Any:
     """Lets the kernel call CasADi's evaluator, which for one solve beats waiting for a compiler."""
     argument, result = np.zeros(function.nnz_in(0)), np.zeros(function.nnz_out(0))
     buffer, call = function.buffer()
-    buffer.set_arg(0, memoryview(argument))
-    buffer.set_res(0, memoryview(result))
+    buffer.set_arg(0, argument.data)
+    buffer.set_res(0, result.data)
     source, target = argument.ctypes.data, result.ctypes.data
 
     def evaluate(_size: int, z: int, _rows: int, _count: int, out: int, _: Any = buffer) -> None:

@@ -36,6 +36,7 @@ def _pointer(target: str, value: Any) -> tuple[Any, int | None]:
         array = np.ascontiguousarray(value, dtype=_DTYPES[target])
         return array, array.ctypes.data
     if isinstance(value, list):  # of structs, which are copied, or of functions
+        items: Any
         if isinstance(value[0], Struct):
             items = (type(value[0]) * len(value))(*value)
         else:

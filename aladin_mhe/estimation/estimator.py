@@ -37,6 +37,11 @@ class Estimator:
     sub-windows are solved by workers, and else in this process.
     """
 
+    latest: Estimate | None
+    """The newest estimate, unless the estimator is waiting."""
+    _tracker: Tracker
+    _ready: list[Estimate]
+
     def __init__(
         self,
         landmarks: Mapping[Any, Sequence[float]],
@@ -239,11 +244,11 @@ class Estimator:
     def reset(self) -> None:
         """Return to the state at construction. Only the counters are kept."""
         self._clock: Clock[tuple[float, ...]] = Clock(self.settings.max_gap, self.counters)
-        self._ready: list[Estimate] = []
+        self._ready = []
         self._start_over()
 
     def _start_over(self) -> None:
-        self.latest: Estimate | None = None
+        self.latest = None
         self._window.reset_calibration()
         self._tracker = Tracker(
             self._window, self._sightings, self._remote, self.settings, self.counters

@@ -222,7 +222,7 @@ class Window:
         rows = np.zeros(sightings * self.row_width)
         rows[: len(self._struct.held['rows'])] = self._struct.held['rows']
         self._struct.assign(rows=rows)
-        self._verdicts = ctypes.create_string_buffer(sightings * _VERDICT.size)
+        self._verdicts: Any = ctypes.create_string_buffer(sightings * _VERDICT.size)
         for part in self.engine.parts:  # any one could get them all; untouched pages cost nothing
             part.reserve(len(rows))
 

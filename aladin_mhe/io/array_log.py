@@ -4,7 +4,7 @@ import functools
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, SupportsInt
 
 import numpy as np
 from numpy.typing import NDArray
@@ -51,22 +51,29 @@ class ArrayLog:
         while fed < len(times):
             last = min(times[fed] + _BATCH_SECONDS, times[min(fed + _BATCH_ROWS, len(times) - 1)])
             start, fed = fed, int(times.searchsorted(last, 'right'))
+            # Sightings from a gap in the odometry go first: they show that it is no clock jump.
+            seen = self._add_sightings(estimator, seen, sighting_times.searchsorted(times[start]))
             for row in self.odometry[start:fed].tolist():
                 estimator.add_odometry(*row)
             now = float(times[fed - 1])
-            start, seen = seen, int(sighting_times.searchsorted(now + 1e-6, 'right'))
-            self._add_sightings(estimator, slice(start, seen))
+            due = sighting_times.searchsorted(now + 1e-6, 'right')
+            seen = self._add_sightings(estimator, seen, due)
             self.progress = fed / len(times)
             yield from estimator.advance(now)
+        yield from estimator.advance(
+            float(times[-1]) + 5e-7
+        )  # no later row will vouch for the last
         if seen < len(sighting_times):
             overhang = sighting_times[-1] - times[-1]
             detail = f'odometry ends {overhang:.0f} s before the sightings' if overhang > 1 else ''
             estimator.counters.add('after_last_odometry', detail, len(sighting_times) - seen)
 
-    def _add_sightings(self, estimator: 'Estimator', rows: slice) -> None:
+    def _add_sightings(self, estimator: 'Estimator', first: int, end: SupportsInt) -> int:
+        """Add the rows from `first` up to `end`, and return the next row to add."""
+        rows = slice(first, max(first, int(end)))
         times, *values = self.sightings[rows].T.tolist()
         if not times:
-            return
+            return first
         sightings = list(map(_sighting, zip(self.ids[rows].tolist(), *values, strict=True)))
         new_frame = np.diff(self.sightings[rows, 0]) != 0
         sensors = [None] * len(times)
@@ -76,3 +83,4 @@ class ArrayLog:
         starts = [0, *(np.flatnonzero(new_frame) + 1).tolist()]
         for start, stop in zip(starts, [*starts[1:], len(times)], strict=True):
             estimator.add_sightings(times[start], sightings[start:stop], sensors[start])
+        return first + len(times)

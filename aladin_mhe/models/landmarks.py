@@ -17,7 +17,7 @@ TINY = 1e-12  # keeps derivatives finite on top of a landmark
 
 
 def move(pose: Any, noise: Any, calibration: OdometryCalibration, motion: Motion) -> Any:
-    """The next pose. `noise` has unit variance."""
+    """The next pose; the same one if `motion` is all zeros. `noise` has unit variance."""
     forward, turn = calibrated(motion, calibration)
     direction = pose[2] + turn / 2 + calibration.travel_angle
     dx, dy = rotate(
