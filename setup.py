@@ -44,7 +44,7 @@ setup(
         'matplotlib>=3.5',
         'numpy>=1.21',
         'pyyaml>=5.4',
-        'rosbags>=0.11',
+        'rosbags>=0.11.9',  # brings lz4 and zstd, which are also used directly
         'tqdm>=4.57',
     ],
     extras_require={
