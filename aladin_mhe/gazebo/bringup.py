@@ -40,7 +40,7 @@ _HOW_TO_INSTALL = {
 
 
 def gazebo_processes(map_path: str) -> list[Process]:
-    """Headless Gazebo Classic, set up first if need be, with the sensor and the route driver."""
+    """Headless Gazebo Classic, set up now if need be, followed by the sensor and the driver."""
     if not sandbox.installed():
         download.set_up()
     passengers = [simulation_node(role, {'map': map_path}) for role in ('sensor', 'driver')]

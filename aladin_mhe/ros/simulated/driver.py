@@ -20,11 +20,12 @@ class DriverSettings(MapSettings):
 class DriverNode(SimulationNode):
     """Gives way for as long as anyone else, such as a teleop node, offers `cmd_vel`."""
 
+    _driving = False  # here, because Kilted also destroys a node whose constructor raised
+
     def __init__(self) -> None:
         super().__init__('simulated_driver')
         settings = self.configure(DriverSettings)
         self._driver = Driver(Route(self.landmarks), settings.speed)
-        self._driving = False
         self._commands = self.create_publisher(Twist, 'cmd_vel', 1)
         self.create_subscription(Odometry, 'ground_truth', self._steer, qos_profile_sensor_data)
 

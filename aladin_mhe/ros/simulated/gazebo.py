@@ -25,6 +25,8 @@ class GazeboSettings(MapSettings):
 
 
 class GazeboNode(SimulationNode):
+    _reader: threading.Thread | None = None  # Kilted also destroys a node that failed to start
+
     def __init__(self) -> None:
         super().__init__('gazebo')
         settings = self.configure(GazeboSettings)
@@ -49,10 +51,12 @@ class GazeboNode(SimulationNode):
         self.create_timer(0.2, self._check_relay)
 
     def destroy_node(self) -> None:
-        assert self._relay.stdin
-        self._relay.stdin.close()
-        self._reader.join()
-        self._relay.wait()
+        if self._reader:
+            assert self._relay.stdin
+            with self._relay:  # which closes its output and waits for it
+                self._relay.stdin.close()
+                self._reader.join()
+            self._reader = None
         super().destroy_node()
 
     def _publish_states(self) -> None:
@@ -64,7 +68,7 @@ class GazeboNode(SimulationNode):
                 self._topics.publish(state)
 
     def _check_relay(self) -> None:
-        if not self._reader.is_alive():
+        if self._reader and not self._reader.is_alive():
             raise SetupError('Gazebo has ended')
 
     def _drive(self, v: float, omega: float) -> None:
