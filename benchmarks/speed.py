@@ -81,16 +81,19 @@ def print_table(
 
 def print_duel(dataset: Dataset, name: str, peer: Peer, repeats: int) -> None:
     """Ours and the peer in turns, so that a change in the machine's load meets both."""
-    title = f'{VARIANTS[0]} and the fastest smoother ({name}), in turns. Ratios are ours / its.'
-    columns = 'whole replay ms', 'with report.html ms', 'step ms', 'peer ms'
-    print_heading(title, 'turn', *columns, 'whole replay ratio', 'step ratio')
+    title = f'{VARIANTS[0]} and the fastest smoother ({name}), in turns'
+    columns = 'whole replay ms', 'with report.html', 'step median', 'its median', 'its mean'
+    ratios = 'replay / its median', 'replay / its mean', 'step / its median'
+    print_heading(title, 'turn', *columns, *ratios)
     rows = []
     for turn in range(1, repeats + 1):
         summary = replay_ours(dataset, VARIANTS[0])
         whole, step = summary['wall_ms_per_step'], summary['step_ms_median']
         report = 1e3 * summary['report_seconds'] / summary['steps']
-        theirs = np.median(score(peer(dataset), dataset).milliseconds)
-        rows.append((whole, whole + report, step, theirs, whole / theirs, step / theirs))
+        theirs = score(peer(dataset), dataset).milliseconds
+        median, mean = np.median(theirs), theirs.mean()
+        times = whole, whole + report, step, median, mean
+        rows.append((*times, whole / median, whole / mean, step / median))
         print_row(turn, *(f'{value:.3f}' for value in rows[-1]))
     print_row('median', *(f'{statistics.median(values):.3f}' for values in zip(*rows, strict=True)))
 

@@ -22,6 +22,7 @@ def do_mpc_mhe(dataset: Dataset, model: Model) -> Iterator[Update]:
     """Odometry is the measured input. Sightings join the cost, so that they add no variables."""
     steps = cut_for_smoothers(dataset, model)
     stages = window.stage_rows(steps, model)
+    warnings.filterwarnings('ignore', r'\s*casadi: a numpy function')  # do-mpc calls some
     system = _system(stages.shape[1])
     mhe = do_mpc.estimator.MHE(system)
     mhe.settings.n_horizon, mhe.settings.t_step = HORIZON, PERIOD

@@ -14,7 +14,6 @@ def tables(capsys):
     return [{name: rest for name, *rest in rows} for rows in cells]
 
 
-@pytest.mark.filterwarnings('ignore::FutureWarning')  # CasADi's, about how do-mpc uses it
 def test_speed_scores_every_estimator(data_dir, capsys, monkeypatch):
     for name in ('gtsam', 'do_mpc'):
         pytest.importorskip(name, reason=f'{name} is for benchmarks only, and is not installed')

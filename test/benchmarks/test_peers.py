@@ -93,7 +93,6 @@ def test_nlp_solvers_agree_with_the_ekf(clean_run, plugin):
     assert_agrees_with_the_ekf(nlp_mhe(clean_run, MOUNTED, plugin), clean_run)
 
 
-@pytest.mark.filterwarnings('ignore::FutureWarning')  # CasADi's, about how do-mpc uses it
 def test_do_mpc_agrees_with_the_ekf():
     pytest.importorskip('do_mpc', reason='do-mpc is for benchmarks only, and is not installed')
     from benchmarks.peers.do_mpc_mhe import do_mpc_mhe
