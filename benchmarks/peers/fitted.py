@@ -35,6 +35,7 @@ SELF_CALIBRATING = {
     ),
     'plaza': Model(
         Noise(0.023, 0.0042, 0.14, 0.0054, 0.0022, 0.022, 2.7, 0.0),
+        Calibration(range_scale=1.07),
         priors=Calibration(0.017, 0.023, 0.39, 0.022, 0.00049, 0.016, 0.015, 0.031, 0.44),
         calibration_time=3.9e5,
         odometry_delay=0.05,
