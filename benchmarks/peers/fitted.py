@@ -16,7 +16,8 @@ POSE_ONLY = {
     'plaza': Model(Noise(0.0073, 0.0075, 0.18, 0.015, 0.0027, 0.014, 8.9, 0.0)),
 }
 
-# Told every static correction that our example settings hold.
+# Told the static corrections of our example settings, but for Plaza's range scale, which it does
+# better to find.
 SELF_CALIBRATING = {
     'mrclam': Model(
         Noise(0.0018, 0.011, 0.09, 0.00044, 0.095, 0.022, 0.0093, 0.058, 0.45),
@@ -35,7 +36,6 @@ SELF_CALIBRATING = {
     ),
     'plaza': Model(
         Noise(0.023, 0.0042, 0.14, 0.0054, 0.0022, 0.022, 2.7, 0.0),
-        Calibration(range_scale=1.07),
         priors=Calibration(0.017, 0.023, 0.39, 0.022, 0.00049, 0.016, 0.015, 0.031, 0.44),
         calibration_time=3.9e5,
         odometry_delay=0.05,
