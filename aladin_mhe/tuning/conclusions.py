@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from aladin_mhe.estimation.calibration import CalibrationValue
 from aladin_mhe.settings import Settings, declarations
-from aladin_mhe.tuning.evidence import Sightings
 from aladin_mhe.tuning.filter import CHANNELS
 from aladin_mhe.tuning.likelihood import Fit, Unknown
+from aladin_mhe.tuning.sightings import Sightings
 from aladin_mhe.tuning.unknowns import AXES
 
 MARGIN = 0.5
@@ -21,7 +22,7 @@ leave no residual, so no log shows them. The size is what the public datasets ne
 
 _SHOWN = 0.8  # a log shows a value if it leaves less than this of the prior's width
 _SIGNIFICANT = 3.0  # sigmas
-_LONGEST_SCAN = 0.1  # s: a shorter delay is most likely a scan or an image stamped at its end
+_LONGEST_SCAN = 0.08  # s
 _LEAST_CORRELATION = 0.05
 _LEAST_REPEATS = 20
 _TIGHTEST_PRIOR = 0.1  # of the default
@@ -62,21 +63,26 @@ def _is_shown(fit: Fit, unknown: Unknown) -> bool:
     return narrowed or abs(unknown.widths(fit.values[unknown.name])) > 0.5
 
 
-def delay_settings(fit: Fit, given: Settings, sightings: Sightings) -> dict[str, float]:
-    """A log shows only the sum of the odometry's delay and the sensors'."""
-    delay = fit.values['odometry_delay']
-    if abs(delay - given.odometry_delay) < _SIGNIFICANT * fit.deviations['odometry_delay']:
-        return {}
+def with_scan_delay(
+    fitted: dict[str, Any], given: Settings, sightings: Sightings
+) -> dict[str, Any]:
+    """A log shows only the sum of the odometry's delay and the sensors'.
+
+    A short one, with sensors that give bearings, is most likely a scan or an image that is stamped
+    at its end.
+    """
     stated = given.odometry_delay or any(group.delay for group in given.by_sensor.values())
-    if 0 < delay < _LONGEST_SCAN and not stated:
-        return {f'{given.sensors[index]}.delay': delay for index in np.unique(sightings.sensors)}
-    return {'odometry_delay': delay}
+    delay = fitted.get('odometry_delay', 0.0)
+    if stated or not 0 < delay < _LONGEST_SCAN or not sightings.measured[:, 1].all():
+        return fitted
+    delays = {f'{given.sensors[index]}.delay': delay for index in np.unique(sightings.sensors)}
+    return delays | {name: value for name, value in fitted.items() if name != 'odometry_delay'}
 
 
 def calibration_settings(
     fit: Fit, opened: Sequence[CalibrationValue], given: Settings
 ) -> dict[str, float]:
-    """Starting values, and priors that keep the estimator from unlearning them on a few sightings."""
+    """Starting values, and priors that keep the estimator from unlearning them too soon."""
     known, flat, values = declarations(given.sensors), given.flat(), {}
     for name, _, prior, estimated in opened:
         value, deviation = fit.calibration[name]

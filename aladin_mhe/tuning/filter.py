@@ -14,7 +14,8 @@ from aladin_mhe.estimation.calibration import CalibrationValue
 from aladin_mhe.estimation.window import Array
 from aladin_mhe.models.compiled import load_model
 from aladin_mhe.models.rows import OdometryCalibration, SensorCalibration, Viewpoint
-from aladin_mhe.tuning.evidence import Course, Sightings
+from aladin_mhe.tuning.course import Course
+from aladin_mhe.tuning.sightings import Sightings
 
 TAIL = 3.0  # sigmas: errors are normal up to here, and heavy-tailed beyond
 CHANNELS = ('range', 'bearing')
@@ -130,7 +131,7 @@ class Filter:
 
     def _deviations(self, values: Mapping[str, float]) -> Array:
         sightings, levels = self.sightings, self._by_channel(values, 'noise')
-        growth = self._by_sighting(values, 'range_noise_per_metre') * sightings.measurements.range
+        growth = self._by_sighting(values, 'range_noise_per_metre') * sightings.distances
         levels[:, 0] = np.sqrt(levels[:, 0] ** 2 + growth**2)
         stated = sightings.stated_noises
         return np.where(np.isnan(stated), levels, stated) * sightings.measured

@@ -12,6 +12,8 @@ from aladin_mhe.tuning.filter import TAIL, Pass
 _OUTLIER = 8.0  # sigmas: beyond it an innovation says nothing about the noise
 _DIFFERENCE = 0.02  # in widths of the prior, as is the next
 _LONGEST_STEP = 0.7
+_PARTS = 100
+_SIGNIFICANT = 2.5  # sigmas
 _CONVERGED = 0.5  # in log-likelihood
 
 
@@ -43,16 +45,26 @@ class Fit(NamedTuple):
 
 def cost(run: Pass) -> float:
     """Minus the log-likelihood, up to a constant. Comparable between passes of the same log."""
-    squares = np.minimum(run.innovations**2 / run.variances, _OUTLIER**2)
-    return _sum(squares, run.variances)
+    return _total(_costs(run, _OUTLIER))
 
 
-def _sum(squares: Array, variances: Array) -> float:
-    if not (variances > 0).all():
-        return math.inf
-    tails = TAIL**2 * np.log(np.maximum(squares / TAIL**2, 1.0))
-    total = 0.5 * float((np.minimum(squares, TAIL**2) + tails + np.log(variances)).sum())
-    return total if math.isfinite(total) else math.inf
+def is_better(run: Pass, other: Pass) -> bool:
+    """Whether `run` predicts better by more than luck, which also moves a cost (Vuong's test)."""
+    gains = _costs(other, _OUTLIER) - _costs(run, _OUTLIER)
+    # Sightings close in time gain and lose together.
+    gains = np.array([part.sum() for part in np.array_split(gains, _PARTS)])
+    return bool(gains.mean() > _SIGNIFICANT * gains.std() / math.sqrt(_PARTS))
+
+
+def _costs(run: Pass, largest: float = math.inf) -> Array:
+    with np.errstate(all='ignore'):  # a filter that has diverged gives NaN
+        squares = np.minimum(run.innovations**2 / run.variances, largest**2)
+        tails = TAIL**2 * np.log(np.maximum(squares / TAIL**2, 1.0))
+        return np.asarray(0.5 * (np.minimum(squares, TAIL**2) + tails + np.log(run.variances)))
+
+
+def _total(costs: Array) -> float:
+    return total if math.isfinite(total := float(costs.sum())) else math.inf
 
 
 def maximise(
@@ -69,8 +81,7 @@ def maximise(
         return {**start, **{unknown.name: unknown.value(widths) for unknown, widths in pairs}}
 
     def posterior_cost(point: Array, result: Pass) -> float:
-        squares = result.innovations[inliers] ** 2 / result.variances[inliers]
-        return _sum(squares, result.variances[inliers]) + 0.5 * float(point @ point)
+        return _total(_costs(result)[inliers]) + 0.5 * float(point @ point)
 
     point = np.array([unknown.widths(start[unknown.name]) for unknown in unknowns])
     lowest, highest = np.array([[u.widths(bound) for bound in u.bounds] for u in unknowns]).T

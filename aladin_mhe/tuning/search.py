@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from aladin_mhe.errors import InputError
 from aladin_mhe.landmarks import LandmarkMap
 from aladin_mhe.settings import Settings
 from aladin_mhe.tuning import conclusions
-from aladin_mhe.tuning.evidence import Course, Sightings
+from aladin_mhe.tuning.course import ODOMETRY_NOISES, Course
 from aladin_mhe.tuning.filter import Filter
-from aladin_mhe.tuning.likelihood import Fit, cost, maximise
+from aladin_mhe.tuning.likelihood import Fit, cost, is_better, maximise
+from aladin_mhe.tuning.sightings import Sightings
 from aladin_mhe.tuning.tape import Tape
 from aladin_mhe.tuning.trial import Trial
 from aladin_mhe.tuning.unknowns import (
@@ -24,6 +26,7 @@ from aladin_mhe.tuning.unknowns import (
 )
 
 _DELAYS = np.arange(-0.6, 1.25, 0.1)  # s, from the given one
+_LEAST_DELAY = 0.01  # s
 _DECISIVE = 10.0  # in log-likelihood
 _EXPLORING_ROUNDS, _REFINING_ROUNDS = 10, 6
 
@@ -49,8 +52,15 @@ class Search:
         course = Course(trial)
         self._choose_range_kinds(course)
         model = self._filter(course)
-        self._scan_delay(model)
+        if course.is_parked:
+            logger.warning('the robot hardly moves: noise and delay of odometry are left as given')
+            self._pinned |= {'odometry_delay', *ODOMETRY_NOISES}
+        else:
+            self._scan_delay(model)
         fit = self._fit(model, _EXPLORING_ROUNDS, on_progress)
+        undelayed = {'odometry_delay': self._given.odometry_delay}
+        if not is_better(model.run(fit.values), model.run(fit.values | undelayed)):
+            self._pin(undelayed)
         for sensor in self._given.sensors:
             if not conclusions.evident_shift(fit, sensor):
                 self._pin({f'{sensor}.{axis}_shift': 0.0 for axis in AXES})
@@ -61,11 +71,16 @@ class Search:
         """Final settings, from a trial whose gate has kept the outliers out."""
         model = self._filter(Course(trial))
         fit = self._fit(model, _REFINING_ROUNDS, on_progress)
+        if fit.calibration['speed_scale'][0] < 0:
+            raise InputError(
+                'the robot seems to drive against its odometry: check the yaw of the sensor '
+                'and the sign of the speed'
+            )
         for sensor in sorted(self._placed_by_log):
             if shift := conclusions.evident_shift(fit, sensor):
                 offsets = ', '.join(f'{axis} {value:+.3f}' for axis, value in shift.items())
                 logger.warning('%s seems to sit at %s from where the log puts it', sensor, offsets)
-        return self._conclude(fit, model)
+        return conclusions.with_scan_delay(self._conclude(fit, model), self._given, model.sightings)
 
     def _filter(self, course: Course, **changes: Any) -> Filter:
         settings = self._given.updated(self._chosen | changes)
@@ -110,8 +125,9 @@ class Search:
     def _conclude(self, fit: Fit, model: Filter) -> dict[str, Any]:
         given = self._given
         free = [unknown for unknown in self._unknowns if unknown.name in fit.deviations]
-        values = conclusions.delay_settings(fit, given, model.sightings)
-        values |= conclusions.noise_settings(fit, free, given.sensors, model.sightings)
+        values = conclusions.noise_settings(fit, free, given.sensors, model.sightings)
+        if abs((delay := self._values['odometry_delay']) - given.odometry_delay) > _LEAST_DELAY:
+            values['odometry_delay'] = delay
         values |= conclusions.calibration_settings(
             fit, open_calibration(given, self._optional), given
         )
@@ -120,10 +136,10 @@ class Search:
                 for axis, shift in conclusions.evident_shift(fit, sensor).items():
                     values[f'{sensor}.{axis}'] = getattr(group, axis) + shift
         flat = given.flat()
-        rounded = {name: _rounded(name, value) for name, value in values.items()} | self._chosen
+        rounded = {n: _rounded(n, v) for n, v in values.items() if v != flat[n]} | self._chosen
         return {name: rounded[name] for name in flat if rounded.get(name, flat[name]) != flat[name]}
 
 
 def _rounded(name: str, value: float) -> float:
     digits = 4 if name.endswith('_scale') else 3
-    return float(f'{value:.{digits}g}')
+    return round(float(f'{value:.{digits}g}'), 6)

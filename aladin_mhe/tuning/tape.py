@@ -1,7 +1,9 @@
 """The inputs of a log, decoded once and held in memory."""
 
 import contextlib
+import functools
 import math
+import statistics
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -37,6 +39,11 @@ class Tape:
     """The name of a method of the estimator, and its arguments."""
     messages: list[Message] = field(default_factory=list)
     sightings: int = 0
+
+    @functools.cached_property
+    def typical_range(self) -> float:
+        ranges = [s.range for message in self.messages for s in message.sightings if s.range > 0]
+        return statistics.median(ranges or [1.0])
 
     def run(self, estimator: Estimator) -> Iterator[Estimate]:
         for method, arguments in self.calls:

@@ -11,6 +11,7 @@ import numpy as np
 
 from aladin_mhe.estimation.estimator import Estimator
 from aladin_mhe.estimation.records import Estimate
+from aladin_mhe.estimation.window import Array
 from aladin_mhe.landmarks import LandmarkMap
 from aladin_mhe.settings import Settings
 from aladin_mhe.tuning.tape import Tape
@@ -39,6 +40,11 @@ class Trial:
     counts: Counter[str]
     waiting_for: str
     agreement: Agreement
+    merit: float
+    """How much likelier the sightings are than clutter, as a logarithm.
+
+    Unlike the number used, it does not grow when wide noise levels let outliers in.
+    """
 
 
 def run_trial(tape: Tape, landmarks: LandmarkMap, settings: Settings) -> Trial:
@@ -48,11 +54,6 @@ def run_trial(tape: Tape, landmarks: LandmarkMap, settings: Settings) -> Trial:
     estimator = Estimator(landmarks, settings.updated(quick | {'resurvey': False}))
     with no_warnings():
         estimates = list(tape.run(estimator))
-    counts, waiting_for = estimator.counters.counts, estimator.waiting_for
-    return Trial(estimator.settings, estimates, counts, waiting_for, _agreement(estimates))
-
-
-def _agreement(estimates: list[Estimate]) -> Agreement:
     rows = np.array(
         [
             (r.range, r.bearing, r.range_spread, r.bearing_spread, r.accepted)
@@ -60,11 +61,27 @@ def _agreement(estimates: list[Estimate]) -> Agreement:
             for r in estimate.residuals
         ]
     ).reshape(-1, 5)
-    used = int(rows[:, 4].sum())
-    errors = rows[:, 0], rows[:, 1], rows[:, :2] / rows[:, 2:4]
-    sizes = [abs(error[np.isfinite(error)]) for error in errors]
-    spreads = [_SIGMAS_PER_MEDIAN * float(np.median(s)) if len(s) else np.nan for s in sizes]
-    return Agreement(used, len(rows) - used, *spreads)
+    residuals, spreads, accepted = rows[:, :2], rows[:, 2:4], rows[:, 4]
+    return Trial(
+        estimator.settings,
+        estimates,
+        estimator.counters.counts,
+        estimator.waiting_for,
+        _agreement(residuals, spreads, int(accepted.sum())),
+        _merit(residuals, spreads, tape.typical_range),
+    )
+
+
+def _agreement(residuals: Array, spreads: Array, used: int) -> Agreement:
+    sizes = [abs(errors[np.isfinite(errors)]) for errors in (*residuals.T, residuals / spreads)]
+    typical = [_SIGMAS_PER_MEDIAN * float(np.median(s)) if len(s) else np.nan for s in sizes]
+    return Agreement(used, len(residuals) - used, *typical)
+
+
+def _merit(residuals: Array, spreads: Array, typical_range: float) -> float:
+    densities = np.exp(-0.5 * (residuals / spreads) ** 2) / (spreads * np.sqrt(2 * np.pi))
+    over_clutter = np.nanprod(densities * [4 * typical_range, 2 * np.pi], axis=1)
+    return float(np.log1p(over_clutter).sum())
 
 
 @contextlib.contextmanager

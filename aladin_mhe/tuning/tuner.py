@@ -20,7 +20,7 @@ LEAST_SIGHTINGS = 100
 
 _WIDENINGS = (4.0, 16.0)
 _ENOUGH_USED = 0.85  # of the sightings of mapped landmarks
-_WORTH_WIDENING = 1.15
+_SOUND = 0.7  # of another trial's merit; margins against lasting errors cost a little of it
 
 logger = logging.getLogger('aladin_mhe')
 
@@ -64,18 +64,16 @@ def tune(
 
     search = Search(tape, landmarks, given)
     rough = search.explore(trial, lambda share: on_progress(0.1 + 0.6 * share))
-    trial = max(run_trial(tape, landmarks, given.updated(rough)), trial, key=_nearly_as_good(trial))
+    if (second := run_trial(tape, landmarks, given.updated(rough))).merit > _SOUND * trial.merit:
+        trial = second
     fitted = search.refine(trial, lambda share: on_progress(0.75 + 0.2 * share))
     after = run_trial(tape, landmarks, given.updated(fitted))
     on_progress(1.0)
+    if after.merit < _SOUND * before.merit:
+        raise InputError('the fit explains the log worse than the given settings do: keep those')
     _warn_of_rejections(after)
     seconds = trial.estimates[-1].time - trial.estimates[0].time
     return Tuning(given.updated(fitted), fitted, before.agreement, after.agreement, seconds)
-
-
-def _nearly_as_good(first: Trial) -> Callable[[Trial], float]:
-    """Ranks trials by the sightings used, allowing for the outliers that `first` let through."""
-    return lambda trial: trial.agreement.used * (0.6 if trial is first else 1.0)
 
 
 def _first_track(tape: Tape, landmarks: LandmarkMap, given: Settings, best: Trial) -> Trial:
@@ -84,8 +82,7 @@ def _first_track(tape: Tape, landmarks: LandmarkMap, given: Settings, best: Tria
         if best.agreement.used >= _ENOUGH_USED * (tape.sightings - best.counts['unknown_id']):
             break
         trial = run_trial(tape, landmarks, _widened(given, factor))
-        if trial.agreement.used > _WORTH_WIDENING * best.agreement.used:
-            best = trial
+        best = max(best, trial, key=lambda trial: trial.merit)
     if best.agreement.used >= LEAST_SIGHTINGS:
         return best
     counts = ', '.join(f'{cause} {n}' for cause, n in best.counts.most_common(3))
@@ -112,9 +109,10 @@ def _warn_of_rejections(trial: Trial) -> None:
     for sensor in trial.settings.sensors:
         used, rejected = verdicts[sensor, True], verdicts[sensor, False]
         if not used + rejected:
-            logger.warning('%s has no usable sightings: its settings are left as given', sensor)
+            logger.warning('%s: no usable sightings, so its settings are left as given', sensor)
         elif used < _ENOUGH_USED * (used + rejected):
             logger.warning(
-                '%d of the %d sightings of %s are still rejected: check its mounting and the map',
-                *(rejected, used + rejected, sensor),
+                '%s: %.0f %% of its sightings are still rejected; check mounting, ids and map',
+                sensor,
+                100 * rejected / (used + rejected),
             )

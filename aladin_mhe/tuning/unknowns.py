@@ -7,9 +7,10 @@ import numpy as np
 from aladin_mhe.estimation.calibration import CalibrationValue, calibration_values
 from aladin_mhe.models.rows import ODOMETRY
 from aladin_mhe.settings import Settings, declarations
-from aladin_mhe.tuning.evidence import ODOMETRY_NOISES, Sightings
+from aladin_mhe.tuning.course import ODOMETRY_NOISES
 from aladin_mhe.tuning.filter import CHANNELS
 from aladin_mhe.tuning.likelihood import Unknown
+from aladin_mhe.tuning.sightings import Sightings
 
 SENSOR_NOISES = ('range_noise', 'range_noise_per_metre', 'bearing_noise')
 AXES = ('x', 'y', 'yaw')
