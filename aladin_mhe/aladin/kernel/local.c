@@ -171,8 +171,7 @@ int local_solve(const Shape *s, const double *request, double *reply, double *sc
     int status = minimise(&l, steps);
 
     double *z = reply + REPLY_HEADER, *gradient = z + n, *tail = gradient + n;
-    /* After a single step, the matrices from its start are close enough to send. */
-    evaluate(&l, extra == EXTRA_MATRICES && steps > 1 ? APPROXIMATE : GRADIENT, l.z);
+    evaluate(&l, extra == EXTRA_MATRICES ? APPROXIMATE : GRADIENT, l.z);
     copy(z, l.z, n);
     copy(gradient, l.gradient, n);
     if (request[ASK_BARE_GRADIENT]) {
