@@ -55,15 +55,7 @@ def _build(name: str, source: Callable[[], str], library: Path) -> None:
     with tempfile.TemporaryDirectory(dir=library.parent) as folder:
         code, built = Path(folder, 'unit.c'), Path(folder, library.name)
         code.write_text(source(), encoding='utf-8')
-        command = [
-            *compiler,
-            *_flags(),
-            f'-I{KERNEL}',
-            str(code),
-            '-o',
-            str(built),
-            '-lm',
-        ]
+        command = [*compiler, *_flags(), f'-I{KERNEL}', str(code), '-o', str(built), '-lm']
         result = subprocess.run(command, capture_output=True, text=True, check=False)
         if result.returncode or not built.exists():
             lines = result.stderr.splitlines() or ['no message']

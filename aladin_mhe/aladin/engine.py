@@ -72,11 +72,7 @@ class Engine:
     """The coordinator of `parts`. Coupled rows past the end of `b` are probes (see aladin.h)."""
 
     def __init__(
-        self,
-        parts: Sequence[Part],
-        b: NDArray[np.float64],
-        variant: str,
-        probes: int = 0,
+        self, parts: Sequence[Part], b: NDArray[np.float64], variant: str, probes: int = 0
     ) -> None:
         if variant not in VARIANTS:
             raise ProblemError(f'variant must be one of {", ".join(VARIANTS)}, not {variant!r}')

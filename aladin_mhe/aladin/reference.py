@@ -13,9 +13,7 @@ QUIET_IPOPT = {'print_time': False, 'ipopt.print_level': 0, 'ipopt.sb': 'yes'}
 
 
 def solve_whole(
-    parts: Sequence[Subproblem],
-    b: ArrayLike = 0.0,
-    start: Sequence[Array] | None = None,
+    parts: Sequence[Subproblem], b: ArrayLike = 0.0, start: Sequence[Array] | None = None
 ) -> tuple[list[Array], Array]:
     """Each part's x, and all multipliers: those of the coupling, then each part's own."""
     cost = sum(
@@ -27,11 +25,7 @@ def solve_whole(
         'f': cost,
         'g': ca.vertcat(coupling, *(column(part.x, part.g) for part in parts)),
     }
-    options = {
-        'ipopt.tol': 1e-12,
-        'ipopt.acceptable_tol': 1e-10,
-        'ipopt.acceptable_iter': 3,
-    }
+    options = {'ipopt.tol': 1e-12, 'ipopt.acceptable_tol': 1e-10, 'ipopt.acceptable_iter': 3}
     ipopt = ca.nlpsol('whole', 'ipopt', problem, QUIET_IPOPT | options)
     guesses = start or [np.zeros(p.x.numel()) if p.x0 is None else np.ravel(p.x0) for p in parts]
     solution = ipopt(x0=np.concatenate(guesses), lbg=0, ubg=0)

@@ -12,13 +12,7 @@ from numpy.typing import ArrayLike
 from aladin_mhe.aladin.engine import REASONS, Engine, Part
 from aladin_mhe.aladin.native import EVALUATE, c
 from aladin_mhe.aladin.ordering import elimination_order
-from aladin_mhe.aladin.problem import (
-    Array,
-    CheckedPart,
-    Subproblem,
-    check_problem,
-    numbers,
-)
+from aladin_mhe.aladin.problem import Array, CheckedPart, Subproblem, check_problem, numbers
 from aladin_mhe.aladin.shape import Shape, Term
 from aladin_mhe.errors import ProblemError
 

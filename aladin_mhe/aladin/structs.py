@@ -64,11 +64,7 @@ class Header:
                 if star or kind not in _SCALARS:
                     targets[field] = kind
                 fields.append((field, ctypes.c_void_p if field in targets else _SCALARS[kind]))
-            setattr(
-                self,
-                name,
-                type(name, (Struct,), {'_fields_': fields, 'targets': targets}),
-            )
+            setattr(self, name, type(name, (Struct,), {'_fields_': fields, 'targets': targets}))
 
     def __getattr__(self, name: str) -> Any:  # tells type checkers that attributes are dynamic
         raise AttributeError(name)

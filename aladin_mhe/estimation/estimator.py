@@ -60,11 +60,7 @@ class Estimator:
         self._remote = None
         if transport is not None:
             self._remote = RemoteParts(
-                transport,
-                settings.model,
-                window.engine.parts,
-                window.layouts,
-                self.counters,
+                transport, settings.model, window.engine.parts, window.layouts, self.counters
             )
             window.engine.hook('exchange', self._remote.exchange)
         self.reset()
@@ -88,12 +84,7 @@ class Estimator:
         return self._window.newest_calibration()
 
     def add_odometry(
-        self,
-        time: float,
-        v: float,
-        omega: float,
-        v_noise: float = 0.0,
-        omega_noise: float = 0.0,
+        self, time: float, v: float, omega: float, v_noise: float = 0.0, omega_noise: float = 0.0
     ) -> None:
         """A velocity that holds until the next. Noises are standard deviations; 0 is unknown."""
         self._add_odometry(time, (v, omega), v_noise, omega_noise)
@@ -138,10 +129,7 @@ class Estimator:
             problem = 'invalid_mounting', f'{mounting} is not finite'
         elif self._odometry.stamps and time > clock.newest + self.settings.max_gap:
             ahead = f'{time - clock.newest:.0f} s ahead of odometry'
-            problem = (
-                'sighting_from_future',
-                f'sightings are stamped {ahead}: another clock?',
-            )
+            problem = ('sighting_from_future', f'sightings are stamped {ahead}: another clock?')
         else:
             index = 0 if sensor is None else names.index(sensor)
             self._sightings.add(time, sightings, index, mounting, planar)
@@ -203,10 +191,7 @@ class Estimator:
         matrix = np.array(np.nan if covariance is None else covariance, dtype=float)
         usable = matrix.shape == (3, 3) and bool((np.abs(matrix) < 1e6).all())
         if not (usable and np.linalg.eigvalsh(matrix := (matrix + matrix.T) / 2)[0] > 1e-12):
-            position, yaw = (
-                self.settings.initial_position_noise,
-                self.settings.initial_yaw_noise,
-            )
+            position, yaw = (self.settings.initial_position_noise, self.settings.initial_yaw_noise)
             matrix = np.diag([position, position, yaw]) ** 2
         self._tracker.given = (pose[0], pose[1], pose[2]), matrix
 

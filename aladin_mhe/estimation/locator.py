@@ -158,10 +158,7 @@ class Locator:
         ranges = seen[:, FIELD.range]
         for column, variance in (
             (FIELD.range_precision, position + (scale * ranges) ** 2 + offset**2),
-            (
-                FIELD.bearing_precision,
-                heading + position / np.maximum(ranges, 1.0) ** 2,
-            ),
+            (FIELD.bearing_precision, heading + position / np.maximum(ranges, 1.0) ** 2),
         ):
             seen[:, column] /= np.sqrt(1 + seen[:, column] ** 2 * variance)
         names, sensors = [h.name for h in held], [h.frame.sensor for h in held]

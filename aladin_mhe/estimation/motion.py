@@ -67,10 +67,7 @@ class MotionBuilder:
         self.track: Pose | None = None
         """Odometry at the last step."""
         self._driving, self._turning = Excitation(), Excitation()
-        self._forward_slip, self._turn_slip = (
-            Slip(settings.period),
-            Slip(settings.period),
-        )
+        self._forward_slip, self._turn_slip = (Slip(settings.period), Slip(settings.period))
 
     def build(self, track: Pose, knot: Knot, calibration: Doubles) -> Motion:
         """The period since the last step, at whose end odometry is at `track`."""

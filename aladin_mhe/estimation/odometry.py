@@ -57,13 +57,7 @@ class Odometry:
             self._append(time, Knot(pose, v, omega, *variances, None))
 
     def add_pose(
-        self,
-        time: float,
-        x: float,
-        y: float,
-        yaw: float,
-        v_noise: float,
-        omega_noise: float,
+        self, time: float, x: float, y: float, yaw: float, v_noise: float, omega_noise: float
     ) -> None:
         robot_in_odom = x, y, yaw
         if not self.stamps:
@@ -98,15 +92,11 @@ class Odometry:
             return self._carry(knot, elapsed), knot
         share = elapsed / (stamps[k + 1] - stamps[k])
         (x, y, yaw), end = knot.pose, self._knots[k + 1].pose
-        pose = (
-            x + share * (end[0] - x),
-            y + share * (end[1] - y),
-            yaw + share * (end[2] - yaw),
-        )
+        pose = (x + share * (end[0] - x), y + share * (end[1] - y), yaw + share * (end[2] - yaw))
         return pose, knot
 
     def forget(self, before: float) -> None:
-        old = bisect_right(self.stamps, before - self._delay) - 1
+        old = bisect_right(self.stamps, before - max(self._delay, 0.0)) - 1
         if old > 0:
             del self.stamps[:old], self._knots[:old]
 

@@ -19,12 +19,7 @@ class Registration:
     """Gauss-Newton on many candidate poses at once."""
 
     def __init__(
-        self,
-        window: Window,
-        names: list[str],
-        sensors: list[int],
-        views: Array,
-        seen: Array,
+        self, window: Window, names: list[str], sensors: list[int], views: Array, seen: Array
     ) -> None:
         self._window = window
         self._rows = np.hstack([views, seen, np.zeros((len(names), 2))])
@@ -46,10 +41,7 @@ class Registration:
         extent = np.ptp(self.landmarks, axis=0).max() + 1.0
         radius = self._ranges[samples[:, 0]]
         radius = np.where(radius > 0, radius, random.uniform(0.1, 1.5, _STARTS) * extent)
-        x, y = self.landmarks[samples[:, 0]].T + radius * [
-            np.cos(direction),
-            np.sin(direction),
-        ]
+        x, y = self.landmarks[samples[:, 0]].T + radius * [np.cos(direction), np.sin(direction)]
         poses = np.column_stack([x, y, yaw])
         for _ in range(12):
             poses = self._improve(poses, samples, math.inf, extent)

@@ -45,12 +45,7 @@ class Transport(Protocol):
 @functools.cache
 def fingerprint() -> str:
     """Names the code that a local solve depends on. Both ends must have the same."""
-    sources = [
-        *native.SOURCES,
-        *compiled.SOURCES,
-        Path(__file__),
-        Path(subwindow.__file__),
-    ]
+    sources = [*native.SOURCES, *compiled.SOURCES, Path(__file__), Path(subwindow.__file__)]
     return compiler.digest([*sources, compiler.KERNEL.with_name('shape.py')])[:16]
 
 

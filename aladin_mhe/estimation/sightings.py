@@ -62,27 +62,17 @@ class SightingQueue:
         mounting: Mounting | None,
         planar: bool,
     ) -> None:
-        s, last_seen, positions = (
-            self._sensors[sensor],
-            self._last_seen[sensor],
-            self.positions,
-        )
+        s, last_seen, positions = (self._sensors[sensor], self._last_seen[sensor], self.positions)
         mounting = mounting or self._mountings[sensor]
         kind = 'planar' if planar and s.range_kind != 'depth' else s.range_kind
-        range_time, bearing_time = (
-            2 * s.range_correlation_time,
-            2 * s.bearing_correlation_time,
-        )
+        range_time, bearing_time = (2 * s.range_correlation_time, 2 * s.bearing_correlation_time)
         ids, packed = [], []
         for key, distance, bearing, range_noise, bearing_noise in self._fresh(
             time, sensor, sightings
         ):
             name = key if isinstance(key, str) and key in positions else landmark_id(key)
             position = positions.get(name)
-            has_range, has_bearing = (
-                0 < distance <= _MAX_VALUE,
-                abs(bearing) <= _MAX_VALUE,
-            )
+            has_range, has_bearing = (0 < distance <= _MAX_VALUE, abs(bearing) <= _MAX_VALUE)
             if not (position and has_range and has_bearing):
                 if complaint := _complaint(name, position is not None, distance, bearing):
                     self._counters.add(*complaint)
@@ -106,10 +96,7 @@ class SightingQueue:
             bearing_weight = tanh(interval / bearing_time) if bearing_time else 1.0
             if name in self.moved:
                 position = self.moved[name]
-                range_weight, bearing_weight = (
-                    _MOVED * range_weight,
-                    _MOVED * bearing_weight,
-                )
+                range_weight, bearing_weight = (_MOVED * range_weight, _MOVED * bearing_weight)
             last_seen[name] = time
             ids.append(name)
             packed.append(
@@ -174,8 +161,5 @@ def _complaint(name: str, mapped: bool, distance: float, bearing: float) -> tupl
             f'landmark {name!r} has range {distance:g}, bearing {bearing:g}',
         )
     if distance <= 0:
-        return (
-            'negative_range',
-            f'landmark {name!r} has the range {distance:g}, not above zero',
-        )
+        return ('negative_range', f'landmark {name!r} has the range {distance:g}, not above zero')
     return None

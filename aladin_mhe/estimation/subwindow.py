@@ -42,10 +42,7 @@ def build_shape(model: CompiledModel, layout: Layout) -> Shape:
 
     slots: list[tuple[Term, Indices]] = [(_arrival(len(start)), start)] if layout.is_first else []
     slots += [
-        (
-            model.motion,
-            np.hstack([poses[k], noises[k], calibration[:ODOMETRY], pose, costates[k]]),
-        )
+        (model.motion, np.hstack([poses[k], noises[k], calibration[:ODOMETRY], pose, costates[k]]))
         for k, pose in enumerate(poses[1:])
     ]
     slots += [

@@ -44,10 +44,7 @@ class Surveyor:
         if self._sightings.moved.pop(name, None):  # the new place was no better
             implied.clear()
             return
-        place = (
-            statistics.median(p[1] for p in implied),
-            statistics.median(p[2] for p in implied),
-        )
+        place = (statistics.median(p[1] for p in implied), statistics.median(p[2] for p in implied))
         distance = math.dist(place, (seen.landmark_x, seen.landmark_y))
         scatter = statistics.median(math.dist(place, p[1:]) for p in implied)
         if distance <= _FARTHEST and scatter < _SCATTER * distance and self._is_sure(time, name):
@@ -62,10 +59,7 @@ class Surveyor:
     def against_map(self, residual: Residual, sensor_in_map: Pose) -> Residual:
         """A moved landmark's residual as the map would have it, so that reports show the fault."""
         x, y, _ = sensor_in_map
-        places = (
-            self._sightings.moved[residual.id],
-            self._sightings.positions[residual.id],
-        )
+        places = (self._sightings.moved[residual.id], self._sightings.positions[residual.id])
         used, mapped = ((place[0] - x, place[1] - y) for place in places)
         return residual._replace(
             range=residual.range + math.hypot(*used) - math.hypot(*mapped),

@@ -50,10 +50,7 @@ class Tracker:
         self._doubt = Doubt()
         self._surveyor = Surveyor(sightings, counters)
         self._trusted_calibration: Mapping[str, tuple[float, float]] = {}
-        self._now: tuple[float, Pose] = (
-            math.nan,
-            (0.0, 0.0, 0.0),
-        )  # the step's time and odometry
+        self._now: tuple[float, Pose] = (math.nan, (0.0, 0.0, 0.0))  # the step's time and odometry
 
     def step(self, time: float, odometry: Odometry) -> Estimate | None:
         started = perf_counter()
@@ -110,18 +107,11 @@ class Tracker:
     def _new_locator(self) -> Locator:
         # In doubt, the gate has already judged and counted each sighting.
         return Locator(
-            self._window,
-            self.settings,
-            self._counters if self.status == 'waiting' else None,
+            self._window, self.settings, self._counters if self.status == 'waiting' else None
         )
 
     def _start(self, pose: Pose, covariance: Array) -> None:
-        self.status, self.given, self.locator, self._doubt = (
-            'tracking',
-            None,
-            None,
-            Doubt(),
-        )
+        self.status, self.given, self.locator, self._doubt = ('tracking', None, None, Doubt())
         self._surveyor.forget()
         self._window.set_pose(pose, covariance)
         self.restart()
@@ -131,11 +121,7 @@ class Tracker:
         for entry in placed:
             frame, age, (x, y, yaw) = entry
             view = x, y, math.cos(yaw), math.sin(yaw), frame.is_depth
-            count, time, sensor = (
-                len(frame.ids),
-                frame.time,
-                self.settings.sensors[frame.sensor],
-            )
+            count, time, sensor = (len(frame.ids), frame.time, self.settings.sensors[frame.sensor])
             accepted, verdicts = self._window.admit(
                 age, frame.sensor, view, frame.measurements, count
             )
@@ -200,11 +186,7 @@ class Tracker:
             self._start(fix.pose, fix.covariance)
 
     def _report(
-        self,
-        started: float,
-        motion: Motion,
-        robot_in_odom: Pose,
-        residuals: list[Residual],
+        self, started: float, motion: Motion, robot_in_odom: Pose, residuals: list[Residual]
     ) -> Estimate:
         window = self._window
         x, y, yaw, *calibration = window.mean[:]

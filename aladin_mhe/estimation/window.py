@@ -152,12 +152,7 @@ class Window:
         self._kernel.window_advance(self._pointer, _MOTION.pack(*motion))
 
     def admit(
-        self,
-        age: int,
-        sensor: int,
-        view: tuple[float, ...],
-        measurements: bytes,
-        count: int,
+        self, age: int, sensor: int, view: tuple[float, ...], measurements: bytes, count: int
     ) -> tuple[int, Iterator[tuple[Any, ...]]]:
         """Gate packed measurements from the pose of `age` periods ago.
 
@@ -167,13 +162,7 @@ class Window:
             self._reserve(2 * (self._struct.stored + count))
         stage, verdicts = self.horizon - 1 - age, self._verdicts
         accepted = self._kernel.window_admit(
-            self._pointer,
-            stage,
-            sensor,
-            _VIEW.pack(*view),
-            measurements,
-            count,
-            verdicts,
+            self._pointer, stage, sensor, _VIEW.pack(*view), measurements, count, verdicts
         )
         return accepted, _VERDICT.iter_unpack(verdicts[: count * _VERDICT.size])
 
@@ -197,11 +186,7 @@ class Window:
         return moved[0], moved[1], moved[2]
 
     def linearise(
-        self,
-        poses: Array,
-        chosen: NDArray[np.integer],
-        sensors: NDArray[np.integer],
-        rows: Array,
+        self, poses: Array, chosen: NDArray[np.integer], sensors: NDArray[np.integer], rows: Array
     ) -> tuple[Array, Array]:
         """Errors in sigmas (n, m, 2), and their Jacobians by pose, of rows[chosen[i]] at pose i."""
         out = np.empty((*chosen.shape, 16))

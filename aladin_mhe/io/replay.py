@@ -2,8 +2,9 @@
 
 import contextlib
 import dataclasses
+import gc
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -43,6 +44,7 @@ def replay(
         output_dir, landmarks, settings, report, title=title, started=started
     ) as results:
         with contextlib.ExitStack() as stack:
+            stack.enter_context(_rare_collections())
             recording = None
             if bag:
                 from aladin_mhe.io.bags.estimates import EstimateBag
@@ -60,6 +62,17 @@ def replay(
         on_progress(1.0)
         counts = estimator.counters.counts
         return results.finish(truth, counts, estimator.window(), why_empty=_why_empty(estimator))
+
+
+@contextlib.contextmanager
+def _rare_collections() -> Iterator[None]:
+    """Estimates hold no cycles, and searching each batch of them for some costs a tenth of a run."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(100_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
 
 
 def _why_empty(estimator: Estimator) -> str:

@@ -93,14 +93,7 @@ class _Source:
         )
 
     def term(
-        self,
-        name: str,
-        x: Any,
-        row: Any,
-        f: Any,
-        g: Any,
-        hessian: Any,
-        gradient: Any = None,
+        self, name: str, x: Any, row: Any, f: Any, g: Any, hessian: Any, gradient: Any = None
     ) -> None:
         lagrangian = differentiate(x, f, g, gauss_newton=hessian, gradient=gradient, exact=False)
         for mode, output in lagrangian.outputs.items():

@@ -11,10 +11,7 @@ from aladin_mhe.aladin import compiler
 from aladin_mhe.aladin.native import c
 from aladin_mhe.aladin.shape import Term
 
-SOURCES = [
-    *Path(__file__).parent.glob('*.py'),
-    compiler.KERNEL.with_name('lagrangian.py'),
-]
+SOURCES = [*Path(__file__).parent.glob('*.py'), compiler.KERNEL.with_name('lagrangian.py')]
 
 
 class CompiledModel:

@@ -37,11 +37,7 @@ class SolverSettings:
     variant: str = setting(VARIANTS[0], 'The form of ALADIN.', choices=VARIANTS)
     rho: float = setting(1e3, 'Weight of the proximal term in local solves.', '', (1e-3, 1e9))
     tolerance: float = setting(
-        5e-3,
-        'A step ends once a round moves no pose by more.',
-        'm, rad',
-        (0.0, 1.0),
-        live=True,
+        5e-3, 'A step ends once a round moves no pose by more.', 'm, rad', (0.0, 1.0), live=True
     )
     max_rounds: int = setting(8, 'Most rounds in a step.', '', (1, 1000), live=True)
     time_budget: float = setting(
@@ -58,29 +54,18 @@ class LocalisationSettings:
     """Starting, outliers and recovery"""
 
     initial_pose: tuple[float, ...] = setting(
-        (),
-        'x, y and yaw at the start. Without it the estimator finds itself.',
-        item=float,
+        (), 'x, y and yaw at the start. Without it the estimator finds itself.', item=float
     )
     initial_position_noise: float = _noise(0.1, 'Standard deviation of that position.', 'm', 1e-6)
     initial_yaw_noise: float = _noise(0.1, 'Standard deviation of that yaw.', 'rad', 1e-6)
     gate: float = setting(
-        5.0,
-        'Reject a sighting this far from its prediction.',
-        'sigma',
-        (1.0, 1e6),
-        live=True,
+        5.0, 'Reject a sighting this far from its prediction.', 'sigma', (1.0, 1e6), live=True
     )
     loss_width: float = setting(
-        3.0,
-        'A residual this large has half weight (Cauchy).',
-        'sigma',
-        (0.1, 1e6),
-        live=True,
+        3.0, 'A residual this large has half weight (Cauchy).', 'sigma', (0.1, 1e6), live=True
     )
     relocalise: bool = setting(
-        True,
-        'Jump to the pose that the sightings agree on when they contradict the estimate.',
+        True, 'Jump to the pose that the sightings agree on when they contradict the estimate.'
     )
     resurvey: bool = setting(
         True,
@@ -97,23 +82,15 @@ class OdometrySettings:
     """Odometry"""
 
     odometry_delay: float = setting(
-        0.0,
-        'The robot moves this long after the stamp of its odometry.',
-        's',
-        (-2.0, 2.0),
+        0.0, 'The robot moves this long after the stamp of its odometry.', 's', (-2.0, 2.0)
     )
     odometry_timeout: float = setting(
-        0.0,
-        'A velocity holds this long, then the robot stands. 0: until the next.',
-        's',
-        (0, 1e6),
+        0.0, 'A velocity holds this long, then the robot stands. 0: until the next.', 's', (0, 1e6)
     )
     max_speed: float = setting(20.0, 'Faster odometry is rejected.', 'm/s', (1e-3, 1e3))
     max_turn_rate: float = setting(20.0, 'Faster turns are rejected.', 'rad/s', (1e-3, 1e3))
     detect_slip: bool = setting(
-        True,
-        'Distrust odometry while the sightings keep correcting it the same way.',
-        live=True,
+        True, 'Distrust odometry while the sightings keep correcting it the same way.', live=True
     )
     position_noise: float = _noise(0.005, 'Position error that time adds.', 'm/sqrt(s)', 1e-5)
     yaw_noise: float = _noise(0.005, 'Yaw error that time adds.', 'rad/sqrt(s)', 1e-5)
@@ -132,10 +109,7 @@ class CalibrationSettings:
     turn_scale: float = setting(1.0, 'True turn rate over reported turn rate.', '', (0.1, 10.0))
     turn_bias: float = setting(0.0, 'Added to the scaled turn rate.', 'rad/s', (-10.0, 10.0))
     curvature_bias: float = setting(
-        0.0,
-        'Unreported turn for each metre, as from unequal wheels.',
-        'rad/m',
-        (-10.0, 10.0),
+        0.0, 'Unreported turn for each metre, as from unequal wheels.', 'rad/m', (-10.0, 10.0)
     )
     travel_angle: float = setting(0.0, 'Direction of travel minus heading.', 'rad', (-3.2, 3.2))
     turn_drag: float = setting(
@@ -159,10 +133,7 @@ class CalibrationSettings:
     travel_angle_prior: float = _prior(0.03, 'travel_angle', 'rad')
     turn_drag_prior: float = _prior(0.05, 'turn_drag', 'm/rad')
     calibration_time: float = setting(
-        3600.0,
-        'Time in which a calibration value can drift by its prior.',
-        's',
-        (1.0, 1e12),
+        3600.0, 'Time in which a calibration value can drift by its prior.', 's', (1.0, 1e12)
     )
 
 
