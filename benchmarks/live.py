@@ -16,7 +16,7 @@ import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from nav_msgs.msg import Odometry
 from rclpy.qos import QoSProfile
-from rclpy.serialization import deserialize_message
+from rclpy.serialization import deserialize_message, serialize_message
 from sensor_msgs.msg import PointCloud2, PointField
 
 from aladin_mhe.bringup.processes import estimator_processes
@@ -100,11 +100,12 @@ class Robot:
             clouds = [
                 PointCloud2(header=odometry.header, **encode_cloud(r, PointField)) for r in rows
             ]
+            *frames, wheels = map(serialize_message, [*clouds, odometry])
             self.listen(self._start + tick.time - time.monotonic())
-            for cloud in clouds:
-                self._clouds.publish(cloud)
+            for frame in frames:
+                self._clouds.publish(frame)
             self._sent[round(tick.time * ODOMETRY_RATE)] = time.monotonic(), tick.pose
-            self._wheels.publish(odometry)
+            self._wheels.publish(wheels)
             # Leave the cores to the nodes, and only then prepare the next messages.
             self.listen(0.7 / ODOMETRY_RATE)
             for _, handle, message in self._timings.take():

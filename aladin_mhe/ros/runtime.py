@@ -90,15 +90,15 @@ def _run(
     except RuntimeError as error:
         reason = ' '.join(re.sub(r',? at \S+\.c(pp)?:\d+', '', str(error)).split())
         raise SettingsError(f'ROS refuses its arguments: {reason}') from None
-    node = None
+    node, executor = None, SingleThreadedExecutor()
     try:
         _forward_log(rclpy.logging.get_logger('aladin_mhe'))
         node = factory()
         _forward_log(node.get_logger())
-        executor = SingleThreadedExecutor()
         executor.add_node(node)
         spin(node, executor, lambda: running() and rclpy.ok())
     finally:
+        executor.shutdown()
         if node is not None:
             node.destroy_node()
         rclpy.try_shutdown()

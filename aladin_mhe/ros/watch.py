@@ -23,14 +23,13 @@ class ClockWatch:
         self._stood = 0.0
 
     def now(self) -> float:
-        if self._clock.ros_time_is_active:
-            self._catch_up()
-        now, wall = 1e-9 * self._clock.now().nanoseconds, time.monotonic()
+        simulated = self._clock.ros_time_is_active
+        now, wall = self._simulated_time() if simulated else time.time(), time.monotonic()
         if now != self._last:
-            if self._clock.ros_time_is_active and wall - self._moved > _PAUSE:
+            if simulated and wall - self._moved > _PAUSE:
                 self._stood += wall - self._moved
             self._last, self._moved = now, wall
-        return float(now)
+        return now
 
     def running_time(self) -> float:
         """Steady seconds that leave out the pauses, during which silence is no fault."""
@@ -41,13 +40,14 @@ class ClockWatch:
             return 'use_sim_time is set: waiting for /clock'
         return 'the clock is paused' if time.monotonic() - self._moved > _PAUSE else ''
 
-    def _catch_up(self) -> None:
+    def _simulated_time(self) -> float:
         # The executor gets too few turns to date a message that has no stamp of its own.
         for subscription in self._node.subscriptions:
             if subscription.msg_type is Clock and (
                 taken := subscription.handle.take_message(Clock, False)
             ):
                 subscription.callback(taken[0])
+        return float(1e-9 * self._clock.now().nanoseconds)
 
 
 class TopicWatch:
