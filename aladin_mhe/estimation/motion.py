@@ -141,7 +141,10 @@ def _dragging(forward: float, turn: float) -> float:
 
 
 def _slipping(motion: Motion, calibration: Doubles) -> Motion:
-    """The same period, if none of the reported motion need have happened."""
+    """The same period, if none of the reported motion need have happened.
+
+    The heading is let go too: with ranges alone, a reversed one looks just like slip.
+    """
     forward, turn = calibrated(motion, OdometryCalibration._make(calibration[:ODOMETRY]))
     return Motion(
         forward=forward,
@@ -152,6 +155,6 @@ def _slipping(motion: Motion, calibration: Doubles) -> Motion:
         seconds=0.0,
         dragging_turn=0.0,
         forward_noise=math.hypot(2 * motion.forward_noise, forward),
-        lateral_noise=math.hypot(2 * motion.lateral_noise, 0.1 * forward),
-        turn_noise=math.hypot(3 * motion.turn_noise, turn),
+        lateral_noise=math.hypot(2 * motion.lateral_noise, forward),
+        turn_noise=math.hypot(2 * motion.turn_noise, turn, min(2 * abs(forward), 0.1)),
     )

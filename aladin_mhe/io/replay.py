@@ -66,7 +66,7 @@ def replay(
 
 @contextlib.contextmanager
 def _rare_collections() -> Iterator[None]:
-    """Estimates hold no cycles, and searching each batch of them for some costs a tenth of a run."""
+    """Estimates hold no cycles, and looking for some in each batch costs a tenth of a run."""
     thresholds = gc.get_threshold()
     gc.set_threshold(100_000)
     try:

@@ -63,6 +63,14 @@ def test_it_notices_a_kidnapping_and_recovers_within_five_seconds(carried_to, se
     assert [pose.time for pose in smoothed] == run.times.tolist()
 
 
+def test_with_ranges_alone_it_recovers_from_being_turned_round():
+    sensor = Sensor(measures='range')
+    x, y, yaw = simulate(20, 1, sensor=sensor).truth()[-1, 1:]
+    run = Run(simulate(40, 1, sensor=sensor, kidnap=(20, (x, y, yaw + 2.8))))
+    assert np.abs(run.errors[run.times > 30, 2]).max() < 0.2
+    assert run.rmse(since=30) < 0.08
+
+
 def test_with_relocalise_off_it_stays_lost_and_says_so():
     last = Run(simulate(15, 0, kidnap=(10, (2, 1, -2))), {'relocalise': False}).estimates[-1]
     assert last.status == 'lost'
