@@ -10,7 +10,7 @@ from benchmarks.live import live_run, lost_steps, megabytes
 # isort: split
 import numpy as np
 
-from benchmarks.machine import describe_machine
+from aladin_mhe.machine import describe_machine
 
 _SETTLE = 5.0  # s, for the workers to join and the window to fill
 _COLUMNS = (

@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from aladin_mhe.machine import describe_machine
 from benchmarks.datasets import CREDITS, Dataset, load_woods
-from benchmarks.machine import describe_machine
 
 MAX_MEGABYTES = 500
 MAX_SLOWDOWN = 1.3

@@ -17,9 +17,9 @@ from benchmarks.live import live_run, lost_steps, megabytes
 import numpy as np
 
 from aladin_mhe.estimation.estimator import Estimator
+from aladin_mhe.machine import describe_machine
 from aladin_mhe.settings import Settings
 from aladin_mhe.simulation.scenario import simulate
-from benchmarks.machine import describe_machine
 
 _PERIOD = Settings().period
 _MOST_GROWTH = 1.1

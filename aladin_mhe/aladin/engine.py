@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aladin_mhe.aladin.native import HOOK, c, kernel
-from aladin_mhe.aladin.shape import Indices, Shape, envelope
+from aladin_mhe.aladin.shape import Shape
+from aladin_mhe.aladin.sparsity import Indices, Sparsity
 from aladin_mhe.errors import ProblemError
 
 VARIANTS = {
@@ -54,7 +55,7 @@ class Part:
             solution=self.solution,
             previous=np.zeros(2 * size),
             matrices=np.zeros(shape.struct.entries),
-            factors=envelope(shape.first, size),
+            factors=shape.bordered.new_matrix(),
             update_capacity=_UPDATE_CAPACITY,
             update_store=np.empty(_UPDATE_CAPACITY * kernel().update_size(shape.pointer)),
             work=np.zeros(8 * size + shape.coupled),
@@ -78,9 +79,6 @@ class Engine:
             raise ProblemError(f'variant must be one of {", ".join(VARIANTS)}, not {variant!r}')
         self.parts = parts
         rows = len(b) + probes
-        first = np.arange(rows)
-        for part in parts:
-            np.minimum.at(first, part.coupling, part.coupling.min(initial=rows))
         self.multipliers = np.zeros(rows)
         self.probe_covariance = np.zeros((probes, probes))
         self.local_seconds = np.zeros(len(parts))
@@ -93,7 +91,7 @@ class Engine:
             multipliers=self.multipliers,
             previous_multipliers=np.zeros(rows),
             mismatch=np.zeros(rows),
-            schur=envelope(first, len(b)),
+            schur=Sparsity.of_blocks(rows, len(b), [p.coupling for p in parts]).new_matrix(),
             schur_work=np.zeros(rows),
             probe_covariance=self.probe_covariance,
             local_seconds=self.local_seconds,

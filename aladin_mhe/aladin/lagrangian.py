@@ -7,7 +7,7 @@ import casadi as ca
 import numpy as np
 
 from aladin_mhe.aladin.native import c
-from aladin_mhe.aladin.shape import Indices
+from aladin_mhe.aladin.sparsity import Indices
 
 
 @dataclass(frozen=True)

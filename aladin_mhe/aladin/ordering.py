@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from aladin_mhe.aladin.shape import Indices
+from aladin_mhe.aladin.sparsity import Indices
 
 
 def elimination_order(variables: int, size: int, pattern: Indices) -> Indices:

@@ -9,8 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from aladin_mhe.aladin.native import c, kernel
-
-Indices = NDArray[np.intp]
+from aladin_mhe.aladin.sparsity import Indices, Sparsity
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,19 +22,6 @@ class Term:
     """Row and column of each entry of its KKT matrix, in one triangle: shape (2, entries)."""
     functions: Sequence[Any]
     """C functions or None, indexed by VALUE, GRADIENT, APPROXIMATE, EXACT and ADJOINT."""
-
-
-def envelope(first: Indices, pivots: int) -> Any:
-    """Storage for a symmetric matrix whose row i starts at column `first[i]`."""
-    lengths = np.arange(len(first)) - first + 1
-    return c.Envelope(
-        size=len(first),
-        pivots=pivots,
-        first=first,
-        row=np.cumsum(lengths) - lengths - first,
-        value=np.zeros(lengths.sum()),
-        inverse_pivot=np.zeros(len(first)),
-    )
 
 
 class Shape:
@@ -73,9 +59,13 @@ class Shape:
         ]
         link_rows, link_variables = np.nonzero(coupling)
         link_columns = self.place[link_variables]
-        self.first = np.minimum(np.arange(size + self.coupled), size)
-        np.minimum.at(self.first, rows, columns)
-        np.minimum.at(self.first, size + link_rows, link_columns)
+        self.bordered = Sparsity(
+            size + self.coupled,
+            size,
+            np.append(rows, size + link_rows),
+            np.append(columns, link_columns),
+        )
+        """Of K with A around it, as the coordinator factorises it."""
 
         terms = list(dict.fromkeys(term for term, _ in slots))
         self.struct = c.Shape(
@@ -97,8 +87,7 @@ class Shape:
             link_row=link_rows,
             link_column=link_columns,
             link_value=coupling[link_rows, link_variables],
-            first=self.first,
-            row=envelope(self.first, size).held['row'],
+            kkt=Sparsity(size, size, rows, columns).new_matrix(),
         )
         self.pointer = ctypes.byref(self.struct)
 

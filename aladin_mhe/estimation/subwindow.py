@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aladin_mhe.aladin.shape import Indices, Shape, Term
+from aladin_mhe.aladin.shape import Shape, Term
+from aladin_mhe.aladin.sparsity import Indices
 from aladin_mhe.estimation.native import kernel
 from aladin_mhe.models.compiled import CompiledModel
 from aladin_mhe.models.rows import ODOMETRY, SENSOR

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from aladin_mhe.aladin.engine import REASONS, Engine, Part
 from aladin_mhe.aladin.native import c
-from aladin_mhe.aladin.shape import envelope
+from aladin_mhe.aladin.sparsity import Sparsity
 from aladin_mhe.estimation.calibration import calibration_values
 from aladin_mhe.estimation.native import kernel, w
 from aladin_mhe.estimation.subwindow import Layout, build_shape, split
@@ -84,7 +84,7 @@ class Window:
             arrival=self._arrival,
             newest=w.Belief(mean=self._mean, covariance=self.covariance),
             correction=correction,
-            dense=envelope(np.zeros(size, dtype=np.intp), size),
+            dense=Sparsity.of_blocks(size, size, [np.arange(size)]).new_matrix(),
             solver=self.engine.struct,
             part_start=starts,
             places=np.hstack([part.shape.place[: part.shape.size] for part in self.engine.parts]),

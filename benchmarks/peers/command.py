@@ -6,7 +6,7 @@ import logging
 from collections.abc import Callable, Sequence
 
 from aladin_mhe.errors import AladinMheError
-from benchmarks.machine import describe_machine
+from aladin_mhe.machine import describe_machine
 
 
 def run_command(

@@ -47,8 +47,7 @@ typedef struct {
     int *link_row;
     int *link_column;
     double *link_value;
-    int *first; /* the envelope of (K, A_i^T; A_i, 0) */
-    int *row;
+    Envelope *kkt; /* where K and its factors are not zero; a local solve brings the storage */
 } Shape;
 
 /* A request is this header, y (with the last mu), lambda, the constants, the number of rows in

@@ -5,7 +5,7 @@
 /* Sums -(G - Q R^-1 Q^T) of (4), which factorising each part has left in its coupled rows. */
 static int factor_coupling(const Solver *solver) {
     const Envelope *schur = solver->schur;
-    clear(schur->value, envelope_stored(schur->row, schur->size));
+    clear(schur->value, schur->stored);
     for (const Block *block = solver->blocks; block < solver->blocks + solver->parts; block++) {
         const int n = block->shape->size;
         for (int i = 0; i < block->shape->coupled; i++) {

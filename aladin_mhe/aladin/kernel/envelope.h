@@ -1,5 +1,6 @@
-/* L D L^T of a symmetric matrix whose rows are stored from their first non-zero to the diagonal.
- * Bands, arrowheads and block-tridiagonal matrices fill nothing outside of that envelope. */
+/* Sparse L D L^T with a fixed order and no pivoting. The matrix is stored by rows, from the first
+ * non-zero to the diagonal: bands, arrowheads and block-tridiagonal matrices fill nothing outside
+ * of that envelope. L is a flat list, so a solve is two loops with no branch to mispredict. */
 #pragma once
 
 #include <math.h>
@@ -8,9 +9,13 @@
 typedef struct {
     int size;
     int pivots; /* rows to eliminate; the rest end up holding the Schur complement */
-    int *first;
+    int stored;
     int *row; /* entry (i, j) is value[row[i] + j] */
     double *value;
+    int *column_start; /* in the list of the entries of L, which runs by columns */
+    int *lower_row;
+    int *lower_column;
+    double *lower;
     double *inverse_pivot;
 } Envelope;
 
@@ -39,47 +44,40 @@ static inline int all_finite(const double *a, int count) {
     return finite;
 }
 
-static inline int envelope_stored(const int *row, int size) { return size ? row[size - 1] + size : 0; }
-
 static inline double *envelope_at(const Envelope *m, int i, int j) {
     return m->value + m->row[larger(i, j)] + smaller(i, j);
 }
 
-/* Factorises in place. Returns the number of negative pivots, or -1 if one is unusable. */
+/* Factorises, and spoils the pivot rows. Returns the number of negative pivots, or -1. */
 static inline int envelope_factor(const Envelope *m) {
-    const int *first = m->first, *row = m->row;
-    double *inverse = m->inverse_pivot;
+    const int *restrict rows = m->lower_row;
+    double *restrict lower = m->lower;
     int negative = 0;
-    for (int i = 0; i < m->size; i++) {
-        double *a = m->value + row[i];
-        const int from = first[i], to = smaller(i, m->pivots);
-        for (int j = from + 1; j < i; j++)
-            a[j] -= dot(a, m->value + row[j], larger(from, first[j]), smaller(j, to));
-        double diagonal = a[i];
-        for (int j = from; j < to; j++) {
-            const double scaled = a[j] * inverse[j];
-            diagonal -= scaled * a[j];
-            a[j] = scaled;
-        }
-        a[i] = diagonal;
-        if (i < m->pivots) {
-            if (!(fabs(diagonal) > 1e-300 && isfinite(diagonal))) return -1;
-            inverse[i] = 1 / diagonal;
-            negative += diagonal < 0;
+    for (int j = 0; j < m->pivots; j++) {
+        const double pivot = m->value[m->row[j] + j], inverse = 1 / pivot;
+        if (!(fabs(pivot) > 1e-300 && isfinite(pivot))) return -1;
+        m->inverse_pivot[j] = inverse;
+        negative += pivot < 0;
+        const int from = m->column_start[j], to = m->column_start[j + 1];
+        for (int e = from; e < to; e++) {
+            double *restrict row = m->value + m->row[rows[e]];
+            const double entry = row[j];
+            lower[e] = entry * inverse;
+            for (int k = from; k <= e; k++) row[rows[k]] -= entry * lower[k];
         }
     }
     return negative;
 }
 
 /* Eliminates the pivot rows from t; the rest become the right-hand side of the Schur system. */
-static inline void envelope_forward(const Envelope *m, double *t) {
-    for (int i = 0; i < m->size; i++)
-        t[i] -= dot(m->value + m->row[i], t, m->first[i], smaller(i, m->pivots));
+static inline void envelope_forward(const Envelope *m, double *restrict t) {
+    for (int e = 0; e < m->column_start[m->pivots]; e++)
+        t[m->lower_row[e]] -= m->lower[e] * t[m->lower_column[e]];
 }
 
 /* Completes the solve, once the trailing entries of t hold their own solution. */
-static inline void envelope_backward(const Envelope *m, double *t) {
+static inline void envelope_backward(const Envelope *m, double *restrict t) {
     for (int i = 0; i < m->pivots; i++) t[i] *= m->inverse_pivot[i];
-    for (int i = m->size - 1; i > 0; i--)
-        add_scaled(t, -t[i], m->value + m->row[i], m->first[i], smaller(i, m->pivots));
+    for (int e = m->column_start[m->pivots] - 1; e >= 0; e--)
+        t[m->lower_column[e]] -= m->lower[e] * t[m->lower_row[e]];
 }

@@ -13,7 +13,7 @@ static double seconds(void) {
  * cost is convex along the constraints, which the signs of the pivots tell. */
 static int factor_kkt(const Shape *s, const Envelope *m, const double *entries,
                       const double *damping, double shift, double slack) {
-    clear(m->value, envelope_stored(m->row, m->size));
+    clear(m->value, m->stored);
     for (int e = 0; e < s->entries; e++)
         m->value[m->row[s->entry_row[e]] + s->entry_column[e]] = entries[e];
     for (int i = 0; i < s->size; i++)
@@ -137,7 +137,7 @@ static double *take(double **scratch, int count) { return (*scratch += count) - 
 
 int local_scratch_size(const Shape *s) {
     return 6 * (s->size + s->constants + 2) + s->entries + 1 + 2 * s->widest_term +
-           envelope_stored(s->row, s->size);
+           s->kkt->stored + s->kkt->column_start[s->size];
 }
 
 int reply_size(const Shape *s, int extra) {
@@ -152,6 +152,7 @@ int local_solve(const Shape *s, const double *request, double *reply, double *sc
     const int extra = (int)request[ASK_EXTRA], steps = (int)request[ASK_STEPS];
     const double *y = request + REQUEST_HEADER, *lambda = y + n, *constants = lambda + s->coupled;
     Local l = {.shape = s, .y = y, .counts = constants + s->constants, .rho = request[ASK_RHO]};
+    l.factors = *s->kkt;
     l.z = take(&scratch, padded);
     l.trial = take(&scratch, padded);
     l.gradient = take(&scratch, padded);
@@ -160,7 +161,9 @@ int local_solve(const Shape *s, const double *request, double *reply, double *sc
     l.entries = take(&scratch, s->entries + 1);
     l.term_z = take(&scratch, s->widest_term);
     l.term_out = take(&scratch, s->widest_term);
-    l.factors = (Envelope){n, n, s->first, s->row, scratch + padded, scratch};
+    l.factors.inverse_pivot = take(&scratch, padded);
+    l.factors.value = take(&scratch, s->kkt->stored);
+    l.factors.lower = scratch;
     copy(l.z, y, n);
     copy(l.z + n, constants, s->constants);
     copy(l.trial + n, constants, s->constants);

@@ -116,15 +116,12 @@ static int write_arrival(const Window *w, double *row) {
     const int d = w->dimension;
     if (!factor_covariance(w, w->arrival->covariance)) return 0;
     copy(row, w->arrival->mean, d);
-    /* With P = L D L^T, the information is the sum of u u^T / D over the rows u of L^-1. */
-    double *information = row + d, u[d][d];
-    clear(information, d * d);
-    for (int k = 0; k < d; k++) {
-        clear(u[k], d);
-        u[k][k] = 1;
-        for (int j = 0; j < k; j++) add_scaled(u[k], -*envelope_at(w->dense, k, j), u[j], 0, j + 1);
-        for (int i = 0; i <= k; i++)
-            add_scaled(information + i * d, u[k][i] * w->dense->inverse_pivot[k], u[k], 0, k + 1);
+    clear(row + d, d * d);
+    for (int i = 0; i < d; i++) {
+        double *column = row + d * (i + 1);
+        column[i] = 1;
+        envelope_forward(w->dense, column);
+        envelope_backward(w->dense, column);
     }
     return 1;
 }
