@@ -130,9 +130,11 @@ def _plain_rows(text: str, first: int, header: _Header) -> _Rows | None:
         for index in range(len(header.cells))
     ]
     lines = text.split('\n')
+    if text.count(header.separator) != len(lines) * (len(fields) - 1):
+        return None  # before 1.23, NumPy overlooks extra cells
     try:
         rows = np.loadtxt(lines, fields, comments=None, delimiter=header.separator, ndmin=1)
-    except ValueError:
+    except (ValueError, IndexError):
         return None
     if len(rows) < len(lines):
         return None
