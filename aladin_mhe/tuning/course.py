@@ -24,7 +24,8 @@ _FIRST_NOISE = Motion._fields.index('forward_noise')
 _JUMP = 8.0  # sigmas between an estimate and its prediction
 _LEAST_JUMP = 0.2  # m or rad
 _LEAST_TRAVEL = 0.5  # m
-_MANOEUVRES = 1.0  # Hz: faster changes of odometry are mostly its noise
+_NOISY_BANDWIDTH = 1.0  # Hz
+_NOISY = 0.25  # white noise gives 0.67, and commands 0
 _PADDING = 64  # periods, more than any delay
 
 
@@ -49,10 +50,12 @@ class Course:
         }
         """Range residuals by stamp, sensor and id of what was used, except to find a new pose."""
         self._delay = settings.odometry_delay
-        moved = self._rows(settings, tracks)[:, :_FIRST_NOISE]
+        rows = self._rows(settings, tracks)
+        moved = rows[:, :_FIRST_NOISE]
         padded = np.pad(moved.T, [(0, 0), (0, _PADDING + -len(moved) % 512)], 'edge')
         self._spectrum = np.fft.rfft(padded)
-        self._frequencies = np.fft.rfftfreq(padded.shape[1], PERIOD)
+        frequencies = np.fft.rfftfreq(padded.shape[1], PERIOD)
+        self._manoeuvres = np.where(frequencies < _bandwidth(rows), frequencies, 0.0)
         # Variances are linear in the squared noise levels: take them once with each alone at 1.
         least = dict.fromkeys(ODOMETRY_NOISES, 1e-5)
         alone = [self._rows(settings.updated(least | {n: 1.0}), tracks) for n in ODOMETRY_NOISES]
@@ -80,8 +83,7 @@ class Course:
         Interpolating would smooth the noise, which makes half a period seem the best delay.
         Turning the phases keeps the noise as strong as it is.
         """
-        frequencies = np.where(self._frequencies < _MANOEUVRES, self._frequencies, 0.0)
-        steps = np.fft.irfft(self._spectrum * np.exp(-2j * np.pi * frequencies * delay))
+        steps = np.fft.irfft(self._spectrum * np.exp(-2j * np.pi * self._manoeuvres * delay))
         return np.cumsum(steps[:, : len(self.times)], axis=1)
 
     def _rows(self, settings: Settings, tracks: Array) -> Array:
@@ -101,3 +103,11 @@ class Course:
         breaks = distance > _LEAST_JUMP + _JUMP * np.sqrt(before[:, 0, 0] + before[:, 1, 1])
         breaks |= turn > _LEAST_JUMP + _JUMP * np.sqrt(before[:, 2, 2])
         return np.asarray(breaks | (np.diff(self.times, prepend=-np.inf) > 1.5 * PERIOD))
+
+
+def _bandwidth(rows: Array) -> float:
+    """Up to which frequency the changes of odometry are manoeuvres, and not its noise."""
+    motion = Motion(*rows.T)
+    changes = np.diff(motion.turn + motion.scalable_turn)
+    is_noisy = np.median(abs(changes)) > _NOISY * changes.std()
+    return _NOISY_BANDWIDTH if is_noisy else math.inf

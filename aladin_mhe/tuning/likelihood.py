@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from aladin_mhe.estimation.window import Array
 from aladin_mhe.tuning.filter import TAIL, Pass
@@ -109,7 +110,7 @@ def maximise(
     return Fit(values_at(point), deviations, here.calibration)
 
 
-def _score(here: Pass, nearby: Array, inliers: Array) -> tuple[Array, Array]:
+def _score(here: Pass, nearby: Array, inliers: NDArray[np.bool_]) -> tuple[Array, Array]:
     """The gradient of the cost and Fisher's information, from a pass along each axis."""
     errors, variances = here.innovations[inliers], here.variances[inliers]
     errors_nearby, variances_nearby = nearby[:, 0, inliers], nearby[:, 1, inliers]

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aladin_mhe.counters import Counters
+from aladin_mhe.errors import InputError
 from aladin_mhe.estimation.sightings import Frame, SightingQueue
 from aladin_mhe.estimation.window import Array
 from aladin_mhe.landmarks import LandmarkMap
@@ -31,7 +32,8 @@ class Sightings:
         seen = [(frame, name) for frame in frames for name in frame.ids]
         keys = [(frame.time, names[frame.sensor], name) for frame, name in seen]
         slots, intervals = _assign_slots(keys, course.accepted)
-        kept = slots >= 0
+        if not (kept := slots >= 0).any():
+            raise InputError('the log has no usable sightings after those that gave the pose')
         self.slots, self.intervals = slots[kept], intervals[kept]
         """Where a filter keeps the landmark's lasting errors, and the time since it was seen."""
         described = np.array(

@@ -2,6 +2,7 @@ import json
 from pathlib import Path
 
 import pytest
+from support.bags import write_package
 
 from aladin_mhe.cli.main import main
 from aladin_mhe.io.parameters import read_parameters
@@ -37,9 +38,10 @@ def test_writes_a_file_that_keeps_given_settings_and_improves_another_run(capsys
 
 def test_tunes_a_real_bag(data_dir):
     bag = data_dir / 'bags' / 'turtlebot3_real'
-    assert main(['tune', str(bag), '--map', f'{bag}_map.yaml', '--output', 'new/robot.yaml']) == 0
+    log = str(bag), '--msg-path', str(write_package(Path(), 'landmark_msgs'))
+    assert main(['tune', *log, '--map', f'{bag}_map.yaml', '--output', 'new/robot.yaml']) == 0
     assert 'sensor.bearing_noise' in read_parameters(Path('new/robot.yaml'))
-    summary = replayed(str(bag), '--config', 'new/robot.yaml')
+    summary = replayed(*log, '--config', 'new/robot.yaml')
     assert summary['sightings_used'] > 0.95 * 613
 
 
