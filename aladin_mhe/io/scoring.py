@@ -40,7 +40,7 @@ def truth_at(times: Array, truth: Array | None) -> Array:
 def pose_errors(poses: Array, true_poses: Array) -> Array:
     """Rows of x, y and wrapped yaw, estimate minus truth."""
     errors = poses - true_poses
-    errors[:, 2] = (errors[:, 2] + math.pi) % math.tau - math.pi
+    errors[:, 2] -= math.tau * np.round(errors[:, 2] / math.tau)
     return errors
 
 

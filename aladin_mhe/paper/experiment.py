@@ -4,8 +4,8 @@ import statistics
 from dataclasses import dataclass
 
 from aladin_mhe.aladin import Result, Subproblem, solve
-from aladin_mhe.aladin.reference import distance, solve_whole
-from aladin_mhe.paper.problem import subproblems
+from aladin_mhe.aladin.reference import distance
+from aladin_mhe.paper.problem import optimum, subproblems
 
 ITERATIONS = 50
 PARTS = 4
@@ -54,11 +54,11 @@ def convergence() -> list[Curve]:
     curves = []
     for weighted in (False, True):
         problem = subproblems(PARTS, SEED, weighted=weighted)
-        optimum, _ = solve_whole(problem)
+        best = optimum(problem)
         for as_printed in (True, False):
             for variant in NAMES:
                 history = _run(problem, variant, as_printed).history
-                errors = [distance(iteration.x, optimum) for iteration in history]
+                errors = [distance(iteration.x, best) for iteration in history]
                 curves.append(Curve(variant, weighted, as_printed, errors))
     return curves
 

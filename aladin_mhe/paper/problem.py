@@ -9,7 +9,7 @@ import numpy as np
 
 from aladin_mhe.aladin import Subproblem
 from aladin_mhe.aladin.problem import Array
-from aladin_mhe.aladin.reference import QUIET_IPOPT
+from aladin_mhe.aladin.reference import QUIET_IPOPT, solve_whole
 from aladin_mhe.estimation.subwindow import split
 
 HORIZON = 25
@@ -74,6 +74,13 @@ def subproblems(
         guess = (states[first : last + 1] * [1, 1, 0]).ravel()
         problem.append(Subproblem(x=ca.vec(x), residual=residuals, g=gaps, A=coupling, x0=guess))
     return problem
+
+
+def optimum(problem: list[Subproblem]) -> list[Array]:
+    """IPOPT's, from the true states: from the paper's guess it can end a whole turn away."""
+    states, _ = reference(HORIZON)
+    start = [states[a : b + 1].ravel() for a, b in pairwise(split(HORIZON, len(problem)))]
+    return solve_whole(problem, start=start)[0]
 
 
 def _error(pose: Any, measured: Array) -> Any:

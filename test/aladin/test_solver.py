@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from aladin_mhe.aladin import Subproblem, solve
 from aladin_mhe.aladin.engine import VARIANTS
 from aladin_mhe.aladin.reference import distance, solve_whole
-from aladin_mhe.paper.problem import subproblems
+from aladin_mhe.paper.problem import optimum, subproblems
 
 EXAMPLE = Path(__file__).parents[2] / 'examples' / 'sensor_network.py'
 every_variant = pytest.mark.parametrize('variant', VARIANTS)
@@ -34,11 +34,11 @@ def on_spheres(kind, seed=1):
 def test_every_variant_reaches_ipopt_on_the_papers_problem_for_fifty_seeds(count):
     for seed in range(50):
         parts = subproblems(count, seed, weighted=True)
-        optimum, _ = solve_whole(parts)
+        best = optimum(parts)
         for variant in VARIANTS:
             result = solve(parts, variant=variant, max_iterations=50)
             assert result.converged, (seed, variant, result.reason)
-            assert distance(result.x, optimum) < 1e-8, (seed, variant)
+            assert distance(result.x, best) < 1e-8, (seed, variant)
 
 
 @every_variant
@@ -58,9 +58,9 @@ def test_the_example_runs(capsys):
 @pytest.mark.parametrize('kind', [ca.SX, ca.MX])
 def test_a_general_problem_has_ipopts_solution_and_multipliers(variant, kind):
     parts, b = on_spheres(kind)
-    optimum, multipliers = solve_whole(parts, b)
+    best, multipliers = solve_whole(parts, b)
     result = solve(parts, b=b, variant=variant)
-    assert distance(result.x, optimum) < 1e-8
+    assert distance(result.x, best) < 1e-8
     ours = np.concatenate([result.coupling_multipliers, *result.constraint_multipliers])
     np.testing.assert_allclose(ours, multipliers, atol=1e-7)
 

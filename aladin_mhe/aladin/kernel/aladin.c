@@ -18,7 +18,8 @@ static int extra_for(const Solver *solver, int k) {
     if (solver->triggered && !is_trigger(k)) return NO_EXTRA;
     if (!solver->quasi_newton) return EXTRA_MATRICES;
     for (int i = 0; i < solver->parts; i++)
-        if (solver->blocks[i].updates + 2 > solver->blocks[i].update_capacity) return EXTRA_MATRICES;
+        if (solver->blocks[i].updates + 2 > solver->blocks[i].update_capacity)
+            return EXTRA_MATRICES;
     return EXTRA_ADJOINT;
 }
 
@@ -35,7 +36,8 @@ static void write_requests(Solver *solver, int extra, double rho) {
         block->request[ASK_BARE_GRADIENT] = solver->as_printed;
         for (int i = 0; i < s->size; i++)
             y[i] = s->is_variable[i] ? block->solution[i] : block->previous[i];
-        for (int i = 0; i < s->coupled; i++) y[s->size + i] = solver->multipliers[block->coupling[i]];
+        for (int i = 0; i < s->coupled; i++)
+            y[s->size + i] = solver->multipliers[block->coupling[i]];
         block->reply_size = reply_size(s, extra);
         block->answered = 0;
         solver->log[LOG_DOWN] += block->request_size;
@@ -54,7 +56,8 @@ static int collect_replies(Solver *solver) {
     }
     for (int i = 0; i < solver->parts; i++) {
         Block *block = solver->blocks + i;
-        if (!block->answered) local_solve(block->shape, block->request, block->reply, block->scratch);
+        if (!block->answered)
+            local_solve(block->shape, block->request, block->reply, block->scratch);
         solver->local_seconds[i] += block->reply[REPLY_SECONDS];
         if (block->reply[REPLY_STATUS] != OK) {
             solver->failed_part = i;
@@ -125,7 +128,8 @@ int aladin_run(Solver *solver) {
     for (;;) {
         const int extra = extra_for(solver, guard.round);
         const int status = iterate(solver, &guard, extra);
-        if (status == ABORTED || (status == OK && solver->residual <= solver->tolerance)) return status;
+        if (status == ABORTED || (status == OK && solver->residual <= solver->tolerance))
+            return status;
         const int failed = status != OK && status != NO_PROGRESS;
         if (solver->rounds >= solver->max_rounds) return failed ? status : OUT_OF_ROUNDS;
         if (solver->time_budget > 0 && seconds() - started > solver->time_budget)

@@ -131,7 +131,7 @@ typedef struct {
     double coordination_seconds;
     double exchange_seconds;
     double *local_seconds; /* for each part */
-    double *log; /* of the last round */
+    double *log;           /* of the last round */
 } Solver;
 
 int local_solve(const Shape *shape, const double *request, double *reply, double *scratch);

@@ -15,7 +15,9 @@ typedef struct {
     double vectors[];     /* the two columns of U, then of Z = (K^-1 U; -A K^-1 U) */
 } Update;
 
-int update_size(const Shape *s) { return sizeof(Update) / sizeof(double) + 4 * (s->size + s->coupled); }
+int update_size(const Shape *s) {
+    return sizeof(Update) / sizeof(double) + 4 * (s->size + s->coupled);
+}
 
 static Update *update_at(const Block *block, int k) {
     return (Update *)(block->update_store + (size_t)k * update_size(block->shape));
@@ -102,8 +104,8 @@ static void block_update(Block *block, const double *u0, const double *u1, Pair 
     u->d = d;
     u->core = (Pair){m.c / det, -m.b / det, m.a / det};
     for (int i = n; i < all; i++)
-        add_pair(block->factors->value + block->factors->row[i], 1, z0, z1, u->core, z0[i], z1[i], n,
-                 i + 1);
+        add_pair(block->factors->value + block->factors->row[i], 1, z0, z1, u->core, z0[i], z1[i],
+                 n, i + 1);
     block->updates++;
 }
 
@@ -116,7 +118,8 @@ static int block_refresh(Block *block, int identity_hessian) {
             if (s->is_variable[s->entry_row[e]] && s->is_variable[s->entry_column[e]])
                 block->matrices[e] = 0;
     block->updates = 0;
-    block->shift = factor_convex(s, block->factors, block->matrices, block->damping, identity_hessian);
+    block->shift =
+        factor_convex(s, block->factors, block->matrices, block->damping, identity_hessian);
     return block->shift >= 0;
 }
 

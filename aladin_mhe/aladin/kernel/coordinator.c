@@ -53,7 +53,8 @@ static void solve_coupled_qp(const Solver *solver) {
         for (int i = 0; i < s->size; i++) t[i] = -gradient[i];
         clear(t + s->size, s->coupled);
         for (int k = 0; k < s->links; k++)
-            t[s->link_column[k]] -= s->link_value[k] * solver->multipliers[block->coupling[s->link_row[k]]];
+            t[s->link_column[k]] -=
+                s->link_value[k] * solver->multipliers[block->coupling[s->link_row[k]]];
         block_forward(block, t);
         for (int i = 0; i < s->coupled; i++) p[block->coupling[i]] += t[s->size + i];
     }

@@ -104,7 +104,8 @@ static int newton_step(const Local *l, int mode) {
     if (!all_finite(l->gradient, s->size) || !all_finite(l->entries, s->entries)) return NOT_FINITE;
     if (factor_convex(s, &l->factors, l->entries, NULL, l->rho) < 0) return SINGULAR_PART;
     for (int i = 0; i < s->size; i++)
-        l->step[i] = -l->gradient[i] - l->price[i] - s->is_variable[i] * l->rho * (l->z[i] - l->y[i]);
+        l->step[i] =
+            -l->gradient[i] - l->price[i] - s->is_variable[i] * l->rho * (l->z[i] - l->y[i]);
     envelope_forward(&l->factors, l->step);
     envelope_backward(&l->factors, l->step);
     return OK;
@@ -136,13 +137,15 @@ static void adjoint(const Local *l, double keep) {
 static double *take(double **scratch, int count) { return (*scratch += count) - count; }
 
 int local_scratch_size(const Shape *s) {
-    return 6 * (s->size + s->constants + 2) + s->entries + 1 + 2 * s->widest_term +
-           s->kkt->stored + s->kkt->column_start[s->size];
+    return 6 * (s->size + s->constants + 2) + s->entries + 1 + 2 * s->widest_term + s->kkt->stored +
+           s->kkt->column_start[s->size];
 }
 
 int reply_size(const Shape *s, int extra) {
     return REPLY_HEADER + 2 * s->size +
-           (extra == EXTRA_MATRICES ? s->entries : extra == EXTRA_ADJOINT ? s->variables : 0);
+           (extra == EXTRA_MATRICES  ? s->entries
+            : extra == EXTRA_ADJOINT ? s->variables
+                                     : 0);
 }
 
 /* Returns the size of the reply. */

@@ -11,10 +11,10 @@ enum { MERITS = 3, PATIENCE = 5 };
 static const double SLOW = 0.7, SHRINK = 0.3, SHORTEST_SHARE = 1e-6;
 
 typedef struct {
-    int round;    /* since the matrices were last sent afresh */
-    int accepted; /* rounds, in all */
-    int stale;    /* the step on trial came from matrices of an earlier round */
-    double share; /* of the full step, that is on trial */
+    int round;        /* since the matrices were last sent afresh */
+    int accepted;     /* rounds, in all */
+    int stale;        /* the step on trial came from matrices of an earlier round */
+    double share;     /* of the full step, that is on trial */
     double stiffness; /* multiplies rho */
     double last_residual;
     double kappa;
@@ -55,7 +55,8 @@ static void shorten(Safeguard *guard, Solver *solver, double share) {
         for (int i = 0; i < block->shape->size; i++)
             block->solution[i] += (1 - share) * (block->previous[i] - block->solution[i]);
     for (int i = 0; i < solver->couplings; i++)
-        solver->multipliers[i] += (1 - share) * (solver->previous_multipliers[i] - solver->multipliers[i]);
+        solver->multipliers[i] +=
+            (1 - share) * (solver->previous_multipliers[i] - solver->multipliers[i]);
     guard->round = 1;
     solver->restarts++;
 }

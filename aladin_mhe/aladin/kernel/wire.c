@@ -1,4 +1,5 @@
-/* Checks on numbers that came from another process, since the rest of the kernel trusts its sizes. */
+/* Checks on numbers that came from another process, since the rest of the kernel trusts its sizes.
+ */
 #include "aladin.h"
 
 int numbers_are_finite(const double *numbers, int count) { return all_finite(numbers, count); }

@@ -125,7 +125,7 @@ static void assemble(const Window *w, const double *view, const double *measurem
 /* Adds to `stage` those of a frame's measurements that pass the gate, and counts them.
  * There must be room for them all. */
 int window_admit(Window *w, int stage, int sensor, const double *view, const double *measurements,
-                  int count, Verdict *verdicts) {
+                 int count, Verdict *verdicts) {
     const int slot = stage * w->sensors + sensor, width = w->row_width;
     const int later = sum(w->counts, slot + 1, w->horizon * w->sensors);
     double *gap = w->rows + (w->stored - later) * width;
@@ -233,7 +233,8 @@ void window_linearise(const Window *w, int count, const double *poses, int each,
                       const int *sensors, const double *rows, Linearisation *out) {
     for (int i = 0; i < count; i++)
         for (int k = 0; k < each; k++, chosen++)
-            *out++ = linearise(w, poses + POSE * i, sensors[*chosen], rows + *chosen * w->row_width);
+            *out++ =
+                linearise(w, poses + POSE * i, sensors[*chosen], rows + *chosen * w->row_width);
 }
 
 /* Dead reckoning with the present calibration, in place. */

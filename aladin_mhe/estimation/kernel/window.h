@@ -19,8 +19,8 @@ typedef struct {
 
     int horizon;
     int sensors;
-    int dimension;       /* of a belief */
-    int calibrations;    /* all of them: the odometry's, then each sensor's */
+    int dimension;    /* of a belief */
+    int calibrations; /* all of them: the odometry's, then each sensor's */
     double *calibration;
     int *belief_index;   /* of each calibration value, or -1 if it is fixed */
     double *drift;       /* variance that each entry of a belief gains in a period */
