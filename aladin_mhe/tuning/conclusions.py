@@ -8,56 +8,21 @@ import numpy as np
 
 from aladin_mhe.estimation.calibration import CalibrationValue
 from aladin_mhe.settings import Settings, declarations
-from aladin_mhe.tuning.filter import CHANNELS
 from aladin_mhe.tuning.likelihood import Fit, Unknown
 from aladin_mhe.tuning.sightings import Sightings
 from aladin_mhe.tuning.unknowns import AXES
 
-MARGIN = 0.5
-"""Noise levels are raised by this much of the correlation between successive errors.
-
-A sensor whose errors last also has errors that all landmarks share. Those move the estimate and
-leave no residual, so no log shows them. The size is what the public datasets needed.
-"""
+SIGNIFICANT = 3.0  # sigmas
 
 _SHOWN = 0.8  # a log shows a value if it leaves less than this of the prior's width
-_SIGNIFICANT = 3.0  # sigmas
 _LONGEST_SCAN = 0.08  # s
-_LEAST_CORRELATION = 0.05
-_LEAST_REPEATS = 20
 _TIGHTEST_PRIOR = 0.1  # of the default
 _CERTAIN_SHIFT = 7.0  # sigmas; errors outside the model easily give five
 _LARGE_SHIFT = 0.15  # m
 _LARGE_TURN = 0.02  # rad
 
 
-def noise_settings(
-    fit: Fit, unknowns: Sequence[Unknown], sensors: Sequence[str], sightings: Sightings
-) -> dict[str, float]:
-    """Noise levels and correlation times."""
-    times, correlations = {}, [0.0]
-    for index, sensor in enumerate(sensors):
-        for k, channel in enumerate(CHANNELS):
-            intervals = sightings.intervals[(sightings.sensors == index) & sightings.measured[:, k]]
-            if len(intervals := intervals[np.isfinite(intervals)]) < _LEAST_REPEATS:
-                continue
-            odds, time = (fit.values[f'{sensor}.{channel}_lasting_{n}'] for n in ('odds', 'time'))
-            share = odds / (1 + odds)
-            correlation = share * float(np.exp(-intervals / time).mean())
-            lasts = correlation > max(_LEAST_CORRELATION, _SIGNIFICANT / math.sqrt(len(intervals)))
-            # The estimator has one time for the whole error: this keeps the correlation's integral.
-            times[f'{sensor}.{channel}_correlation_time'] = lasts * share * time
-            correlations.append(lasts * correlation)
-    margin, known = 1 + MARGIN * max(correlations), declarations(sensors)
-    levels = {
-        unknown.name: margin * fit.values[unknown.name]
-        for unknown in unknowns
-        if unknown.is_scale and unknown.name in known and _is_shown(fit, unknown)
-    }
-    return levels | times
-
-
-def _is_shown(fit: Fit, unknown: Unknown) -> bool:
+def is_shown(fit: Fit, unknown: Unknown) -> bool:
     """A noise that is too small to measure has still been shown not to be the given one."""
     narrowed = fit.deviations[unknown.name] < _SHOWN * unknown.width
     return narrowed or abs(unknown.widths(fit.values[unknown.name])) > 0.5
@@ -99,7 +64,7 @@ def calibration_settings(
 def is_evident(fit: Fit, name: str) -> bool:
     """Whether the calibration value `name` is clearly not zero."""
     value, deviation = fit.calibration[name]
-    return abs(value) > _SIGNIFICANT * deviation
+    return abs(value) > SIGNIFICANT * deviation
 
 
 def evident_shift(fit: Fit, sensor: str) -> dict[str, float]:

@@ -13,6 +13,7 @@ from aladin_mhe.tuning import conclusions
 from aladin_mhe.tuning.course import ODOMETRY_NOISES, Course
 from aladin_mhe.tuning.filter import Filter
 from aladin_mhe.tuning.likelihood import Fit, cost, is_better, maximise
+from aladin_mhe.tuning.noise import noise_settings
 from aladin_mhe.tuning.sightings import Sightings
 from aladin_mhe.tuning.tape import Tape
 from aladin_mhe.tuning.trial import Trial
@@ -125,7 +126,7 @@ class Search:
     def _conclude(self, fit: Fit, model: Filter) -> dict[str, Any]:
         given = self._given
         free = [unknown for unknown in self._unknowns if unknown.name in fit.deviations]
-        values = conclusions.noise_settings(fit, free, given.sensors, model.sightings)
+        values = noise_settings(fit, free, given.sensors, model.sightings)
         if abs((delay := self._values['odometry_delay']) - given.odometry_delay) > _LEAST_DELAY:
             values['odometry_delay'] = delay
         values |= conclusions.calibration_settings(

@@ -20,7 +20,7 @@ LEAST_SIGHTINGS = 100
 
 _WIDENINGS = (4.0, 16.0)
 _ENOUGH_USED = 0.85  # of the sightings of mapped landmarks
-_SOUND = 0.7  # of another trial's merit; margins against lasting errors cost a little of it
+_SOUND = 0.7  # of the sightings that another trial used, which may have included outliers
 
 logger = logging.getLogger('aladin_mhe')
 
@@ -64,13 +64,14 @@ def tune(
 
     search = Search(tape, landmarks, given)
     rough = search.explore(trial, lambda share: on_progress(0.1 + 0.6 * share))
-    if (second := run_trial(tape, landmarks, given.updated(rough))).merit > _SOUND * trial.merit:
+    second = run_trial(tape, landmarks, given.updated(rough))
+    if second.agreement.used > _SOUND * trial.agreement.used:
         trial = second
     fitted = search.refine(trial, lambda share: on_progress(0.75 + 0.2 * share))
     after = run_trial(tape, landmarks, given.updated(fitted))
     on_progress(1.0)
-    if after.merit < _SOUND * before.merit:
-        raise InputError('the fit explains the log worse than the given settings do: keep those')
+    if after.agreement.used < _SOUND * before.agreement.used:
+        raise InputError('the fitted settings follow the log worse than the given ones: keep those')
     _warn_of_rejections(after)
     seconds = trial.estimates[-1].time - trial.estimates[0].time
     return Tuning(given.updated(fitted), fitted, before.agreement, after.agreement, seconds)
