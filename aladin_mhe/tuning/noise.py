@@ -14,7 +14,7 @@ from aladin_mhe.tuning.sightings import Sightings
 
 _LEAST_SIGHTINGS = 20
 _LEAST_CORRELATION = 0.05
-_LONGEST_CORRELATION = 2.0  # s
+_LONG_BEARING_ERROR = 2.0  # s
 
 # The sizes of both margins are those that the public datasets needed.
 _MARGIN = 0.5
@@ -40,16 +40,15 @@ def noise_settings(
     levels = [unknown for unknown in unknowns if unknown.is_scale and unknown.name in known]
     values = {u.name: margin * fit.values[u.name] for u in levels if is_shown(fit, u)}
     for (sensor, channel), (_, time) in errors.items():
-        own = [u.name for u in levels if u.name.startswith(f'{sensor}.{channel}_noise')]
-        if own and time > _LONGEST_CORRELATION:
+        name = f'{sensor}.bearing_noise'
+        has_ranges = (sensor, 'range') in errors
+        if channel == 'bearing' and has_ranges and name in values and time > _LONG_BEARING_ERROR:
             # The estimator gives a landmark's first sighting full weight. More noise for a shorter
             # time trusts a long view just as much, and a glimpse less.
-            factor, time = math.sqrt(time / _LONGEST_CORRELATION), _LONGEST_CORRELATION
-            if channel == 'bearing' and (sensor, 'range') in errors:
-                factor *= min(factor, _LARGEST_BEARING_MARGIN)
-            values |= {name: margin * factor * fit.values[name] for name in own}
+            factor, time = math.sqrt(time / _LONG_BEARING_ERROR), _LONG_BEARING_ERROR
+            values[name] *= factor * min(factor, _LARGEST_BEARING_MARGIN)
         values[f'{sensor}.{channel}_correlation_time'] = time
-    return {name: min(value, (known[name].bounds or [value])[-1]) for name, value in values.items()}
+    return values
 
 
 def _persistence(fit: Fit, error: str, intervals: Array) -> tuple[float, float]:
