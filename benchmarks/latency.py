@@ -1,6 +1,8 @@
 """Live speed: latency, sustained rate, start-up and memory, with worker nodes and inline.
 
 The latency is a client's round trip, so it includes the two hops to and from the estimator.
+Between `ready` and the first estimate lies DDS discovery: if Fast DDS misses the robot's first
+answer, that lasts until the robot's next announcement, which comes every 3 s.
 """
 
 import argparse
@@ -22,6 +24,7 @@ _COLUMNS = (
     'rounds',
     'steps lost',
     'steps without a worker',
+    'ready s',
     'first estimate s',
     'estimator MB',
     'worker MB',
@@ -30,6 +33,7 @@ _COLUMNS = (
 
 def measure(workers: str, period: float, duration: float) -> list[str]:
     with live_run(period, workers) as (nodes, robot, start_up):
+        ready = nodes.seconds_to_ready()
         robot.drive(_SETTLE)
         robot.steps.clear()
         robot.timings.clear()
@@ -45,6 +49,7 @@ def measure(workers: str, period: float, duration: float) -> list[str]:
         f'{np.mean([timing["rounds"] for timing in robot.timings]):.1f}',
         str(lost_steps([step.time for step in robot.steps], period)),
         str(sum(timing['solved_locally'] > 0 for timing in robot.timings)) if others else '',
+        f'{ready:.2f}',
         f'{start_up:.2f}',
         f'{estimator:.0f}',
         f'{max(others):.0f}' if others else '',

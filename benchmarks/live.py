@@ -2,12 +2,14 @@
 
 import contextlib
 import math
+import re
 import signal
 import subprocess
+import tempfile
 import time
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import IO, Any, NamedTuple
 
 import aladin_mhe.ros  # noqa: F401  (first, as it limits BLAS to one thread)
 
@@ -51,15 +53,22 @@ def megabytes(pid: int | str = 'self', kind: str = 'VmRSS') -> float:
 class Nodes:
     """The estimator and its workers, by name."""
 
-    def __init__(self, parameters: Mapping[str, Any]) -> None:
+    def __init__(self, parameters: Mapping[str, Any], log: IO[bytes]) -> None:
+        self._log, self._launched = log, time.time()
         described = estimator_processes({'map': str(shipped(EXAMPLE_MAP)), **parameters})
         self._commands = {node.name: node.command for node in described}
         self.processes: dict[str, subprocess.Popen[bytes]] = {}
 
     def start(self, *names: str) -> None:
         for name in names or self._commands:
-            command = (*self._commands[name], '--log-level', 'error')
-            self.processes[name] = subprocess.Popen(command)
+            self.processes[name] = subprocess.Popen(self._commands[name], stderr=self._log)
+
+    def log(self) -> str:
+        return Path(self._log.name).read_text()
+
+    def seconds_to_ready(self) -> float:
+        """From the launch until the estimator is configured, by the stamp of its log line."""
+        return float(re.findall(r'\[([\d.]+)\].* landmarks from', self.log())[0]) - self._launched
 
     def stop(self) -> None:
         for process in self.processes.values():
@@ -131,17 +140,17 @@ class Robot:
 @contextlib.contextmanager
 def live_run(period: float, workers: str) -> Iterator[tuple[Nodes, Robot, float]]:
     """Running nodes, their robot, and the seconds from their launch to the first estimate."""
-    with private_domain():
+    with private_domain(), tempfile.NamedTemporaryFile('ab') as log:
         context = rclpy.Context()
         rclpy.init(args=[], context=context)
         node = rclpy.create_node('benchmark', context=context)
-        nodes = Nodes({'period': period, 'workers': workers})
+        nodes = Nodes({'period': period, 'workers': workers}, log)
         try:
             robot, launched = Robot(node, period), time.monotonic()
             nodes.start()
             robot.drive(300.0, until=lambda: robot.steps)
             if not robot.steps:
-                raise SystemExit('no estimate came')
+                raise SystemExit(f'no estimate came\n{nodes.log()}')
             yield nodes, robot, time.monotonic() - launched
         finally:
             nodes.stop()

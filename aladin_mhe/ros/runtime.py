@@ -49,9 +49,12 @@ def spin_inbox(node: Any, executor: Any, running: Callable[[], bool]) -> None:
 
 
 def run_node(
-    factory: Callable[[], Any], args: Sequence[str] | None = None, spin: Spin = spin_executor
+    factory: Callable[[], Any],
+    args: Sequence[str] | None = None,
+    spin: Spin = spin_executor,
+    delay: float = 0.0,
 ) -> int:
-    """Spin the node that `factory` makes, and return the exit status.
+    """Spin the node that `factory` makes after `delay` seconds, and return the exit status.
 
     It ends on SIGINT or SIGTERM, or when a callback raises SystemExit. The node's `destroy_node`
     is then called while it can still publish. `args` replaces the command line.
@@ -60,6 +63,7 @@ def run_node(
     signals: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda received, _: signals.append(received))
+    time.sleep(delay)
     try:
         _run(factory, args, spin, lambda: not signals)
     except (AladinMheError, OSError) as error:

@@ -1,5 +1,7 @@
 """A worker: solves whichever sub-window it is sent. It keeps no state, no map and no settings."""
 
+import contextlib
+import os
 import re
 
 from rcl_interfaces.msg import ParameterDescriptor
@@ -16,6 +18,7 @@ from aladin_mhe.ros.packets import Kind
 from aladin_mhe.settings.declare import Declaration
 
 _INDEX = Declaration(0, 'The sub-window that this worker solves.', '', (0, 9999), (), None, False)
+_MOST_SHARES = 4  # so that on a large machine each worker has several cores to move between
 
 
 class WorkerNode(Node):
@@ -40,6 +43,7 @@ class WorkerNode(Node):
         topic = packets.request_topic(self._index)
         requests = Input(self, UInt8MultiArray, topic, self._answer, best_effort(4), raw=True)
         self.inbox = Inbox(self, [requests])
+        _take_share_of_cores(self._index)
 
     def _answer(self, message: bytes) -> None:
         try:
@@ -56,3 +60,16 @@ class WorkerNode(Node):
             self._counters.add(error.cause, str(error))
             kind, payload = Kind.REFUSAL, str(error).encode()
         self._replies.publish(packets.Packet(kind, self._index, packet.ticket, payload).serialise())
+
+
+def _take_share_of_cores(index: int) -> None:
+    """Keep to some of the allowed cores.
+
+    Linux tends to wake a task on the core of the task that woke it. The workers of a round would
+    then run one after another, beside an idle core.
+    """
+    with contextlib.suppress(AttributeError, OSError):  # not Linux, or not allowed
+        cores = sorted(os.sched_getaffinity(0))
+        shares = min(len(cores), _MOST_SHARES)
+        for thread in os.listdir('/proc/self/task'):
+            os.sched_setaffinity(int(thread), cores[index % shares :: shares])

@@ -1,6 +1,7 @@
 """Worker nodes give what one process gives, whatever happens to them."""
 
 import math
+import os
 import random
 import signal
 import struct
@@ -85,6 +86,15 @@ def test_timing_accounts_for_each_step(rig):
     assert timing['bytes_up'] > 0 and timing['bytes_down'] > 0
     parts = ['communication_ms', 'coordination_ms', *(f'local_{i}_ms' for i in range(4))]
     assert all(0.0 < timing[part] < timing['total_ms'] for part in parts)
+
+
+def test_neighbouring_workers_keep_to_different_cores(rig):
+    allowed = os.sched_getaffinity(0)
+    if len(allowed) < 2:
+        pytest.skip('needs two cores')
+    rig.reconfigure().wait_for_workers()
+    shares = [os.sched_getaffinity(worker.pid) for worker in rig.workers]
+    assert not shares[0] & shares[1] and set.union(*shares) == allowed
 
 
 def test_a_killed_worker_costs_one_deadline_and_its_successor_rejoins(rig):
