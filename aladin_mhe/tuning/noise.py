@@ -22,7 +22,7 @@ _MARGIN = 0.5
 
 A sensor whose errors last also has some that only move the estimate, and leave no residual.
 """
-_LARGEST_BEARING_MARGIN = 3.0
+_LARGEST_BEARING_MARGIN = 4.5
 """A bearing's lasting error passes for heading, which then spoils a stretch without sightings."""
 
 
@@ -45,8 +45,8 @@ def noise_settings(
         if channel == 'bearing' and has_ranges and name in values and time > _LONG_BEARING_ERROR:
             # The estimator gives a landmark's first sighting full weight. More noise for a shorter
             # time trusts a long view just as much, and a glimpse less.
-            factor, time = math.sqrt(time / _LONG_BEARING_ERROR), _LONG_BEARING_ERROR
-            values[name] *= factor * min(factor, _LARGEST_BEARING_MARGIN)
+            excess, time = time / _LONG_BEARING_ERROR, _LONG_BEARING_ERROR
+            values[name] *= math.sqrt(excess) * min(excess, _LARGEST_BEARING_MARGIN)
         values[f'{sensor}.{channel}_correlation_time'] = time
     return values
 
