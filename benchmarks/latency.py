@@ -1,8 +1,8 @@
 """Live speed: latency, sustained rate, start-up and memory, with worker nodes and inline.
 
 The latency is a client's round trip, so it includes the two hops to and from the estimator.
-Between `ready` and the first estimate lies DDS discovery: if Fast DDS misses the robot's first
-answer, that lasts until the robot's next announcement, which comes every 3 s.
+Between `ready` and the first estimate lies DDS discovery, which with Fast DDS often lasts until the
+robot's next announcement. Those come every 3 s.
 """
 
 import argparse
