@@ -41,7 +41,7 @@ class Shape:
     ) -> None:
         order = np.asarray(order, dtype=np.intp)
         self.size = size = len(order)
-        self.variables, self.constants, self.coupled = (variables, constants, len(coupling))
+        self.variables, self.constants, self.coupled = variables, constants, len(coupling)
         self.place = np.append(np.argsort(order), size + np.arange(constants))
         """Where the kernel keeps each unknown."""
         self.row_widths = np.array([term.row_width for term, _ in slots])

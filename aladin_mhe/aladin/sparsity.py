@@ -36,6 +36,7 @@ class Sparsity:
             'column_start': np.cumsum([0, *lengths]),
             'lower_row': rows,
             'lower_column': columns,
+            'from_last_row': np.lexsort((-columns, -rows)),
         }
         self._indices = {name: array.astype(np.int32) for name, array in indices.items()}
 

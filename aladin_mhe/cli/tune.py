@@ -7,7 +7,7 @@ from pathlib import Path
 from aladin_mhe.cli.options import add_msg_path_argument, add_settings_arguments, parameters_from
 from aladin_mhe.cli.terminal import progress_bar
 from aladin_mhe.errors import InputError
-from aladin_mhe.io.log import open_log
+from aladin_mhe.io.log import map_of, open_log
 from aladin_mhe.io.maps import read_map
 from aladin_mhe.io.parameters import to_settings, write_parameters
 from aladin_mhe.settings import Settings, declarations
@@ -41,10 +41,7 @@ def run(arguments: argparse.Namespace) -> int:
     if output.is_dir():
         raise InputError(f'output {output} is a folder; give a file, such as {output}/tuned.yaml')
     log = open_log(arguments.log, settings, arguments.msg_path)
-    if not (map_path := settings.map or log.map_path):
-        raise InputError(
-            f'{arguments.log} comes without a map (landmarks.csv); give one with --map FILE'
-        )
+    map_path = map_of(log, arguments.log, settings)
     landmarks = read_map(map_path)
     output.parent.mkdir(parents=True, exist_ok=True)
     with progress_bar('tuning') as show_progress:

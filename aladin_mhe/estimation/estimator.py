@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from aladin_mhe.counters import Counters
 from aladin_mhe.errors import InputError, SettingsError
+from aladin_mhe.estimation.calibration import warn_if_implausible
 from aladin_mhe.estimation.clock import Clock
 from aladin_mhe.estimation.odometry import SLACK, Odometry
 from aladin_mhe.estimation.records import Estimate, Mounting, Sighting, SmoothedPose
@@ -191,7 +192,7 @@ class Estimator:
         matrix = np.array(np.nan if covariance is None else covariance, dtype=float)
         usable = matrix.shape == (3, 3) and bool((np.abs(matrix) < 1e6).all())
         if not (usable and np.linalg.eigvalsh(matrix := (matrix + matrix.T) / 2)[0] > 1e-12):
-            position, yaw = (self.settings.initial_position_noise, self.settings.initial_yaw_noise)
+            position, yaw = self.settings.initial_position_noise, self.settings.initial_yaw_noise
             matrix = np.diag([position, position, yaw]) ** 2
         self._tracker.given = (pose[0], pose[1], pose[2]), matrix
 
@@ -299,3 +300,5 @@ class Estimator:
                 self._ready.append(estimate)
             if self._steps % 64 == 0:
                 odometry.forget(time - (self.settings.horizon + 1) * period)
+                if self.latest:
+                    warn_if_implausible(self._window.values, self.latest.calibration, self.counters)

@@ -4,13 +4,17 @@ import math
 
 from aladin_mhe.counters import Counters
 from aladin_mhe.estimation.odometry import Knot
+from aladin_mhe.estimation.records import maker
 from aladin_mhe.estimation.window import Doubles, Window
 from aladin_mhe.geometry import Pose
 from aladin_mhe.models.rows import ODOMETRY, Motion, OdometryCalibration, calibrated
 from aladin_mhe.settings import Settings
 
 _SLIP_LOOKBACK = 1.5  # s
+_LASTING_SLIP = 20.0  # s
 _TIGHTEST_RADIUS = 0.15  # m
+
+_motion, _calibration = maker(Motion), maker(OdometryCalibration)
 
 
 class Excitation:
@@ -50,11 +54,12 @@ class Slip:
 
     def begins(self, correction: float, variance: float) -> bool:
         """Take in a solve's correction and its expected variance."""
-        self._sum = self._keep * self._sum + correction
-        self._variance = self._keep**2 * self._variance + (variance if variance > 0 else 0.0)
+        keep = self._keep
+        self._sum = total = keep * self._sum + correction
+        self._variance = keep * keep * self._variance + (variance if variance > 0 else 0.0)
         was_slipping = self.steps_left > 0
         limit = self._ONGOING if was_slipping else self._ONSET
-        if self._sum**2 > limit**2 * self._variance + 1e-4:
+        if total * total > limit * limit * self._variance + 1e-4:
             self.steps_left = self._hold
             return not was_slipping
         self.steps_left -= was_slipping
@@ -66,8 +71,9 @@ class MotionBuilder:
         self.settings, self._counters = settings, counters
         self.track: Pose | None = None
         """Odometry at the last step."""
+        self._slipped = 0.0  # s, without a break
         self._driving, self._turning = Excitation(), Excitation()
-        self._forward_slip, self._turn_slip = (Slip(settings.period), Slip(settings.period))
+        self._forward_slip, self._turn_slip = Slip(settings.period), Slip(settings.period)
 
     def build(self, track: Pose, knot: Knot, calibration: Doubles) -> Motion:
         """The period since the last step, at whose end odometry is at `track`."""
@@ -76,7 +82,7 @@ class MotionBuilder:
         speed_scale, speed_bias, turn_scale, turn_bias = calibration[:4]
         driving = period * self._driving.real_part(forward / period, -speed_bias)
         turning = period * self._turning.real_part(turn / period, -turn_bias)
-        motion = Motion(
+        fields = (
             speed_scale * (forward - driving),
             driving,
             speed_scale * lateral,
@@ -86,8 +92,15 @@ class MotionBuilder:
             _dragging(forward, turn),
             *self._noises(forward, turn, period, knot),
         )
+        motion = _motion(fields)
         if self._forward_slip.steps_left or self._turn_slip.steps_left:
+            self._slipped += period
+            if self._slipped > _LASTING_SLIP:
+                self._slipped = 0.0
+                detail = 'odometry keeps disagreeing: stuck, or a wrong sign or sensor yaw?'
+                self._counters.add('lasting_slip', detail)
             return _slipping(motion, calibration)
+        self._slipped = 0.0
         return motion
 
     def since_last_step(self, track: Pose, knot: Knot, seconds: float) -> Motion:
@@ -124,7 +137,7 @@ class MotionBuilder:
 
 def velocity(motion: Motion, calibration: Doubles, period: float) -> tuple[float, float]:
     """Calibrated speed and turn rate."""
-    forward, turn = calibrated(motion, OdometryCalibration._make(calibration[:ODOMETRY]))
+    forward, turn = calibrated(motion, _calibration(calibration[:ODOMETRY]))
     return forward / period, turn / period
 
 
@@ -145,7 +158,7 @@ def _slipping(motion: Motion, calibration: Doubles) -> Motion:
 
     The heading is let go too: with ranges alone, a reversed one looks just like slip.
     """
-    forward, turn = calibrated(motion, OdometryCalibration._make(calibration[:ODOMETRY]))
+    forward, turn = calibrated(motion, _calibration(calibration[:ODOMETRY]))
     return Motion(
         forward=forward,
         scalable_forward=0.0,

@@ -5,6 +5,7 @@ from bisect import bisect_right
 from typing import NamedTuple
 
 from aladin_mhe.counters import Counters
+from aladin_mhe.estimation.records import maker
 from aladin_mhe.geometry import Pose, arc, between, compose, wrap
 from aladin_mhe.settings import Settings
 
@@ -33,6 +34,9 @@ class Knot(NamedTuple):
         return x, y, wrap(yaw)
 
 
+_knot = maker(Knot)
+
+
 class Odometry:
     def __init__(self, settings: Settings, counters: Counters) -> None:
         self._settings, self._counters = settings, counters
@@ -54,7 +58,7 @@ class Odometry:
         elif (elapsed := self._interval(time)) > 0:
             pose = self._carry(self._knots[-1], elapsed)
             variances = v_noise * v_noise * elapsed, omega_noise * omega_noise * elapsed
-            self._append(time, Knot(pose, v, omega, *variances, None))
+            self._append(time, _knot((pose, v, omega, *variances, None)))
 
     def add_pose(
         self, time: float, x: float, y: float, yaw: float, v_noise: float, omega_noise: float
@@ -79,7 +83,7 @@ class Odometry:
             v = (ahead * math.cos(turn / 2) + left * math.sin(turn / 2)) / elapsed
             omega = turn / elapsed
         variances = v_noise * v_noise * elapsed, omega_noise * omega_noise * elapsed
-        self._append(time, Knot(pose, v, omega, *variances, odom_in_track))
+        self._append(time, _knot((pose, v, omega, *variances, odom_in_track)))
 
     def at(self, time: float, known: float) -> tuple[Pose, Knot]:
         """The track at `time`, from messages stamped up to `known`, and the message in force."""

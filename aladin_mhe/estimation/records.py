@@ -1,13 +1,17 @@
 """What goes into the estimator and what comes out. SI units, angles in radians."""
 
+import functools
 import math
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from aladin_mhe.geometry import Pose
+
+Record = TypeVar('Record', bound=tuple[Any, ...])
 
 
 class Sighting(NamedTuple):
@@ -95,3 +99,8 @@ class Estimate:
     @property
     def pose(self) -> Pose:
         return self.x, self.y, self.yaw
+
+
+def maker(record: type[Record]) -> Callable[[Iterable[Any]], Record]:
+    """Builds a named tuple from its values without the Python call that its constructor is."""
+    return functools.partial(tuple.__new__, record)

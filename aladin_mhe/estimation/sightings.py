@@ -19,6 +19,7 @@ _MAX_AHEAD = 50_000  # frames that may wait for odometry
 _MAX_VALUE = 1e6  # m or rad; beyond it lie only placeholders such as FLT_MAX
 _LEAST_NOISE = 1e-6
 _LEAST_INTERVAL = 0.01  # s
+_SLANTED = {True: ('direct',), False: ('direct', 'auto')}  # range kinds, by having a bearing
 _MOVED = 0.02  # the weight of a landmark whose place is only inferred
 
 
@@ -62,33 +63,28 @@ class SightingQueue:
         mounting: Mounting | None,
         planar: bool,
     ) -> None:
-        s, last_seen, positions = (self._sensors[sensor], self._last_seen[sensor], self.positions)
+        s, last_seen, positions = self._sensors[sensor], self._last_seen[sensor], self.positions
         mounting = mounting or self._mountings[sensor]
         kind = 'planar' if planar and s.range_kind != 'depth' else s.range_kind
-        range_time, bearing_time = (2 * s.range_correlation_time, 2 * s.bearing_correlation_time)
+        range_time, bearing_time = 2 * s.range_correlation_time, 2 * s.bearing_correlation_time
         ids, packed = [], []
-        for key, distance, bearing, range_noise, bearing_noise in self._fresh(
-            time, sensor, sightings
-        ):
+        fresh = self._fresh(time, sensor, sightings)
+        for key, distance, bearing, range_noise, bearing_noise in fresh:
             name = key if isinstance(key, str) and key in positions else landmark_id(key)
             position = positions.get(name)
-            has_range, has_bearing = (0 < distance <= _MAX_VALUE, abs(bearing) <= _MAX_VALUE)
+            has_range, has_bearing = 0 < distance <= _MAX_VALUE, abs(bearing) <= _MAX_VALUE
             if not (position and has_range and has_bearing):
                 if complaint := _complaint(name, position is not None, distance, bearing):
                     self._counters.add(*complaint)
                     continue
-                distance, bearing = (
-                    distance if has_range else 0.0,
-                    bearing if has_bearing else 0.0,
-                )
+                distance = distance if has_range else 0.0
+                bearing = bearing if has_bearing else 0.0
             assert position is not None
             if not _LEAST_NOISE <= range_noise <= _MAX_VALUE:
                 range_noise = hypot(s.range_noise, s.range_noise_per_metre * distance)
             if not _LEAST_NOISE <= bearing_noise <= _MAX_VALUE:
                 bearing_noise = s.bearing_noise
-            slanted = len(position) == 3 and (
-                kind == 'direct' or (kind == 'auto' and not has_bearing)
-            )
+            slanted = len(position) == 3 and kind in _SLANTED[has_bearing]
             height = position[2] - mounting.z if slanted else 0.0
             # Where errors correlate by r = exp(-interval / time), a sample adds (1 - r) / (1 + r).
             interval = abs(time - last_seen.get(name, -inf)) or _LEAST_INTERVAL
@@ -96,7 +92,7 @@ class SightingQueue:
             bearing_weight = tanh(interval / bearing_time) if bearing_time else 1.0
             if name in self.moved:
                 position = self.moved[name]
-                range_weight, bearing_weight = (_MOVED * range_weight, _MOVED * bearing_weight)
+                range_weight, bearing_weight = _MOVED * range_weight, _MOVED * bearing_weight
             last_seen[name] = time
             ids.append(name)
             packed.append(

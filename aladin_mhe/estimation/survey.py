@@ -25,11 +25,9 @@ class Surveyor:
             lambda: deque(maxlen=_EVIDENCE)
         )
 
-    def note(self, time: float, residuals: list[Residual]) -> None:
-        """Call with each step's verdicts."""
-        for residual in residuals:
-            if residual.accepted:
-                self._fitted[residual.id] = time
+    def note(self, time: float, accepted: list[str]) -> None:
+        """Call with the landmarks of each frame that passed the gate."""
+        self._fitted.update(dict.fromkeys(accepted, time))
 
     def rejected(self, time: float, name: str, seen: Measurement, sensor_in_map: Pose) -> None:
         """Take a rejected sighting as evidence of where its landmark is."""

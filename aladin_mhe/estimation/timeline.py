@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from aladin_mhe.counters import Counters
 from aladin_mhe.estimation.odometry import SLACK, Odometry
-from aladin_mhe.estimation.records import SmoothedPose
+from aladin_mhe.estimation.records import SmoothedPose, maker
 from aladin_mhe.estimation.sightings import Frame
 from aladin_mhe.estimation.window import Window
 from aladin_mhe.geometry import Pose, between, compose, wrap
@@ -19,6 +19,9 @@ class PlacedFrame(NamedTuple):
     age: int
     """Of that state, in periods."""
     sensor_in_state: Pose
+
+
+_placed, _smoothed = maker(PlacedFrame), maker(SmoothedPose)
 
 
 class Timeline:
@@ -44,7 +47,7 @@ class Timeline:
             pose = self._unsent.popleft()
         elif len(self._states) == self._states.maxlen:
             x, y, yaw = self._window.poses[0].tolist()
-            pose = SmoothedPose(self._states[0][0], x, y, wrap(yaw))
+            pose = _smoothed((self._states[0][0], x, y, wrap(yaw)))
         else:
             return None
         self._sent = pose.time
@@ -81,7 +84,7 @@ class Timeline:
                     x, y, yaw = between(track, odometry.at(time, now[0])[0])
                     speed_scale, _, turn_scale = self._window.calibration[:3]
                     sensor = compose((speed_scale * x, speed_scale * y, turn_scale * yaw), sensor)
-                placed.append(PlacedFrame(frame, age, sensor))
+                placed.append(_placed((frame, age, sensor)))
         return placed
 
     def sensor_in_robot(self, placed: PlacedFrame) -> Pose:

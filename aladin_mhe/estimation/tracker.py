@@ -1,6 +1,5 @@
 """One step of the estimator: move the window, admit sightings, solve, and watch for being lost."""
 
-import functools
 import math
 from collections.abc import Mapping
 from time import perf_counter
@@ -12,7 +11,7 @@ from aladin_mhe.estimation.doubt import Doubt
 from aladin_mhe.estimation.locator import Fix, Locator
 from aladin_mhe.estimation.motion import MotionBuilder, velocity
 from aladin_mhe.estimation.odometry import Odometry
-from aladin_mhe.estimation.records import Estimate, Residual, Timing
+from aladin_mhe.estimation.records import Estimate, Residual, Timing, maker
 from aladin_mhe.estimation.remote import RemoteParts
 from aladin_mhe.estimation.sightings import SightingQueue
 from aladin_mhe.estimation.survey import Surveyor
@@ -25,7 +24,7 @@ from aladin_mhe.settings import Settings
 _BETTER = 0.25  # by this share of the sightings, a fix must beat the estimate to replace it
 _WHEN_LOST = np.diag([1.0, 1.0, 0.25])  # added to the covariance that is given out
 
-_residual = functools.partial(tuple.__new__, Residual)  # skips a Python call for each sighting
+_residual, _timing = maker(Residual), maker(Timing)
 
 
 class Tracker:
@@ -50,7 +49,7 @@ class Tracker:
         self._doubt = Doubt()
         self._surveyor = Surveyor(sightings, counters)
         self._trusted_calibration: Mapping[str, tuple[float, float]] = {}
-        self._now: tuple[float, Pose] = (math.nan, (0.0, 0.0, 0.0))  # the step's time and odometry
+        self._now: tuple[float, Pose] = math.nan, (0.0, 0.0, 0.0)  # the step's time and odometry
 
     def step(self, time: float, odometry: Odometry) -> Estimate | None:
         started = perf_counter()
@@ -111,7 +110,7 @@ class Tracker:
         )
 
     def _start(self, pose: Pose, covariance: Array) -> None:
-        self.status, self.given, self.locator, self._doubt = ('tracking', None, None, Doubt())
+        self.status, self.given, self.locator, self._doubt = 'tracking', None, None, Doubt()
         self._surveyor.forget()
         self._window.set_pose(pose, covariance)
         self.restart()
@@ -121,7 +120,7 @@ class Tracker:
         for entry in placed:
             frame, age, (x, y, yaw) = entry
             view = x, y, math.cos(yaw), math.sin(yaw), frame.is_depth
-            count, time, sensor = (len(frame.ids), frame.time, self.settings.sensors[frame.sensor])
+            count, time, sensor = len(frame.ids), frame.time, self.settings.sensors[frame.sensor]
             accepted, verdicts = self._window.admit(
                 age, frame.sensor, view, frame.measurements, count
             )
@@ -129,7 +128,7 @@ class Tracker:
                 _residual((time, sensor, name, *verdict))
                 for name, verdict in zip(frame.ids, verdicts, strict=True)
             ]
-            self._surveyor.note(time, own)
+            self._surveyor.note(time, frame.ids if accepted == count else _accepted(own))
             if accepted < count or self._sightings.moved:
                 self._review(entry, own)
             residuals += own
@@ -214,7 +213,7 @@ class Tracker:
         engine = self._window.engine
         solver = engine.struct
         waited = solver.exchange_seconds - self._remote.waited_on_solves if self._remote else 0.0
-        return Timing(
+        fields = (
             perf_counter() - started,
             tuple(engine.local_seconds.tolist()),
             max(waited, 0.0),
@@ -225,3 +224,8 @@ class Tracker:
             8 * int(solver.numbers_down),
             min(solver.residual, 1e9),
         )
+        return _timing(fields)
+
+
+def _accepted(residuals: list[Residual]) -> list[str]:
+    return [residual.id for residual in residuals if residual.accepted]

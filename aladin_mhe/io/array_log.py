@@ -1,6 +1,5 @@
 """A log that is held in memory as columns."""
 
-import functools
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,7 +8,7 @@ from typing import TYPE_CHECKING, SupportsInt
 import numpy as np
 from numpy.typing import NDArray
 
-from aladin_mhe.estimation.records import Estimate, Sighting
+from aladin_mhe.estimation.records import Estimate, Sighting, maker
 
 if TYPE_CHECKING:
     from aladin_mhe.estimation.estimator import Estimator
@@ -17,8 +16,7 @@ if TYPE_CHECKING:
 _BATCH_ROWS = 1000
 _BATCH_SECONDS = 5.0
 
-# Three times as fast as calling Sighting, whose constructor is Python code.
-_sighting = functools.partial(tuple.__new__, Sighting)
+_sighting = maker(Sighting)
 
 
 @dataclass

@@ -44,3 +44,10 @@ def open_log(path: Path, settings: Settings, msg_paths: Sequence[Path] = ()) -> 
     from aladin_mhe.io.bags.log import BagLog  # rosbags takes long to import
 
     return BagLog(path, settings, msg_paths)
+
+
+def map_of(log: Log, path: Path, settings: Settings) -> Path:
+    """The map of the settings, or else the one that comes with the log at `path`."""
+    if not (map_path := settings.map or log.map_path):
+        raise InputError(f'{path} comes without a map (landmarks.csv); give one with --map FILE')
+    return Path(map_path)

@@ -8,9 +8,8 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from aladin_mhe.errors import InputError
 from aladin_mhe.estimation.estimator import Estimator
-from aladin_mhe.io.log import open_log
+from aladin_mhe.io.log import map_of, open_log
 from aladin_mhe.io.maps import read_map
 from aladin_mhe.io.results import ResultWriter
 from aladin_mhe.settings import Settings
@@ -31,8 +30,7 @@ def replay(
     """Replay a bag or a CSV folder, and return the summary. The map is `settings.map`, if set."""
     opening = time.perf_counter()
     log = open_log(path, settings, msg_paths)
-    if not (map_path := settings.map or log.map_path):
-        raise InputError(f'{path} comes without a map (landmarks.csv); give one with --map FILE')
+    map_path = map_of(log, path, settings)
     settings = dataclasses.replace(settings, map=str(map_path), workers='inline')
     landmarks = read_map(map_path)
     reading = time.perf_counter() - opening

@@ -7,6 +7,19 @@ import casadi as ca
 from aladin_mhe.aladin.lagrangian import differentiate
 from aladin_mhe.models import rows
 
+# Bearing errors are small, and there this series is exact to rounding and much quicker.
+_PRELUDE = """
+#include <math.h>
+static inline double quick_atan2(double y, double x) {
+    if (!(fabs(y) < 0.1 * x)) return atan2(y, x);
+    const double t = y / x;
+    double sum = 0;
+    for (int k = 15; k > 0; k -= 2) sum = 1.0 / k - t * t * sum;
+    return t * sum;
+}
+#define atan2 quick_atan2
+"""
+
 # Inlined into this loop, whatever depends on z alone is computed once for all rows.
 _OVER_ROWS = """
 __attribute__((flatten))
@@ -103,4 +116,4 @@ class _Source:
         self._tail += f'const int {name}_layout[] = {{{layout}}};\n'
 
     def text(self) -> str:
-        return str(self._generator.dump()) + self._tail
+        return _PRELUDE + str(self._generator.dump()) + self._tail

@@ -34,7 +34,7 @@ PAPER_MILLISECONDS = {
 }
 """Its table of coordination time, in the order of NAMES, on an Intel i5-13490F under MATLAB."""
 
-_REPEATS = 7
+_REPEATS = 9
 _LENGTHS = (3, 6, 12, 25, 50)
 
 
@@ -64,14 +64,14 @@ def convergence() -> list[Curve]:
 
 
 def coordination_milliseconds(parts: int) -> list[float]:
-    """For each variant, the median of several runs, scaled to 50 iterations if one ends sooner."""
+    """By variant, the quickest of several runs, scaled to 50 iterations if it ends early."""
     problem = subproblems(parts, SEED, weighted=True)
 
     def once(variant: str) -> float:
         times = [iteration.coordination_seconds for iteration in _run(problem, variant).history]
         return 1e3 * ITERATIONS * statistics.fmean(times)
 
-    return [statistics.median(once(variant) for _ in range(_REPEATS)) for variant in NAMES]
+    return [min(once(variant) for _ in range(_REPEATS)) for variant in NAMES]
 
 
 def traffic() -> dict[int, list[float]]:

@@ -92,7 +92,7 @@ def _time_table(times: dict[int, list[float]]) -> str:
         for n, row in times.items()
     )
     caption = (
-        f'Coordination over 50 iterations in ms, on {describe_machine()}. '
+        f'Coordination over 50 iterations in ms, quickest of nine runs, on {describe_machine()}. '
         "In brackets the paper's, on an Intel i5-13490F under MATLAB."
     )
     return _table(caption, ['N', *NAMES.values()], rows)

@@ -37,6 +37,17 @@ def test_an_hour_parked_leaves_the_unobservable_values_and_the_pose_sound():
     assert set(run.counts) <= {'outlier'}
 
 
+@pytest.mark.parametrize(
+    ('cause', 'robot', 'sensor'),
+    [
+        ('lasting_slip', RobotSettings(), Sensor(yaw=3.14)),
+        ('implausible_calibration', RobotSettings(travel_angle=0.4), Sensor()),
+    ],
+)
+def test_a_wrong_set_up_is_called_out(cause, robot, sensor):
+    assert Run(simulate(60, 1, robot=robot, sensor=sensor), given=False).counts[cause]
+
+
 def test_a_saved_calibration_is_restored_and_a_wild_one_refused():
     estimator = Estimator({1: (0, 0)})
     estimator.set_calibration({'speed_scale': (1.1, 0.002), 'no_such': (5, 5)})

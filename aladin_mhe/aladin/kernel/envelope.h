@@ -15,6 +15,7 @@ typedef struct {
     int *column_start; /* in the list of the entries of L, which runs by columns */
     int *lower_row;
     int *lower_column;
+    int *from_last_row; /* the list by falling rows, in which no write waits for the last */
     double *lower;
     double *inverse_pivot;
 } Envelope;
@@ -39,9 +40,9 @@ static inline void copy(double *to, const double *from, int count) {
 static inline void clear(double *a, int count) { memset(a, 0, (size_t)count * sizeof(double)); }
 
 static inline int all_finite(const double *a, int count) {
-    int finite = 1;
-    for (int k = 0; k < count; k++) finite &= isfinite(a[k]);
-    return finite;
+    double zero = 0; /* stays 0 unless it meets infinity or NaN; unlike isfinite, this vectorises */
+    for (int k = 0; k < count; k++) zero += 0 * a[k];
+    return zero == 0;
 }
 
 static inline double *envelope_at(const Envelope *m, int i, int j) {
@@ -78,6 +79,8 @@ static inline void envelope_forward(const Envelope *m, double *restrict t) {
 /* Completes the solve, once the trailing entries of t hold their own solution. */
 static inline void envelope_backward(const Envelope *m, double *restrict t) {
     for (int i = 0; i < m->pivots; i++) t[i] *= m->inverse_pivot[i];
-    for (int e = m->column_start[m->pivots] - 1; e >= 0; e--)
+    for (int k = 0; k < m->column_start[m->pivots]; k++) {
+        const int e = m->from_last_row[k];
         t[m->lower_column[e]] -= m->lower[e] * t[m->lower_row[e]];
+    }
 }
