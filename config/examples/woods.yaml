@@ -19,5 +19,7 @@
       bearing_noise: 0.02
       range_correlation_time: 0.8
       bearing_correlation_time: 0.6
+      range_scale: 1.013
+      range_offset: -0.037
       calibrate_range_scale: false
       calibrate_range_offset: false

@@ -3,8 +3,8 @@ import math
 
 import numpy as np
 import pytest
-from aladin_mhe.estimation.estimator import Estimator
 
+from aladin_mhe.estimation.estimator import Estimator
 from aladin_mhe.geometry import arc, compose
 from aladin_mhe.io.log import open_log
 from aladin_mhe.io.maps import read_map
