@@ -88,6 +88,14 @@ def relay():
     return relay
 
 
+@pytest.mark.parametrize('value', [np.nan, np.inf, -np.inf])
+def test_a_value_that_is_not_finite_is_found_wherever_it_stands(relay, value):
+    request = relay.requests[1]
+    for at in range(HEADER, len(request), 8):
+        with pytest.raises(ProtocolError, match='NaN or infinity'):
+            relay.worker.serve(request[:at] + struct.pack('d', value) + request[at + 8 :])
+
+
 @settings(max_examples=200, deadline=None, derandomize=True)
 @given(st.data())
 def test_a_damaged_request_is_refused_or_answered_with_finite_numbers(relay, data):

@@ -40,9 +40,9 @@ static inline void copy(double *to, const double *from, int count) {
 static inline void clear(double *a, int count) { memset(a, 0, (size_t)count * sizeof(double)); }
 
 static inline int all_finite(const double *a, int count) {
-    double zero = 0; /* stays 0 unless it meets infinity or NaN; unlike isfinite, this vectorises */
-    for (int k = 0; k < count; k++) zero += 0 * a[k];
-    return zero == 0;
+    long long faults = 0;
+    for (int k = 0; k < count; k++) faults += !isfinite(a[k]);
+    return !faults;
 }
 
 static inline double *envelope_at(const Envelope *m, int i, int j) {
