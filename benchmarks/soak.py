@@ -1,7 +1,8 @@
 """A million steps offline, and 20 minutes live while workers are killed and frozen at random.
 
 It fails if a step is lost, a NaN comes out, or memory or step time grows by more than 10 %. Growth
-is from the second tenth of the run to the last; the first is warm-up.
+is from the second tenth of the run to the last; the first is warm-up. Step time is judged by its
+5th percentile, because the median also follows whatever else the machine or its host is doing.
 """
 
 import argparse
@@ -23,6 +24,7 @@ from aladin_mhe.simulation.scenario import simulate
 
 _PERIOD = Settings().period
 _MOST_GROWTH = 1.1
+_QUICK = 5  # percentile
 _HEALTHY, _FAULTY = (4.0, 12.0), (0.2, 3.0)  # s between faults, and of each fault
 
 
@@ -37,20 +39,21 @@ class Soak(NamedTuple):
     def row(self) -> str:
         rmse = math.sqrt(np.nanmean(np.square(self.errors)))
         cells = [self.name, self.steps, self.lost, np.isnan(self.errors).sum(), f'{rmse:.3f}']
-        for series, digits in ((self.step_ms, 3), (self.memory, 1)):
-            early, late = _early_and_late(series)
+        columns = (self.step_ms, _QUICK, 3), (self.step_ms, 50, 3), (self.memory, 50, 1)
+        for series, percentile, digits in columns:
+            early, late = _early_and_late(series, percentile)
             cells.append(f'{early:.{digits}f} to {late:.{digits}f} ({late / early - 1:+.1%})')
         return f'| {" | ".join(map(str, cells))} |'
 
     def passes(self) -> bool:
-        pairs = map(_early_and_late, (self.step_ms, self.memory))
+        pairs = map(_early_and_late, (self.step_ms, self.memory), (_QUICK, 50))
         flat = all(late <= _MOST_GROWTH * early for early, late in pairs)
         return flat and not self.lost and not np.isnan(self.errors).any()
 
 
-def _early_and_late(series: np.ndarray) -> tuple[float, float]:
+def _early_and_late(series: np.ndarray, percentile: float) -> tuple[float, float]:
     tenths = np.array_split(series, 10)
-    return float(np.median(tenths[1])), float(np.median(tenths[-1]))
+    return float(np.percentile(tenths[1], percentile)), float(np.percentile(tenths[-1], percentile))
 
 
 def offline(steps: int) -> Soak:
@@ -103,8 +106,8 @@ def main() -> int:
     parser.add_argument('--steps', type=int, default=1_000_000, help='offline; 0 skips it')
     parser.add_argument('--minutes', type=float, default=20.0, help='live; 0 skips it')
     arguments = parser.parse_args()
-    print('| run | steps | lost | NaN | RMSE m | median step ms | memory MB |')
-    print('|' + '---|' * 7)
+    print('| run | steps | lost | NaN | RMSE m | step ms, 5th percentile | median | memory MB |')
+    print('|' + '---|' * 8)
     passed = True
     for run, length in ((offline, arguments.steps), (live, 60.0 * arguments.minutes)):
         if length:

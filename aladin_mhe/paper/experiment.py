@@ -1,7 +1,9 @@
 """The measurements: convergence, coordination time, and traffic."""
 
+import math
 import statistics
 from dataclasses import dataclass
+from itertools import product
 
 from aladin_mhe.aladin import Result, Subproblem, solve
 from aladin_mhe.aladin.reference import distance
@@ -34,7 +36,7 @@ PAPER_MILLISECONDS = {
 }
 """Its table of coordination time, in the order of NAMES, on an Intel i5-13490F under MATLAB."""
 
-_REPEATS = 9
+REPEATS = 12
 _LENGTHS = (3, 6, 12, 25, 50)
 
 
@@ -63,15 +65,15 @@ def convergence() -> list[Curve]:
     return curves
 
 
-def coordination_milliseconds(parts: int) -> list[float]:
-    """By variant, the quickest of several runs, scaled to 50 iterations if it ends early."""
-    problem = subproblems(parts, SEED, weighted=True)
-
-    def once(variant: str) -> float:
-        times = [iteration.coordination_seconds for iteration in _run(problem, variant).history]
-        return 1e3 * ITERATIONS * statistics.fmean(times)
-
-    return [min(once(variant) for _ in range(_REPEATS)) for variant in NAMES]
+def coordination_milliseconds() -> dict[int, list[float]]:
+    """By N and variant, the quickest of several runs, taken in turns as machines drift."""
+    problems = {parts: subproblems(parts, SEED, weighted=True) for parts in PAPER_MILLISECONDS}
+    times = {parts: [math.inf] * len(NAMES) for parts in problems}
+    for _, parts, (k, variant) in product(range(REPEATS), problems, enumerate(NAMES)):
+        history = _run(problems[parts], variant).history  # shorter if a step was exactly 0
+        mean = statistics.fmean(iteration.coordination_seconds for iteration in history)
+        times[parts][k] = min(times[parts][k], 1e3 * ITERATIONS * mean)
+    return times
 
 
 def traffic() -> dict[int, list[float]]:

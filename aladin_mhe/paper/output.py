@@ -17,7 +17,7 @@ def write_all(folder: Path) -> str:
     """Run the experiment, fill `folder`, and return the tables as Markdown."""
     folder.mkdir(parents=True, exist_ok=True)
     curves = experiment.convergence()
-    times = {parts: experiment.coordination_milliseconds(parts) for parts in PAPER_MILLISECONDS}
+    times = experiment.coordination_milliseconds()
     traffic = experiment.traffic()
 
     _figure(curves).savefig(folder / 'convergence.png', dpi=110)
@@ -92,7 +92,8 @@ def _time_table(times: dict[int, list[float]]) -> str:
         for n, row in times.items()
     )
     caption = (
-        f'Coordination over 50 iterations in ms, quickest of nine runs, on {describe_machine()}. '
+        f'Coordination over 50 iterations in ms, quickest of {experiment.REPEATS} runs, '
+        f'on {describe_machine()}. '
         "In brackets the paper's, on an Intel i5-13490F under MATLAB."
     )
     return _table(caption, ['N', *NAMES.values()], rows)
