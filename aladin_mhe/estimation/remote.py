@@ -127,8 +127,8 @@ class SubwindowWorker:
     def __init__(self) -> None:
         self.fingerprint = fingerprint()
         self._kernel = kernel()
-        native.kernel()
-        compiled.load_model(MODELS[0])
+        # Loads all that a request needs, which the first one could not do within its deadline.
+        _workspace(1, 0, True, ODOMETRY + SENSOR, 0)
 
     def serve(self, request: bytes) -> bytes:
         """The reply, or a ProtocolError if the request is not one of this version's."""

@@ -70,17 +70,17 @@ static void solve_coupled_qp(const Solver *solver) {
 
 /* How far the round moves any variable, from the last y or from the local solution. */
 static double step_length(const Solver *solver) {
-    double longest = 0;
+    double longest = 0, total_size = 0;
     for (const Block *block = solver->blocks; block < solver->blocks + solver->parts; block++) {
         const double *z = block->reply + REPLY_HEADER, *step = block->work;
-        if (!all_finite(step, block->factors->size)) return INFINITY;
         for (int i = 0; i < block->shape->size; i++) {
             const double here = fabs(step[i]), total = fabs(z[i] + step[i] - block->solution[i]);
             const double length = block->weight[i] * (here > total ? here : total);
             longest = length > longest ? length : longest;
+            total_size += here; /* unlike the maximum, this keeps a NaN */
         }
     }
-    return longest;
+    return isfinite(total_size) ? longest : INFINITY;
 }
 
 static void take_step(const Solver *solver) {
@@ -90,6 +90,6 @@ static void take_step(const Solver *solver) {
         const int n = block->shape->size;
         const double *z = block->reply + REPLY_HEADER;
         for (int i = 0; i < n; i++) block->solution[i] = z[i] + block->work[i];
-        copy(block->previous, z, 2 * n);
+        copy(block->previous, z, solver->quasi_newton ? 2 * n : n);
     }
 }
