@@ -49,13 +49,14 @@ def test_the_robot_drives_the_route_and_the_sensor_sees_the_map_from_it(graph):
     truth, odometry = graph.listen(Odometry, 'ground_truth'), graph.listen(Odometry, 'odom')
     clouds = graph.listen(PointCloud2, 'landmarks')
     nodes = [start(graph, 'robot'), start(graph, 'sensor', **EXACT), start(graph, 'driver')]
+    graph.wait_until(lambda: truth and odometry and clouds, 'every topic')  # each is matched apart
     graph.wait_until(lambda: last_pose(truth)[0] > 0.6 and len(clouds) > 5, 'the robot to move')
 
     landmarks = read_map(MAP)
     x, y, _ = last_pose(truth)
     assert np.abs(Route(landmarks).points - complex(x, y)).min() < 0.1
     assert (odometry[-1].header.frame_id, odometry[-1].child_frame_id) == ('odom', 'base_link')
-    assert last_pose(odometry)[0] == pytest.approx(math.hypot(x, y), abs=0.3)
+    assert math.hypot(*last_pose(odometry)[:2]) == pytest.approx(math.hypot(x, y), abs=0.3)
     poses = {seconds(m.header.stamp): planar_pose(m.pose.pose) for m in truth}
     cloud = [c for c in clouds if seconds(c.header.stamp) in poses][-1]
     x, y, yaw = poses[seconds(cloud.header.stamp)]
