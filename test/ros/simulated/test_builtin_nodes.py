@@ -49,8 +49,9 @@ def test_the_robot_drives_the_route_and_the_sensor_sees_the_map_from_it(graph):
     truth, odometry = graph.listen(Odometry, 'ground_truth'), graph.listen(Odometry, 'odom')
     clouds = graph.listen(PointCloud2, 'landmarks')
     nodes = [start(graph, 'robot'), start(graph, 'sensor', **EXACT), start(graph, 'driver')]
-    graph.wait_until(lambda: truth and odometry and clouds, 'every topic')  # each is matched apart
-    graph.wait_until(lambda: last_pose(truth)[0] > 0.6 and len(clouds) > 5, 'the robot to move')
+    # Topics are matched one by one, so it takes a stretch of each for their stamps to overlap.
+    graph.wait_until(lambda: min(map(len, (truth, odometry, clouds))) > 15, 'every topic')
+    graph.wait_until(lambda: last_pose(truth)[0] > 0.6, 'the robot to move')
 
     landmarks = read_map(MAP)
     x, y, _ = last_pose(truth)
