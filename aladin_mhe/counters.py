@@ -10,10 +10,16 @@ _QUIET_SECONDS = 10.0
 
 
 class Counters:
-    """Counts events by cause, and logs each cause at most once in ten seconds."""
+    """Counts events by cause, and logs each cause at most once in ten seconds.
+
+    An event is over once it is counted. An alarm is a fault that may leave the pose wrong for as
+    long as it lasts, so it stays raised until it is cleared.
+    """
 
     def __init__(self) -> None:
         self.counts: Counter[str] = Counter()
+        self.alarms: dict[str, str] = {}
+        """The words for each cause that is raised now."""
         self._quiet_until: dict[str, float] = {}
 
     def add(self, cause: str, detail: str = '', count: int = 1) -> None:
@@ -22,3 +28,12 @@ class Counters:
         if detail and (now := time.monotonic()) >= self._quiet_until.get(cause, 0.0):
             self._quiet_until[cause] = now + _QUIET_SECONDS
             logger.warning('%s (%s: %d so far)', detail, cause, self.counts[cause])
+
+    def raise_alarm(self, cause: str, detail: str) -> None:
+        """Raise `cause` and count it, or only renew its words if it is raised already."""
+        if cause not in self.alarms:
+            self.add(cause, detail)
+        self.alarms[cause] = detail
+
+    def clear_alarm(self, cause: str) -> None:
+        self.alarms.pop(cause, None)

@@ -23,13 +23,13 @@ from sensor_msgs.msg import PointCloud2, PointField
 
 from aladin_mhe.bringup.processes import estimator_processes
 from aladin_mhe.bringup.ros_environment import private_domain
-from aladin_mhe.bringup.shipped import EXAMPLE_MAP, shipped
 from aladin_mhe.geometry import arc, compose
 from aladin_mhe.io.messages.clouds import encode_cloud
 from aladin_mhe.io.messages.poses import planar_pose
 from aladin_mhe.io.messages.stamps import seconds
-from aladin_mhe.ros.conversions import set_pose, stamp
-from aladin_mhe.ros.inbox import Inbox, Input
+from aladin_mhe.ros.common.conversions import set_pose, stamp
+from aladin_mhe.ros.common.inbox import Inbox, Input
+from aladin_mhe.shipped import EXAMPLE_MAP, shipped
 from aladin_mhe.simulation.robot import RobotSettings
 from aladin_mhe.simulation.scenario import simulate
 from aladin_mhe.simulation.sensor import LandmarkSensorSettings

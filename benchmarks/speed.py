@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from aladin_mhe.io.parameters import read_settings
-from aladin_mhe.io.replay import replay
+from aladin_mhe.replay.pipeline import replay
 from aladin_mhe.settings.estimator import VARIANTS
 from benchmarks.datasets import CREDITS, Dataset, load_woods
 from benchmarks.peers import Update, score

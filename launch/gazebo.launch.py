@@ -2,8 +2,8 @@
 
 from launch import LaunchDescription
 
+from aladin_mhe.applications.gazebo import GAZEBO_ARGUMENTS, describe_gazebo
 from aladin_mhe.bringup.launching import launch_description
-from aladin_mhe.gazebo.bringup import GAZEBO_ARGUMENTS, describe_gazebo
 
 
 def generate_launch_description() -> LaunchDescription:

@@ -22,7 +22,7 @@ DATA = ('config', 'launch', 'worlds')
 OUTSIDE = """
 import sys
 sys.modules['rclpy'] = None  # as if there were no ROS
-from aladin_mhe.bringup.shipped import EXAMPLE_MAP, shipped
+from aladin_mhe.shipped import EXAMPLE_MAP, shipped
 from aladin_mhe.cli.main import main
 print(shipped(EXAMPLE_MAP))
 sys.exit(main(['replay', 'log', '--output', 'result']))

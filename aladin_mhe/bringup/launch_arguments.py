@@ -18,9 +18,9 @@ from aladin_mhe.bringup.processes import (
     worker_indices,
     worker_processes,
 )
-from aladin_mhe.bringup.shipped import EXAMPLE_MAP, shipped
 from aladin_mhe.errors import InputError, SettingsError, SetupError
 from aladin_mhe.io.parameters import read_parameters
+from aladin_mhe.shipped import EXAMPLE_MAP, shipped
 
 logger = logging.getLogger('aladin_mhe')
 

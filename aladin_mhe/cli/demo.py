@@ -4,7 +4,7 @@ import argparse
 import math
 from pathlib import Path
 
-from aladin_mhe.bringup.demo import SIMULATORS, demo
+from aladin_mhe.applications.demo import SIMULATORS, demo
 from aladin_mhe.cli.options import add_settings_arguments, parameters_from
 from aladin_mhe.cli.terminal import print_summary, progress_bar
 from aladin_mhe.errors import SettingsError

@@ -7,7 +7,7 @@ from typing import Any
 
 from aladin_mhe.cli.options import add_msg_path_argument, add_settings_arguments, settings_from
 from aladin_mhe.errors import SettingsError
-from aladin_mhe.ros.runtime import run_node
+from aladin_mhe.ros.common.runtime import run_node
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -34,7 +34,7 @@ def run(arguments: argparse.Namespace) -> int:
     settings = settings_from(arguments)
 
     def create() -> Any:
-        from aladin_mhe.ros.player import Player  # late: run_node explains a missing ROS
+        from aladin_mhe.ros.tools.player import Player  # late: run_node explains a missing ROS
 
         return Player(arguments.bag, settings, arguments.msg_path)
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from aladin_mhe.cli.options import add_msg_path_argument, add_settings_arguments, settings_from
 from aladin_mhe.cli.terminal import print_summary, progress_bar
-from aladin_mhe.io.replay import replay
+from aladin_mhe.replay.pipeline import replay
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -6,8 +6,8 @@ from typing import Literal
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
-from aladin_mhe.bringup.shipped import shipped
 from aladin_mhe.landmarks import LandmarkMap
+from aladin_mhe.shipped import shipped
 from aladin_mhe.simulation.route import Route
 
 Flavour = Literal['classic', 'harmonic']

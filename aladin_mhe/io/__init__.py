@@ -1,1 +1,1 @@
-"""Maps, logs, messages and results."""
+"""Maps, logs, messages and parameter files."""

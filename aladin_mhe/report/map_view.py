@@ -6,8 +6,8 @@ from html import escape
 
 import numpy as np
 
-from aladin_mhe.io.history import Columns, stacked
-from aladin_mhe.io.scoring import CHI_SQUARED_95, Comparison
+from aladin_mhe.evaluation.history import Columns, stacked
+from aladin_mhe.evaluation.scoring import CHI_SQUARED_95, Comparison
 from aladin_mhe.landmarks import LandmarkMap
 from aladin_mhe.report.survey import LandmarkCheck
 from aladin_mhe.report.svg import BOTTOM, LEFT, RIGHT, TOP, Array, Chart, span

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from aladin_mhe.io.history import Columns
-from aladin_mhe.io.scoring import Comparison
+from aladin_mhe.evaluation.history import Columns
+from aladin_mhe.evaluation.scoring import Comparison
 from aladin_mhe.report.svg import Array, Chart, Span, envelope, span
 
 _WIDE, _HALF, _THIRD = (1000, 170), (500, 190), (333, 160)

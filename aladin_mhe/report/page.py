@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from html import escape
 from typing import Any
 
-from aladin_mhe.io.history import History
-from aladin_mhe.io.scoring import Comparison
+from aladin_mhe.evaluation.history import History
+from aladin_mhe.evaluation.scoring import Comparison
 from aladin_mhe.landmarks import LandmarkMap
 from aladin_mhe.report.map_view import draw_map
 from aladin_mhe.report.over_time import TimeCharts

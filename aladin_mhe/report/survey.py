@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from aladin_mhe.io.history import Columns, History
+from aladin_mhe.evaluation.history import Columns, History
 from aladin_mhe.landmarks import LandmarkMap
 
 MAX_SAMPLES = 300

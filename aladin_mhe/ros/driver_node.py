@@ -3,7 +3,7 @@
 import sys
 from typing import Any
 
-from aladin_mhe.ros.runtime import run_node
+from aladin_mhe.ros.common.runtime import run_node
 
 
 def main() -> int:

@@ -3,7 +3,7 @@
 import sys
 from typing import Any
 
-from aladin_mhe.ros.runtime import run_node, spin_inbox
+from aladin_mhe.ros.common.runtime import run_node, spin_inbox
 
 
 def main() -> int:
@@ -11,7 +11,9 @@ def main() -> int:
 
 
 def _create() -> Any:
-    from aladin_mhe.ros.managed import EstimatorNode  # late: Ctrl-C during imports is then quiet
+    from aladin_mhe.ros.estimator.lifecycle import (
+        EstimatorNode,  # late: Ctrl-C during imports is then quiet
+    )
 
     return EstimatorNode()
 

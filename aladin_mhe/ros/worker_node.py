@@ -3,7 +3,7 @@
 import sys
 from typing import Any
 
-from aladin_mhe.ros.runtime import run_node, spin_inbox
+from aladin_mhe.ros.common.runtime import run_node, spin_inbox
 
 # All nodes are launched at once, and a first estimate needs no worker. On a small computer the
 # workers' imports would take the cores from the estimator's.
@@ -15,7 +15,9 @@ def main() -> int:
 
 
 def _create() -> Any:
-    from aladin_mhe.ros.worker import WorkerNode  # late: Ctrl-C during imports is then quiet
+    from aladin_mhe.ros.workers.server import (
+        WorkerNode,  # late: Ctrl-C during imports is then quiet
+    )
 
     return WorkerNode()
 

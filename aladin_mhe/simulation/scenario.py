@@ -12,11 +12,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from aladin_mhe.bringup.shipped import EXAMPLE_MAP, shipped
 from aladin_mhe.estimation.records import Estimate
 from aladin_mhe.geometry import Pose, wrap
 from aladin_mhe.io.maps import read_map
 from aladin_mhe.landmarks import LandmarkMap
+from aladin_mhe.shipped import EXAMPLE_MAP, shipped
 from aladin_mhe.simulation.robot import Robot, RobotSettings
 from aladin_mhe.simulation.route import Driver, Route
 from aladin_mhe.simulation.sensor import Frame, LandmarkSensor, LandmarkSensorSettings

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from aladin_mhe.io.scoring import position_rmse
+from aladin_mhe.evaluation.scoring import position_rmse
 from benchmarks.datasets import Dataset
 
 Array = NDArray[np.float64]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aladin_mhe.estimation.estimator import Estimator
-from aladin_mhe.io.scoring import compare, position_rmse
+from aladin_mhe.evaluation.scoring import compare, position_rmse
 from aladin_mhe.settings import Settings
 from aladin_mhe.simulation.scenario import SimulatedLog
 from benchmarks.datasets import Dataset

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
+from aladin_mhe.evaluation.scoring import truth_at
 from aladin_mhe.geometry import arc, compose
 from aladin_mhe.io.log import open_log
 from aladin_mhe.io.maps import read_map
-from aladin_mhe.io.scoring import truth_at
 from aladin_mhe.settings import Settings
 from benchmarks import convert
 from benchmarks.datasets import load_mrclam, load_plaza, load_woods

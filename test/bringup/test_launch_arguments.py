@@ -4,8 +4,8 @@ import sys
 import pytest
 
 from aladin_mhe.bringup import launch_arguments
-from aladin_mhe.bringup.shipped import EXAMPLE_MAP, shipped
 from aladin_mhe.errors import AladinMheError
+from aladin_mhe.shipped import EXAMPLE_MAP, shipped
 
 MAP = str(shipped(EXAMPLE_MAP))
 

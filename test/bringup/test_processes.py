@@ -1,10 +1,10 @@
 import pytest
 
 from aladin_mhe.bringup.processes import Node, estimator_processes, worker_indices
-from aladin_mhe.bringup.shipped import EXAMPLE_MAP, shipped
 from aladin_mhe.errors import SettingsError
 from aladin_mhe.io.parameters import read_parameters
 from aladin_mhe.settings import Settings
+from aladin_mhe.shipped import EXAMPLE_MAP, shipped
 
 MAP = {'map': str(shipped(EXAMPLE_MAP))}
 

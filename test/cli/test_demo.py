@@ -6,8 +6,8 @@ import pytest
 from support.processes import alive, child_named, children, needs_proc
 from support.ros import Graph
 
-from aladin_mhe.bringup.shipped import EXAMPLE_MAP, shipped
 from aladin_mhe.cli.main import main
+from aladin_mhe.shipped import EXAMPLE_MAP, shipped
 
 DEMO = (sys.executable, '-m', 'aladin_mhe', 'demo')
 

@@ -6,8 +6,8 @@ import sys
 import pytest
 from support.processes import alive, child_named, children, needs_proc
 
-from aladin_mhe.bringup.shipped import EXAMPLE_MAP, shipped
 from aladin_mhe.cli.main import main
+from aladin_mhe.shipped import EXAMPLE_MAP, shipped
 
 MAP = str(shipped(EXAMPLE_MAP))
 COMMAND = (sys.executable, '-m', 'aladin_mhe')

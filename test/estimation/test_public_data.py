@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from aladin_mhe import Estimator, read_settings
-from aladin_mhe.io.scoring import compare
+from aladin_mhe.evaluation.scoring import compare
 from benchmarks import datasets
 
 LOADERS = {

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pytest
 
+from aladin_mhe.applications.gazebo import GAZEBO_ARGUMENTS, describe_gazebo, gazebo_processes
 from aladin_mhe.errors import SettingsError, SetupError
 from aladin_mhe.gazebo import download
-from aladin_mhe.gazebo.bringup import GAZEBO_ARGUMENTS, describe_gazebo, gazebo_processes
 
 
 @pytest.fixture

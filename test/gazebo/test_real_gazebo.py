@@ -19,14 +19,14 @@ from geometry_msgs.msg import Pose, Twist
 from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
 
-from aladin_mhe.bringup.shipped import EXAMPLE_MAP, shipped
+from aladin_mhe.applications.gazebo import GAZEBO_ARGUMENTS, describe_gazebo
 from aladin_mhe.gazebo import download, sandbox
-from aladin_mhe.gazebo.bringup import GAZEBO_ARGUMENTS, describe_gazebo
 from aladin_mhe.geometry import between, compose
 from aladin_mhe.io.maps import read_map
 from aladin_mhe.io.messages.poses import planar_pose
 from aladin_mhe.io.messages.stamps import seconds
-from aladin_mhe.ros.conversions import set_pose
+from aladin_mhe.ros.common.conversions import set_pose
+from aladin_mhe.shipped import EXAMPLE_MAP, shipped
 
 pytestmark = pytest.mark.skipif(
     os.environ.get('ALADIN_MHE_GAZEBO') != '1',

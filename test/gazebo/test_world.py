@@ -5,13 +5,13 @@ from xml.etree import ElementTree
 import pytest
 import yaml
 
-from aladin_mhe.bringup.shipped import EXAMPLE_MAP, shipped
 from aladin_mhe.gazebo.wheels import WHEEL_RADIUS, WHEEL_SEPARATION
 from aladin_mhe.gazebo.world import world_sdf
 from aladin_mhe.io.maps import read_map
 from aladin_mhe.io.messages.names import CLOCK, TF, odometry_source
 from aladin_mhe.landmarks import LandmarkMap
 from aladin_mhe.settings import Settings
+from aladin_mhe.shipped import EXAMPLE_MAP, shipped
 from aladin_mhe.simulation.route import Route
 
 FLAVOURS = ('classic', 'harmonic')

@@ -10,7 +10,7 @@ import pytest
 from support.processes import alive, child_named, children
 from support.ros import Graph
 
-from aladin_mhe.bringup.shipped import EXAMPLE_MAP, shipped
+from aladin_mhe.shipped import EXAMPLE_MAP, shipped
 
 pytest.importorskip('launch_ros', reason='needs launch_ros, which only a ROS install has')
 pytestmark = pytest.mark.skipif(not shutil.which('ros2'), reason='needs the ros2 command')

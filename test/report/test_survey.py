@@ -1,7 +1,7 @@
 import pytest
 from support.records import LANDMARKS, circle, estimates
 
-from aladin_mhe.io.history import History
+from aladin_mhe.evaluation.history import History
 from aladin_mhe.report.survey import check_landmarks
 
 

@@ -14,8 +14,8 @@ from std_msgs.msg import String
 from aladin_mhe.estimation.records import Sighting
 from aladin_mhe.geometry import between, compose
 from aladin_mhe.io.messages.poses import planar_pose, yaw_of
-from aladin_mhe.ros.conversions import stamp
-from aladin_mhe.ros.tf_message import tf_message_type
+from aladin_mhe.ros.common.conversions import stamp
+from aladin_mhe.ros.common.tf_message import tf_message_type
 
 DAY = 86_400.0
 

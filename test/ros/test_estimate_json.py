@@ -3,7 +3,7 @@ import math
 import numpy as np
 
 from aladin_mhe.estimation.records import Estimate, Residual, SmoothedPose, Timing
-from aladin_mhe.ros import estimate_json
+from aladin_mhe.ros.estimator import estimate_json
 
 
 def test_an_estimate_comes_back_whole_with_what_was_not_measured():

@@ -21,9 +21,9 @@ from visualization_msgs.msg import Marker, MarkerArray
 from aladin_mhe.geometry import between, compose, wrap
 from aladin_mhe.io.maps import read_map
 from aladin_mhe.io.messages.poses import planar_pose, yaw_of
-from aladin_mhe.ros.conversions import set_pose, stamp, transform
-from aladin_mhe.ros.inbox import best_effort, latched
-from aladin_mhe.ros.tf_message import tf_message_type
+from aladin_mhe.ros.common.conversions import set_pose, stamp, transform
+from aladin_mhe.ros.common.inbox import best_effort, latched
+from aladin_mhe.ros.common.tf_message import tf_message_type
 from aladin_mhe.settings import declarations
 from aladin_mhe.simulation.sensor import LandmarkSensorSettings
 

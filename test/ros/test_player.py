@@ -13,14 +13,14 @@ from support.bags import (
 )
 from support.ros import Graph
 
-from aladin_mhe.bringup.shipped import EXAMPLE_MAP, shipped
 from aladin_mhe.estimation.estimator import Estimator
 from aladin_mhe.io.bags.bag import Bag
 from aladin_mhe.io.bags.log import BagLog
 from aladin_mhe.io.messages.poses import planar_pose
 from aladin_mhe.io.messages.stamps import seconds
-from aladin_mhe.ros.message_types import message_class
+from aladin_mhe.ros.common.message_types import message_class
 from aladin_mhe.settings import Settings
+from aladin_mhe.shipped import EXAMPLE_MAP, shipped
 from aladin_mhe.simulation.scenario import simulate
 
 PLAY = (sys.executable, '-m', 'aladin_mhe', 'play')
@@ -97,7 +97,7 @@ def test_what_the_recorder_writes_is_what_was_played(tmp_path):
     messages += [(100.2, '/tf_static', tf(links[1])), (100.5, '/tf', tf(*links))]
     bag = write_bag(tmp_path / 'bag', [*messages, (100.5, '/own', landmark_array(1.0, []))])
     with Graph(tmp_path) as graph:
-        recorder = graph.start('aladin_mhe.ros.recorder', {'path': tmp_path / 'copy'})
+        recorder = graph.start('aladin_mhe.ros.tools.recorder', {'path': tmp_path / 'copy'})
         moving = graph.listen(message_class('tf2_msgs/msg/TFMessage'), '/tf')
         player = graph.run(*PLAY, bag, '--loop', '--rate', 2, '--wait', 60)
         graph.wait_until(lambda: 'recording to' in recorder.output, 'the recorder')

@@ -7,7 +7,7 @@ import pytest
 from rosbags.typesys import Stores, get_typestore
 from support.ros import Graph
 
-from aladin_mhe.ros.tf_message import tf_message_type
+from aladin_mhe.ros.common.tf_message import tf_message_type
 
 TYPE = 'tf2_msgs/msg/TFMessage'
 
@@ -38,7 +38,7 @@ def test_tf_has_the_wire_format_and_type_hash_of_the_real_message(tmp_path):
 def test_a_failed_build_names_what_to_install_and_is_not_cached(tmp_path):
     if importlib.util.find_spec('ros_wheels_bootstrapper') is None:
         pytest.skip('tf2_msgs is built only over the ROS wheels')
-    script = 'from aladin_mhe.ros.tf_message import tf_message_type; tf_message_type()'
+    script = 'from aladin_mhe.ros.common.tf_message import tf_message_type; tf_message_type()'
     environment = os.environ | {'XDG_CACHE_HOME': str(tmp_path), 'CC': 'false'}
     done = subprocess.run(
         [sys.executable, '-c', script], env=environment, capture_output=True, text=True

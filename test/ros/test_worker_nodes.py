@@ -14,8 +14,8 @@ from std_msgs.msg import UInt8MultiArray  # isort: skip
 
 from aladin_mhe.estimation.records import Sighting
 from aladin_mhe.estimation.remote import SubwindowWorker
-from aladin_mhe.ros.inbox import best_effort
-from aladin_mhe.ros.packets import REPLY_TOPIC, Kind, request_topic
+from aladin_mhe.ros.common.inbox import best_effort
+from aladin_mhe.ros.workers.packets import REPLY_TOPIC, Kind, request_topic
 from aladin_mhe.settings.estimator import VARIANTS
 from aladin_mhe.simulation.scenario import simulate
 

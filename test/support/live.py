@@ -27,7 +27,7 @@ from aladin_mhe.io.messages.clouds import encode_cloud
 from aladin_mhe.io.messages.feed import Feed
 from aladin_mhe.io.messages.poses import planar_covariance, planar_pose
 from aladin_mhe.io.messages.stamps import seconds
-from aladin_mhe.ros.conversions import set_pose, stamp
+from aladin_mhe.ros.common.conversions import set_pose, stamp
 from aladin_mhe.settings import Settings
 from aladin_mhe.simulation.scenario import simulate
 

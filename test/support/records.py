@@ -6,8 +6,8 @@ import numpy as np
 
 from aladin_mhe.estimation.records import Estimate, Residual, SmoothedPose, Timing
 from aladin_mhe.geometry import wrap
-from aladin_mhe.io.results import ResultWriter
 from aladin_mhe.landmarks import LandmarkMap
+from aladin_mhe.replay.results import ResultWriter
 from aladin_mhe.settings import Settings
 
 LANDMARKS = LandmarkMap({1: (0, 0), 2: (4, 1), 3: (-3, 3), 4: (1, -4), 5: (-4, -2)})

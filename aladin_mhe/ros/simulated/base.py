@@ -9,7 +9,7 @@ from rclpy.node import Node
 from aladin_mhe.errors import SettingsError
 from aladin_mhe.io.maps import read_map
 from aladin_mhe.landmarks import LandmarkMap
-from aladin_mhe.ros.parameters import settings_among
+from aladin_mhe.ros.common.parameters import settings_among
 from aladin_mhe.settings import unknown_key
 from aladin_mhe.settings.declare import check_fields, declared, setting
 

@@ -12,7 +12,7 @@ from rosgraph_msgs.msg import Clock
 from aladin_mhe.errors import SetupError
 from aladin_mhe.gazebo import sandbox
 from aladin_mhe.geometry import Pose
-from aladin_mhe.ros import conversions
+from aladin_mhe.ros.common import conversions
 from aladin_mhe.ros.simulated.base import MapSettings, SimulationNode
 from aladin_mhe.ros.simulated.topics import RobotTopics
 from aladin_mhe.settings.declare import setting

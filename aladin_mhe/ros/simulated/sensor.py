@@ -12,9 +12,9 @@ from aladin_mhe.estimation.records import Sighting
 from aladin_mhe.io.messages.clouds import encode_cloud
 from aladin_mhe.io.messages.poses import planar_pose
 from aladin_mhe.io.messages.stamps import seconds
-from aladin_mhe.ros import conversions
+from aladin_mhe.ros.common import conversions
+from aladin_mhe.ros.common.tf_message import tf_message_type
 from aladin_mhe.ros.simulated.base import BASE_FRAME, QUEUE_DEPTH, MapSettings, SimulationNode
-from aladin_mhe.ros.tf_message import tf_message_type
 from aladin_mhe.settings.declare import setting
 from aladin_mhe.simulation.sensor import LandmarkSensor, LandmarkSensorSettings
 from aladin_mhe.simulation.tags import TAG_PREFIX, needs_tags

@@ -12,9 +12,9 @@ from std_msgs.msg import Header
 from aladin_mhe.counters import Counters
 from aladin_mhe.geometry import Pose
 from aladin_mhe.io.messages.poses import planar_pose
-from aladin_mhe.ros import conversions
+from aladin_mhe.ros.common import conversions
+from aladin_mhe.ros.common.tf_message import tf_message_type
 from aladin_mhe.ros.simulated.base import BASE_FRAME, MAP_FRAME, ODOM_FRAME, QUEUE_DEPTH
-from aladin_mhe.ros.tf_message import tf_message_type
 from aladin_mhe.simulation.robot import RobotState
 
 MAX_SPEED = 2.0  # m/s

@@ -13,12 +13,12 @@ from geometry_msgs.msg import Pose, Twist
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import PointCloud2
 
-from aladin_mhe.bringup.shipped import EXAMPLE_MAP, shipped
 from aladin_mhe.io.maps import read_map
 from aladin_mhe.io.messages.clouds import decode_cloud
 from aladin_mhe.io.messages.poses import planar_pose
 from aladin_mhe.io.messages.stamps import seconds
-from aladin_mhe.ros.tf_message import tf_message_type
+from aladin_mhe.ros.common.tf_message import tf_message_type
+from aladin_mhe.shipped import EXAMPLE_MAP, shipped
 from aladin_mhe.simulation.route import Route
 
 MAP = shipped(EXAMPLE_MAP)

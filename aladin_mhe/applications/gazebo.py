@@ -3,6 +3,7 @@
 import logging
 import shutil
 
+from aladin_mhe.applications import harmonic
 from aladin_mhe.bringup.launch_arguments import (
     ESTIMATOR_ARGUMENTS,
     Arguments,
@@ -18,9 +19,9 @@ from aladin_mhe.bringup.processes import (
     simulation_node,
     with_simulated_sensor,
 )
-from aladin_mhe.bringup.shipped import shipped
 from aladin_mhe.errors import SettingsError, SetupError
-from aladin_mhe.gazebo import download, harmonic, sandbox
+from aladin_mhe.gazebo import download, sandbox
+from aladin_mhe.shipped import shipped
 
 logger = logging.getLogger(__name__)
 

@@ -1,4 +1,4 @@
-"""The estimator node: its lifecycle, parameters, services and timers around a Localiser."""
+"""The estimator node: its lifecycle, parameters, services and timers around a Pipeline."""
 
 import functools
 import logging
@@ -12,13 +12,13 @@ from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 from std_srvs.srv import Empty
 
 from aladin_mhe.errors import AladinMheError, SettingsError
-from aladin_mhe.ros.diagnostics import DIAGNOSTICS_PERIOD, Diagnostics
-from aladin_mhe.ros.display import DISPLAY_PERIOD
-from aladin_mhe.ros.inbox import Inbox
-from aladin_mhe.ros.keeper import SAVE_PERIOD
-from aladin_mhe.ros.localiser import Localiser
-from aladin_mhe.ros.parameters import declare_settings, settings_among
-from aladin_mhe.ros.transport import PING_PERIOD
+from aladin_mhe.ros.common.inbox import Inbox
+from aladin_mhe.ros.common.parameters import declare_settings, settings_among
+from aladin_mhe.ros.estimator.checkpoint import SAVE_PERIOD
+from aladin_mhe.ros.estimator.diagnostics import DIAGNOSTICS_PERIOD, Diagnostics
+from aladin_mhe.ros.estimator.display import DISPLAY_PERIOD
+from aladin_mhe.ros.estimator.pipeline import Pipeline
+from aladin_mhe.ros.workers.transport import PING_PERIOD
 
 logger = logging.getLogger('aladin_mhe')
 
@@ -32,7 +32,7 @@ class EstimatorNode(LifecycleNode):
 
     def __init__(self) -> None:
         # First, since rclpy also destroys a node whose constructor has raised.
-        self._localiser: Localiser | None = None
+        self._pipeline: Pipeline | None = None
         self._configured: set[tuple[Callable[[Any], Any], Any]] = set()
         super().__init__('aladin_mhe', automatically_declare_parameters_from_overrides=True)
         self._settings = declare_settings(self)
@@ -48,7 +48,7 @@ class EstimatorNode(LifecycleNode):
 
     def on_configure(self, state: Any) -> TransitionCallbackReturn:
         try:
-            if self._localiser is None:
+            if self._pipeline is None:
                 self._configure()
         except (AladinMheError, OSError) as error:
             logger.error('cannot configure: %s', error)
@@ -75,21 +75,21 @@ class EstimatorNode(LifecycleNode):
     def _configure(self) -> None:
         lasting = self._entities()
         try:
-            localiser = self._localiser = Localiser(self, self._settings)
-            self.inbox = Inbox(self, localiser.inputs, localiser.renew_deadline)
-            self._every(PING_PERIOD, localiser.tick)
-            self._every(DISPLAY_PERIOD, localiser.display.publish)
-            if localiser.keeper:
-                self._every(SAVE_PERIOD, localiser.keeper.save)
-            self._offer('~/reset', localiser.estimator.reset, localiser.display.clear)
-            self._offer('~/relocalise', localiser.estimator.relocalise, localiser.display.clear)
+            pipeline = self._pipeline = Pipeline(self, self._settings)
+            self.inbox = Inbox(self, pipeline.inputs, pipeline.renew_deadline)
+            self._every(PING_PERIOD, pipeline.tick)
+            self._every(DISPLAY_PERIOD, pipeline.display.publish)
+            if pipeline.checkpointer:
+                self._every(SAVE_PERIOD, pipeline.checkpointer.save)
+            self._offer('~/reset', pipeline.estimator.reset, pipeline.display.clear)
+            self._offer('~/relocalise', pipeline.estimator.relocalise, pipeline.display.clear)
         finally:
             self._configured = self._entities() - lasting
 
     def _clean_up(self) -> None:
-        if self._localiser and self._localiser.keeper:
-            self._localiser.keeper.close()
-        self._localiser = None
+        if self._pipeline and self._pipeline.checkpointer:
+            self._pipeline.checkpointer.close()
+        self._pipeline = None
         self.inbox = Inbox(self, [])
         while self._configured:
             destroy, entity = self._configured.pop()
@@ -106,9 +106,9 @@ class EstimatorNode(LifecycleNode):
         return {(destroy, entity) for destroy, entities in kinds.items() for entity in entities}
 
     def _set_active(self, active: bool) -> TransitionCallbackReturn:
-        if self._localiser is None:
+        if self._pipeline is None:
             return FAILURE
-        self._localiser.active = active
+        self._pipeline.active = active
         return SUCCESS
 
     def _on_parameters(self, parameters: list[Any]) -> SetParametersResult:
@@ -117,20 +117,20 @@ class EstimatorNode(LifecycleNode):
             settings = self._settings.updated(changes)
             if settings.sensors != self._settings.sensors:
                 raise SettingsError('sensors can be set only at start-up')
-            if self._localiser and changes:
-                self._localiser.estimator.reconfigure(changes)
-                if self._localiser.transport:
-                    self._localiser.transport.deadline = settings.worker_deadline
+            if self._pipeline and changes:
+                self._pipeline.estimator.reconfigure(changes)
+                if self._pipeline.transport:
+                    self._pipeline.transport.deadline = settings.worker_deadline
         except SettingsError as error:
             return SetParametersResult(successful=False, reason=str(error))
         self._settings = settings
         return SetParametersResult(successful=True)
 
     def _report(self) -> None:
-        if self._localiser and self._localiser.active:
-            self._diagnostics.publish(self._localiser.statuses(self._diagnostics))
+        if self._pipeline and self._pipeline.active:
+            self._diagnostics.publish(self._pipeline.statuses(self._diagnostics))
         else:
-            state = 'inactive' if self._localiser else 'unconfigured'
+            state = 'inactive' if self._pipeline else 'unconfigured'
             self._diagnostics.publish([self._diagnostics.not_active(state)])
 
     def _every(self, period: float, callback: Callable[[], None]) -> None:

@@ -18,8 +18,8 @@ from aladin_mhe.io.bags.definitions import Definitions, standard_types
 from aladin_mhe.io.bags.timeline import Timeline
 from aladin_mhe.io.messages.names import ODOMETRY_TYPES
 from aladin_mhe.io.messages.stamps import NANOSECONDS
-from aladin_mhe.ros.conversions import stamp
-from aladin_mhe.ros.routes import Routes
+from aladin_mhe.ros.common.conversions import stamp
+from aladin_mhe.ros.tools.routes import Routes
 from aladin_mhe.settings import Settings
 
 logger = logging.getLogger('aladin_mhe')

@@ -13,7 +13,7 @@ logger = logging.getLogger('aladin_mhe')
 SAVE_PERIOD = 2.0  # s
 
 
-class StateKeeper:
+class Checkpointer:
     def __init__(self, path: Path, estimator: Estimator) -> None:
         self._path = path.expanduser()
         self._estimator = estimator

@@ -12,7 +12,7 @@ _PAUSE = 1.0  # s of wall time
 _OTHER_CLOCK = 3.0  # s between a stamp and its arrival
 
 
-class ClockWatch:
+class ClockMonitor:
     """The node's time in seconds, which may be simulated, and may stand still."""
 
     def __init__(self, node: Node) -> None:
@@ -50,10 +50,10 @@ class ClockWatch:
         return float(1e-9 * self._clock.now().nanoseconds)
 
 
-class TopicWatch:
+class TopicMonitor:
     """When a topic was last heard, and how its stamps stood to the clock."""
 
-    def __init__(self, node: Node, topic: str, clock: ClockWatch, may_rest: bool = False) -> None:
+    def __init__(self, node: Node, topic: str, clock: ClockMonitor, may_rest: bool = False) -> None:
         """Silence is no fault in a topic that `may_rest`, such as commands."""
         self.topic: str = node.resolve_topic_name(topic)
         self.count = 0

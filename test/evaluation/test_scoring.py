@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from support.records import COVARIANCE, circle
 
+from aladin_mhe.evaluation.scoring import compare, position_rmse, truth_at
 from aladin_mhe.geometry import compose
-from aladin_mhe.io.scoring import compare, position_rmse, truth_at
 
 
 def scores(truth, poses, odometry=None, widen=1.0):

@@ -6,7 +6,7 @@ import pytest
 from support.records import COVARIANCE, LANDMARKS, circle, contents, estimates, write_result
 
 from aladin_mhe.errors import InputError
-from aladin_mhe.io.results import ResultWriter
+from aladin_mhe.replay.results import ResultWriter
 from aladin_mhe.settings import Settings
 
 

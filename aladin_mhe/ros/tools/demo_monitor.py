@@ -16,7 +16,7 @@ from aladin_mhe.bringup.processes import ESTIMATOR
 from aladin_mhe.estimation.records import Estimate, Timing
 from aladin_mhe.io.messages.poses import planar_pose
 from aladin_mhe.io.messages.stamps import seconds
-from aladin_mhe.ros import estimate_json
+from aladin_mhe.ros.estimator import estimate_json
 
 _DEPTH = 1000
 

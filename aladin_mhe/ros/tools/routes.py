@@ -22,9 +22,9 @@ from aladin_mhe.io.maps import read_map
 from aladin_mhe.io.messages import names, relay
 from aladin_mhe.io.messages.mounting import Mountings
 from aladin_mhe.io.messages.sensor import SensorReader
-from aladin_mhe.ros.conversions import stamp
-from aladin_mhe.ros.inbox import latched
-from aladin_mhe.ros.message_types import message_class
+from aladin_mhe.ros.common.conversions import stamp
+from aladin_mhe.ros.common.inbox import latched
+from aladin_mhe.ros.common.message_types import message_class
 from aladin_mhe.settings import Settings
 
 logger = logging.getLogger('aladin_mhe')

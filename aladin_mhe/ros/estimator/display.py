@@ -11,8 +11,8 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from aladin_mhe.estimation.estimator import Estimator
 from aladin_mhe.estimation.records import Estimate, SmoothedPose
-from aladin_mhe.ros.conversions import set_pose, stamp
-from aladin_mhe.ros.inbox import latched
+from aladin_mhe.ros.common.conversions import set_pose, stamp
+from aladin_mhe.ros.common.inbox import latched
 
 DISPLAY_PERIOD = 0.2  # s
 

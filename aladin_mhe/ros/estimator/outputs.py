@@ -15,9 +15,9 @@ from aladin_mhe.estimation.records import Estimate, Timing
 from aladin_mhe.geometry import Pose, compose, invert
 from aladin_mhe.io.messages.names import frame_name
 from aladin_mhe.io.messages.poses import spatial_covariance
-from aladin_mhe.ros import estimate_json
-from aladin_mhe.ros.conversions import set_pose, stamp, transform
-from aladin_mhe.ros.tf_message import tf_message_type
+from aladin_mhe.ros.common.conversions import set_pose, stamp, transform
+from aladin_mhe.ros.common.tf_message import tf_message_type
+from aladin_mhe.ros.estimator import estimate_json
 
 _DEPTH = 400  # so that a listener loses none of the steps that catch up after a gap
 _CLOCK_JUMP = 1.0  # s back, which is also what resets the estimator

@@ -12,9 +12,9 @@ from std_msgs.msg import UInt8MultiArray
 from aladin_mhe.counters import Counters
 from aladin_mhe.errors import ProtocolError
 from aladin_mhe.estimation.remote import SubwindowWorker
-from aladin_mhe.ros import packets
-from aladin_mhe.ros.inbox import Inbox, Input, best_effort
-from aladin_mhe.ros.packets import Kind
+from aladin_mhe.ros.common.inbox import Inbox, Input, best_effort
+from aladin_mhe.ros.workers import packets
+from aladin_mhe.ros.workers.packets import Kind
 from aladin_mhe.settings.declare import Declaration
 
 _INDEX = Declaration(0, 'The sub-window that this worker solves.', '', (0, 9999), (), None, False)

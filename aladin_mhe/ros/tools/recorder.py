@@ -7,7 +7,7 @@ from typing import Any
 
 from aladin_mhe.errors import SettingsError
 from aladin_mhe.io.messages.names import ODOMETRY, POINT_CLOUD, TF, TWIST
-from aladin_mhe.ros.runtime import run_node
+from aladin_mhe.ros.common.runtime import run_node
 
 TOPICS = {
     'odom': ODOMETRY,
@@ -34,8 +34,8 @@ def _create() -> Any:
 
 def _record(node: Any, executor: Any, running: Any) -> None:
     from aladin_mhe.io.bags.writer import BagWriter
-    from aladin_mhe.ros.inbox import Inbox, Input, best_effort, latched
-    from aladin_mhe.ros.message_types import message_class
+    from aladin_mhe.ros.common.inbox import Inbox, Input, best_effort, latched
+    from aladin_mhe.ros.common.message_types import message_class
 
     if not (path := node.get_parameter_or('path').value):
         raise SettingsError('the recorder needs the parameter path, a folder to create')

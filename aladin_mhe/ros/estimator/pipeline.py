@@ -18,22 +18,22 @@ from aladin_mhe.io.messages import names
 from aladin_mhe.io.messages.feed import Feed
 from aladin_mhe.io.messages.poses import planar_covariance, planar_pose
 from aladin_mhe.io.messages.stamps import seconds
-from aladin_mhe.ros.conversions import stamp
-from aladin_mhe.ros.diagnostics import Diagnostics
-from aladin_mhe.ros.display import Display
-from aladin_mhe.ros.inbox import Input, best_effort, either_reliability, latched
-from aladin_mhe.ros.keeper import StateKeeper
-from aladin_mhe.ros.message_types import message_class
-from aladin_mhe.ros.outputs import Outputs
-from aladin_mhe.ros.tf_message import tf_message_type
-from aladin_mhe.ros.transport import NodeTransport
-from aladin_mhe.ros.watch import ClockWatch, TopicWatch
+from aladin_mhe.ros.common.conversions import stamp
+from aladin_mhe.ros.common.inbox import Input, best_effort, either_reliability, latched
+from aladin_mhe.ros.common.message_types import message_class
+from aladin_mhe.ros.common.tf_message import tf_message_type
+from aladin_mhe.ros.estimator.checkpoint import Checkpointer
+from aladin_mhe.ros.estimator.diagnostics import Diagnostics
+from aladin_mhe.ros.estimator.display import Display
+from aladin_mhe.ros.estimator.monitors import ClockMonitor, TopicMonitor
+from aladin_mhe.ros.estimator.outputs import Outputs
+from aladin_mhe.ros.workers.transport import NodeTransport
 from aladin_mhe.settings import Settings
 
 logger = logging.getLogger('aladin_mhe')
 
 
-class Localiser:
+class Pipeline:
     """Serve `inputs`. Odometry and sightings are ignored until `active` is set."""
 
     def __init__(self, node: Node, settings: Settings) -> None:
@@ -52,15 +52,15 @@ class Localiser:
         self._feed = Feed(self.estimator)
         self._outputs = Outputs(node, self.estimator)
         self.display = Display(node, self.estimator, self._outputs.map_frame)
-        self._clock = ClockWatch(node)
-        self._watches: list[TopicWatch] = []
+        self._clock = ClockMonitor(node)
+        self._monitors: list[TopicMonitor] = []
         self._steps = self._solved_locally = 0
         self._odometry: Any = None
         self._subscribe(settings)
-        self.keeper = None
+        self.checkpointer = None
         if settings.state_file:
-            self.keeper = StateKeeper(Path(settings.state_file), self.estimator)
-            self.keeper.restore()
+            self.checkpointer = Checkpointer(Path(settings.state_file), self.estimator)
+            self.checkpointer.restore()
         logger.info('%d landmarks from %s', len(landmarks), settings.map)
 
     def tick(self) -> None:
@@ -79,14 +79,16 @@ class Localiser:
     def statuses(self, diagnostics: Diagnostics) -> list[Any]:
         settings = self.estimator.settings
         troubles = [self._clock.trouble()]
-        troubles += [watch.trouble(settings.silence_timeout) for watch in self._watches]
+        troubles += [monitor.trouble(settings.silence_timeout) for monitor in self._monitors]
         if settings.publish_tf and self._odometry and not self._commands:
             frame = names.frame_name(self._odometry.header.frame_id)
             if frame not in ('', self._outputs.odom_frame):
                 troubles.append(f'odometry is in the frame {frame!r}: set odom_frame to that')
         return [
             diagnostics.localisation(self.estimator, self._steps),
-            diagnostics.inputs(troubles, {watch.topic: watch.count for watch in self._watches}),
+            diagnostics.inputs(
+                troubles, {monitor.topic: monitor.count for monitor in self._monitors}
+            ),
             diagnostics.workers(self.transport.troubles if self.transport else None),
             diagnostics.events(self._counters.counts),
             diagnostics.calibration(self.estimator.calibration),
@@ -110,20 +112,20 @@ class Localiser:
         self, source: names.Source, key: str, handler: Any, may_rest: bool = False
     ) -> None:
         try:
-            watch = TopicWatch(self._node, source.topic, self._clock, may_rest)
+            monitor = TopicMonitor(self._node, source.topic, self._clock, may_rest)
         except RuntimeError:
             raise SettingsError(f'{key} must be a topic name, not {source.topic!r}') from None
 
         def receive(message: Any) -> None:
             if self.active:
-                handler(message, watch.note(message))
+                handler(message, monitor.note(message))
 
         qos = best_effort(self.estimator.settings.queue_size)
         kind = message_class(source.type)
         self.inputs.append(
             Input(self._node, kind, source.topic, receive, qos, counters=self._counters)
         )
-        self._watches.append(watch)
+        self._monitors.append(monitor)
 
     def _on_odometry(self, message: Any, received: float) -> None:
         self._odometry = message

@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 from aladin_mhe import __version__
 from aladin_mhe.errors import InputError
 from aladin_mhe.estimation.records import Estimate, SmoothedPose
-from aladin_mhe.io.history import STATUSES, Columns, History, as_rows, stacked
-from aladin_mhe.io.scoring import compare, position_rmse
+from aladin_mhe.evaluation.history import STATUSES, Columns, History, as_rows, stacked
+from aladin_mhe.evaluation.scoring import compare, position_rmse
 from aladin_mhe.io.staging import Staging
 from aladin_mhe.landmarks import LandmarkMap
 from aladin_mhe.settings import Settings

@@ -9,10 +9,10 @@ import subprocess
 from pathlib import Path
 
 from aladin_mhe.bringup.processes import Process, Program
-from aladin_mhe.bringup.shipped import shipped
 from aladin_mhe.cache import cache_dir, locked
 from aladin_mhe.gazebo.world import world_sdf
 from aladin_mhe.io.maps import read_map
+from aladin_mhe.shipped import shipped
 
 
 def available() -> bool:

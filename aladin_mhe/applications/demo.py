@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from aladin_mhe.applications.gazebo import gazebo_processes
 from aladin_mhe.bringup.processes import (
     Node,
     Process,
@@ -16,14 +17,13 @@ from aladin_mhe.bringup.processes import (
     with_simulated_sensor,
 )
 from aladin_mhe.bringup.ros_environment import check_machine, private_domain
-from aladin_mhe.bringup.shipped import EXAMPLE_MAP, shipped
 from aladin_mhe.bringup.supervisor import POLL_SECONDS, Supervisor
 from aladin_mhe.errors import InputError, SetupError
 from aladin_mhe.estimation.records import Timing
-from aladin_mhe.gazebo.bringup import gazebo_processes
 from aladin_mhe.io.maps import read_map
 from aladin_mhe.io.parameters import to_settings
-from aladin_mhe.io.results import ResultWriter
+from aladin_mhe.replay.results import ResultWriter
+from aladin_mhe.shipped import EXAMPLE_MAP, shipped
 
 logger = logging.getLogger('aladin_mhe')
 
@@ -57,10 +57,10 @@ def demo(
         if record.exists():
             raise InputError(f'--record: {record} exists, and a bag is never overwritten')
         listeners.append(
-            Node('recorder', 'aladin_mhe.ros.recorder', {'path': str(record), **clock})
+            Node('recorder', 'aladin_mhe.ros.tools.recorder', {'path': str(record), **clock})
         )
     check_machine()
-    from aladin_mhe.ros.demo_monitor import monitoring
+    from aladin_mhe.ros.tools.demo_monitor import monitoring
 
     landmarks, settings = read_map(Path(map_path)), to_settings(parameters)
     with ResultWriter(output, landmarks, settings, report, title='demo') as writer:

@@ -11,7 +11,7 @@ from typing import Any
 from aladin_mhe.estimation.estimator import Estimator
 from aladin_mhe.io.log import map_of, open_log
 from aladin_mhe.io.maps import read_map
-from aladin_mhe.io.results import ResultWriter
+from aladin_mhe.replay.results import ResultWriter
 from aladin_mhe.settings import Settings
 
 _STEPS_BETWEEN_PROGRESS = 64

@@ -5,7 +5,7 @@ from typing import Any
 
 from aladin_mhe.errors import SetupError
 from aladin_mhe.io.messages.names import TF
-from aladin_mhe.ros.tf_message import tf_message_type
+from aladin_mhe.ros.common.tf_message import tf_message_type
 
 
 def message_class(name: str) -> Any:

@@ -46,7 +46,7 @@ def _build(folder: Path) -> None:
     logger.info('building the message type of /tf, once')
     log = folder / 'build.log'
     with log.open('w') as output:
-        command = [sys.executable, '-m', 'aladin_mhe.ros.tf_build', str(folder)]
+        command = [sys.executable, '-m', 'aladin_mhe.ros.common.tf_build', str(folder)]
         if subprocess.call(command, stdout=output, stderr=output):
             raise SetupError(
                 '/tf needs a C and C++ compiler and the Python headers (on Debian and Ubuntu: '

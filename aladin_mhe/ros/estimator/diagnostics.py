@@ -10,7 +10,7 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from rclpy.node import Node
 
 from aladin_mhe.estimation.estimator import Estimator
-from aladin_mhe.ros.outputs import key_values
+from aladin_mhe.ros.estimator.outputs import key_values
 
 DIAGNOSTICS_PERIOD = 1.0  # s
 

@@ -1,0 +1,1 @@
+"""Runs the estimator over a log, and writes the output folder."""

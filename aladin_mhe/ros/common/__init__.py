@@ -1,0 +1,1 @@
+"""What every node needs: its process, parameters, subscriptions and message types."""

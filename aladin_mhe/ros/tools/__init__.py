@@ -1,0 +1,1 @@
+"""Nodes that play, record and listen to a run."""
