@@ -41,10 +41,13 @@ setup(
     ],
     install_requires=[
         'casadi>=3.6',
+        'cffi>=1.15',
         'matplotlib>=3.5',
         'numpy>=1.21',
+        'pyproj>=3.3',
         'pyyaml>=5.4',
         'rosbags>=0.11.9',  # brings lz4 and zstd, which are also used directly
+        'scipy>=1.8',
         'tqdm>=4.57',
     ],
     extras_require={
@@ -55,9 +58,9 @@ setup(
             'ros-jazzy-std-srvs==5.3.6',
             *(f'ros-jazzy-{name}-msgs==5.3.6' for name in ROS_MESSAGES),
         ],
-        'test': ['evo', 'hypothesis', 'pytest>=7', 'scipy'],
-        'dev': ['mypy', 'ruff', 'setuptools', 'types-PyYAML', 'wheel'],
-        'benchmarks': ['do-mpc', 'gtsam>=4.3; python_version >= "3.11"', 'scipy'],
+        'test': ['evo', 'hypothesis', 'pytest>=7'],
+        'dev': ['import-linter', 'mypy', 'ruff', 'setuptools', 'types-PyYAML', 'wheel'],
+        'benchmarks': ['do-mpc', 'gtsam>=4.3; python_version >= "3.11"'],
     },
     entry_points={
         'console_scripts': [

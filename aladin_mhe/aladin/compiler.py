@@ -1,7 +1,6 @@
 """Builds C into shared libraries: once for a machine, however many processes ask together."""
 
 import contextlib
-import ctypes
 import functools
 import hashlib
 import logging
@@ -13,7 +12,9 @@ import subprocess
 import tempfile
 from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import Any
 
+from aladin_mhe.aladin.binding import ffi
 from aladin_mhe.cache import cache_dir, locked
 from aladin_mhe.errors import SetupError
 
@@ -28,20 +29,23 @@ _FLAGS = (
 )
 
 
-def load(name: str, inputs: Iterable[Path], source: Callable[[], str]) -> ctypes.CDLL:
-    """The library built from `source()`, which is called only if `inputs` have changed."""
+def load(name: str, inputs: Iterable[Path], source: Callable[[], str]) -> Any:
+    """The library built from `source()`, which is called only if `inputs` have changed.
+
+    Its attributes are the functions that have been declared to `ffi`.
+    """
     key = hashlib.sha256(f'{digest(inputs)} {_flags()} {platform.libc_ver()}'.encode())
     library = cache_dir() / 'compiled' / f'{name}-{platform.machine()}-{key.hexdigest()[:16]}.so'
     with contextlib.suppress(OSError):
-        return ctypes.CDLL(str(library))
+        return ffi.dlopen(str(library))
     try:
         with locked(library.parent):
             with contextlib.suppress(OSError):  # another process may have built it meanwhile
-                return ctypes.CDLL(str(library))
+                return ffi.dlopen(str(library))
             _build(name, source, library)
     except OSError as error:
         raise SetupError(f'cannot store compiled code ({error}); set XDG_CACHE_HOME') from None
-    return ctypes.CDLL(str(library))
+    return ffi.dlopen(str(library))
 
 
 def digest(files: Iterable[Path]) -> str:

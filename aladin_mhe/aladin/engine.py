@@ -1,23 +1,16 @@
 """Owns the memory of one coupled problem, and runs the kernel's loop on it."""
 
-import ctypes
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from aladin_mhe.aladin.native import HOOK, c, kernel
+from aladin_mhe.aladin.binding import Struct, ffi
+from aladin_mhe.aladin.native import c, kernel
 from aladin_mhe.aladin.shape import Shape
 from aladin_mhe.aladin.sparsity import Indices, Sparsity
+from aladin_mhe.aladin.variants import VARIANTS
 from aladin_mhe.errors import ProblemError
-
-VARIANTS = {
-    'rt_adjoint_bfgs': {'quasi_newton': True, 'triggered': True},
-    'adjoint_bfgs': {'quasi_newton': True, 'triggered': False},
-    'gauss_newton': {'quasi_newton': False, 'triggered': False},
-    'rt_gauss_newton': {'quasi_newton': False, 'triggered': True},
-}
 
 REASONS = {
     c.OK: 'converged',
@@ -32,8 +25,11 @@ REASONS = {
 _UPDATE_CAPACITY = 128  # rank-two updates of a part; when they fill up, its matrices are resent
 
 
-class Part:
-    """One part's buffers. `coupling` gives, in rising order, the row of b for each coupled row."""
+class Part(Struct):
+    """What the coordinator holds for one subproblem: its messages, iterate and factors.
+
+    `coupling` gives, in rising order, the row of b for each coupled row of `shape`.
+    """
 
     def __init__(self, shape: Shape, coupling: Indices) -> None:
         self.shape, self.coupling = shape, coupling
@@ -43,8 +39,9 @@ class Part:
         self.weight = np.zeros(size)
         self.reply = shape.new_reply()
         self.request = np.zeros(shape.data_start + shape.constants + len(shape.row_widths))
-        self.block = c.Block(
-            shape=shape.struct,
+        super().__init__(
+            'Part',
+            shape=shape,
             coupling=coupling,
             damping=self.damping,
             weight=self.weight,
@@ -54,10 +51,10 @@ class Part:
             scratch=shape.new_scratch(),
             solution=self.solution,
             previous=np.zeros(2 * size),
-            matrices=np.zeros(shape.struct.entries),
+            matrices=np.zeros(shape.c.entries),
             factors=shape.bordered.new_matrix(),
             update_capacity=_UPDATE_CAPACITY,
-            update_store=np.empty(_UPDATE_CAPACITY * kernel().update_size(shape.pointer)),
+            update_store=np.empty(_UPDATE_CAPACITY * kernel().update_size(shape.c)),
             work=np.zeros(8 * size + shape.coupled),
         )
 
@@ -66,41 +63,44 @@ class Part:
         widths = self.shape.row_widths
         fixed = self.shape.data_start + self.shape.constants + len(widths) + widths.sum()
         self.request = np.empty(fixed + numbers)
-        self.block.request = self.request.ctypes.data
+        self.assign(request=self.request)
 
 
-class Engine:
-    """The coordinator of `parts`. Coupled rows past the end of `b` are probes (see aladin.h)."""
+class Engine(Struct):
+    """The coordinator of `parts`.
+
+    The last `marginals` coupled rows lie past the end of `b`. They are not enforced, and select the
+    unknowns whose `marginal_covariance` is wanted.
+    """
 
     def __init__(
-        self, parts: Sequence[Part], b: NDArray[np.float64], variant: str, probes: int = 0
+        self, parts: Sequence[Part], b: NDArray[np.float64], variant: str, marginals: int = 0
     ) -> None:
         if variant not in VARIANTS:
             raise ProblemError(f'variant must be one of {", ".join(VARIANTS)}, not {variant!r}')
         self.parts = parts
-        rows = len(b) + probes
+        rows = len(b) + marginals
         self.multipliers = np.zeros(rows)
-        self.probe_covariance = np.zeros((probes, probes))
+        self.marginal_covariance = np.zeros((marginals, marginals))
         self.local_seconds = np.zeros(len(parts))
         self.log = np.zeros(c.LOG_WIDTH)
-        self.struct = c.Solver(
-            parts=len(parts),
-            blocks=[part.block for part in parts],
+        super().__init__(
+            'Engine',
+            part_count=len(parts),
+            parts=list(parts),
             couplings=len(b),
             b=b,
             multipliers=self.multipliers,
             previous_multipliers=np.zeros(rows),
-            mismatch=np.zeros(rows),
+            coupling_residual=np.zeros(rows),
             schur=Sparsity.of_blocks(rows, len(b), [p.coupling for p in parts]).new_matrix(),
             schur_work=np.zeros(rows),
-            probe_covariance=self.probe_covariance,
+            marginal_covariance=self.marginal_covariance,
             local_seconds=self.local_seconds,
             log=self.log,
-            **VARIANTS[variant],
+            quasi_newton=variant.endswith('bfgs'),
+            triggered=variant.startswith('rt_'),
         )
-        for part, block in zip(parts, self.struct.held['blocks'][0], strict=True):
-            part.block = block  # the copy that the kernel works on
-        self._pointer = ctypes.byref(self.struct)
         self._run = kernel().aladin_run
         self.errors: list[BaseException] = []
         """What callbacks have raised: C cannot unwind, so `run` raises it afterwards."""
@@ -115,13 +115,13 @@ class Engine:
                 self.errors.append(error)
             return len(self.errors)
 
-        self.struct.assign(**{name: HOOK(guarded)})
+        self.assign(**{name: ffi.callback('Hook', guarded)})
 
     def run(self) -> int:
         """Iterate from the parts' `solution` and `multipliers`. Returns a key of REASONS."""
-        status: Any = self._run(self._pointer)
+        status: int = self._run(self.c)
         if self.errors:
             error = self.errors[0]
             self.errors.clear()
             raise error
-        return int(status)
+        return status

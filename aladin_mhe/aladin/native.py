@@ -1,22 +1,17 @@
 """The compiled kernel."""
 
-import ctypes
 import functools
+from typing import Any
 
 from aladin_mhe.aladin import compiler
-from aladin_mhe.aladin.structs import Header
+from aladin_mhe.aladin.binding import declare
 
 SOURCES = sorted(compiler.KERNEL.glob('*.[ch]'))
 
-c = Header(compiler.KERNEL / 'envelope.h', compiler.KERNEL / 'aladin.h')
-
-EVALUATE = ctypes.CFUNCTYPE(
-    None, ctypes.c_int, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int, ctypes.c_void_p
-)
-HOOK = ctypes.CFUNCTYPE(ctypes.c_int)
+c = declare(compiler.KERNEL / 'aladin.h')
 
 
 @functools.cache
-def kernel() -> ctypes.CDLL:
+def kernel() -> Any:
     """Loads the kernel, after building it if this machine has not yet."""
     return compiler.load('aladin', SOURCES, lambda: '#include "aladin.c"\n')

@@ -1,13 +1,15 @@
 """An order of elimination that keeps the envelope of a part's KKT matrix narrow."""
 
 import numpy as np
+from scipy.sparse import csgraph, csr_matrix
 
 from aladin_mhe.aladin.sparsity import Indices
 
 
 def elimination_order(variables: int, size: int, pattern: Indices) -> Indices:
     """The better of the user's own order of variables and reverse Cuthill-McKee."""
-    candidates = [np.arange(size), _reverse_cuthill_mckee(size, pattern)]
+    graph = csr_matrix((np.ones(pattern.shape[1]), tuple(pattern)), shape=(size, size))
+    candidates = [np.arange(size), csgraph.reverse_cuthill_mckee(graph)]
     orders = [_delay_multipliers(order, variables, pattern) for order in candidates]
     return min(orders, key=lambda order: _stored(order, pattern))
 
@@ -27,25 +29,3 @@ def _stored(order: Indices, pattern: Indices) -> int:
     first = np.arange(len(order))
     np.minimum.at(first, placed.max(axis=0), placed.min(axis=0))
     return int((np.arange(len(order)) - first).sum())
-
-
-def _reverse_cuthill_mckee(size: int, pattern: Indices) -> Indices:
-    neighbours: list[set[int]] = [set() for _ in range(size)]
-    for i, j in pattern.T.tolist():
-        neighbours[i].add(j)
-        neighbours[j].add(i)
-
-    def by_degree(nodes: set[int]) -> list[int]:
-        return sorted(nodes, key=lambda node: (len(neighbours[node]), node))
-
-    order: list[int] = []
-    unseen = set(range(size))
-    for root in by_degree(unseen):
-        if root in unseen:
-            unseen.remove(root)
-            queue = [root]
-            for node in queue:
-                queue += by_degree(neighbours[node] & unseen)
-                unseen -= neighbours[node]
-            order += queue
-    return np.array(order[::-1])

@@ -33,8 +33,8 @@ class Subproblem:
     x0: ArrayLike | None = None
 
 
-class CheckedPart:
-    """A subproblem whose shapes and values have been checked, with its derivatives."""
+class Derivatives:
+    """The functions that the kernel evaluates for one subproblem, which is checked on the way."""
 
     def __init__(self, index: int, part: Subproblem) -> None:
         self.name = f'part {index}'
@@ -111,9 +111,9 @@ class CheckedPart:
 
 def check_problem(
     subproblems: Sequence[Subproblem], b: ArrayLike | None
-) -> tuple[list[CheckedPart], Array]:
+) -> tuple[list[Derivatives], Array]:
     """The parts and b, or a ProblemError that names the part at fault."""
-    parts = [CheckedPart(index, part) for index, part in enumerate(subproblems)]
+    parts = [Derivatives(index, part) for index, part in enumerate(subproblems)]
     if not parts:
         raise ProblemError('there are no parts')
     target = np.zeros(len(parts[0].A)) if b is None else numbers(b, 'b').ravel()
@@ -142,7 +142,7 @@ def numbers(value: Any, name: str) -> Array:
     return array
 
 
-def _check_coupling(parts: Sequence[CheckedPart], rows: int) -> None:
+def _check_coupling(parts: Sequence[Derivatives], rows: int) -> None:
     reach = np.hstack([part.A @ part.free_directions() for part in parts])
     scale = np.linalg.norm(np.hstack([part.A for part in parts]), axis=1, keepdims=True)
     padded = np.hstack([reach / np.maximum(scale, 1e-300), np.zeros((rows, rows))])

@@ -1,6 +1,5 @@
 """The structure of a part, laid out for the kernel: which terms touch what, and in what order."""
 
-import ctypes
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from aladin_mhe.aladin.binding import Struct
 from aladin_mhe.aladin.native import c, kernel
 from aladin_mhe.aladin.sparsity import Indices, Sparsity
 
@@ -24,7 +24,7 @@ class Term:
     """C functions or None, indexed by VALUE, GRADIENT, APPROXIMATE, EXACT and ADJOINT."""
 
 
-class Shape:
+class Shape(Struct):
     """A part whose unknowns are numbered variables first, then multipliers, then constants.
 
     `slots` places terms on those numbers, `coupling` is the non-zero rows of A, and `order` is
@@ -57,18 +57,19 @@ class Shape:
             np.append(at, np.searchsorted(entries, key))
             for at, key in zip(placed, keys, strict=True)
         ]
-        link_rows, link_variables = np.nonzero(coupling)
-        link_columns = self.place[link_variables]
+        a_rows, a_variables = np.nonzero(coupling)
+        a_columns = self.place[a_variables]
         self.bordered = Sparsity(
             size + self.coupled,
             size,
-            np.append(rows, size + link_rows),
-            np.append(columns, link_columns),
+            np.append(rows, size + a_rows),
+            np.append(columns, a_columns),
         )
         """Of K with A around it, as the coordinator factorises it."""
 
         terms = list(dict.fromkeys(term for term, _ in slots))
-        self.struct = c.Shape(
+        super().__init__(
+            'Shape',
             size=size,
             variables=variables,
             constants=constants,
@@ -83,29 +84,29 @@ class Shape:
             entries=len(entries),
             entry_row=rows,
             entry_column=columns,
-            links=len(link_rows),
-            link_row=link_rows,
-            link_column=link_columns,
-            link_value=coupling[link_rows, link_variables],
+            a_entries=len(a_rows),
+            a_row=a_rows,
+            a_column=a_columns,
+            a_value=coupling[a_rows, a_variables],
             kkt=Sparsity(size, size, rows, columns).new_matrix(),
         )
-        self.pointer = ctypes.byref(self.struct)
 
     def new_reply(self) -> NDArray[np.float64]:
         """Room for the longest reply."""
-        return np.zeros(c.REPLY_HEADER + 3 * self.size + self.struct.entries)
+        return np.zeros(c.REPLY_HEADER + 3 * self.size + self.c.entries)
 
     def new_scratch(self) -> NDArray[np.float64]:
         """Working memory for a local solve."""
-        return np.zeros(kernel().local_scratch_size(self.pointer))
+        return np.zeros(kernel().local_scratch_size(self.c))
 
     def _keys(self, pairs: Indices) -> Indices:
         """Lower-triangle positions as single numbers; those on a constant sort past the end."""
         return pairs.max(axis=0) * self.size + pairs.min(axis=0)
 
 
-def _term_struct(term: Term) -> Any:
-    return c.Term(
+def _term_struct(term: Term) -> Struct:
+    return Struct(
+        'Term',
         size=term.size,
         entries=term.pattern.shape[1],
         row_width=term.row_width,

@@ -1,6 +1,5 @@
 """`solve`: ALADIN on any problem of the paper's form (1)."""
 
-import ctypes
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,10 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from aladin_mhe.aladin.binding import doubles, ffi
 from aladin_mhe.aladin.engine import REASONS, Engine, Part
-from aladin_mhe.aladin.native import EVALUATE, c
+from aladin_mhe.aladin.native import c
 from aladin_mhe.aladin.ordering import elimination_order
-from aladin_mhe.aladin.problem import Array, CheckedPart, Subproblem, check_problem, numbers
+from aladin_mhe.aladin.problem import Array, Derivatives, Subproblem, check_problem, numbers
 from aladin_mhe.aladin.shape import Shape, Term
 from aladin_mhe.errors import ProblemError
 
@@ -72,12 +72,12 @@ def solve(
     """
     if not (0 < rho < math.inf and tolerance >= 0 and 1 <= max_iterations < 2**31):
         raise ProblemError('rho and max_iterations must be positive, and tolerance not negative')
-    checked, target = check_problem(parts, b)
+    derivatives, target = check_problem(parts, b)
     errors: list[BaseException] = []
-    damping = _DAMPING * (max(part.curvature for part in checked) or 1.0)
-    engine = Engine([_lay_out(part, damping, errors) for part in checked], target, variant)
+    damping = _DAMPING * (max(part.curvature for part in derivatives) or 1.0)
+    engine = Engine([_lay_out(part, damping, errors) for part in derivatives], target, variant)
     engine.errors = errors
-    engine.struct.assign(
+    engine.assign(
         as_printed=as_printed,
         rho=rho,
         local_steps=_LOCAL_STEPS,
@@ -94,7 +94,7 @@ def solve(
 
     status = engine.run()
 
-    state = engine.struct
+    state = engine.c
     culprit = f' in part {state.failed_part}' if state.failed_part >= 0 else ''
     return Result(
         x=history[-1].x,
@@ -110,22 +110,22 @@ def solve(
     )
 
 
-def _lay_out(checked: CheckedPart, damping: float, errors: list[BaseException]) -> Part:
-    size = checked.variables + checked.constraints
+def _lay_out(derivatives: Derivatives, damping: float, errors: list[BaseException]) -> Part:
+    size = derivatives.variables + derivatives.constraints
     functions = [
-        _callback(checked.functions[mode], errors) if mode in checked.functions else None
+        _callback(derivatives.functions[mode], errors) if mode in derivatives.functions else None
         for mode in range(c.ADJOINT + 1)
     ]
-    rows = np.flatnonzero(checked.A.any(axis=1))
+    rows = np.flatnonzero(derivatives.A.any(axis=1))
     shape = Shape(
-        checked.variables,
-        [(Term(size, 0, checked.pattern, functions), np.arange(size))],
-        checked.A[rows],
-        elimination_order(checked.variables, size, checked.pattern),
+        derivatives.variables,
+        [(Term(size, 0, derivatives.pattern, functions), np.arange(size))],
+        derivatives.A[rows],
+        elimination_order(derivatives.variables, size, derivatives.pattern),
     )
     part = Part(shape, rows)
-    variables = shape.place[: checked.variables]
-    part.solution[variables] = checked.x0
+    variables = shape.place[: derivatives.variables]
+    part.solution[variables] = derivatives.x0
     part.weight[variables] = 1.0
     part.damping[variables] = damping
     part.request[-1] = 1  # the one slot is evaluated once
@@ -138,18 +138,18 @@ def _callback(function: Any, errors: list[BaseException]) -> Any:
     buffer, call = function.buffer()
     buffer.set_arg(0, argument.data)
     buffer.set_res(0, result.data)
-    source, target = argument.ctypes.data, result.ctypes.data
+    source, target = doubles(argument), doubles(result)
 
-    def evaluate(_size: int, z: int, _rows: int, _count: int, out: int, _: Any = buffer) -> None:
+    def evaluate(_size: int, z: Any, _rows: Any, _count: int, out: Any, _: Any = buffer) -> None:
         try:
-            ctypes.memmove(source, z, argument.nbytes)
+            ffi.memmove(source, z, argument.nbytes)
             call()
         except BaseException as error:
             errors.append(error)
             result[:] = math.nan
-        ctypes.memmove(out, target, result.nbytes)
+        ffi.memmove(out, target, result.nbytes)
 
-    return EVALUATE(evaluate)
+    return ffi.callback('Evaluate', evaluate)
 
 
 def _unknowns(part: Part) -> list[Array]:
@@ -161,8 +161,8 @@ def _last_round(engine: Engine) -> Iteration:
     log = engine.log.tolist()
     return Iteration(
         x=[_unknowns(part)[0] for part in engine.parts],
-        residual=log[c.LOG_RESIDUAL],
-        coupling_error=log[c.LOG_MISMATCH],
+        residual=log[c.LOG_STEP],
+        coupling_error=log[c.LOG_COUPLING],
         numbers_up=int(log[c.LOG_UP]),
         numbers_down=int(log[c.LOG_DOWN]),
         matrices_sent=log[c.LOG_EXTRA] == c.EXTRA_MATRICES,

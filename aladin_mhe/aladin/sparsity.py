@@ -1,11 +1,9 @@
 """Where the factors of a symmetric matrix are not zero, for envelope.h."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
-from aladin_mhe.aladin.native import c
+from aladin_mhe.aladin.binding import Struct
 
 Indices = NDArray[np.intp]
 
@@ -46,8 +44,9 @@ class Sparsity:
         pairs = np.hstack([block[np.array(np.tril_indices(len(block)))] for block in blocks])
         return cls(size, pivots, *pairs)
 
-    def new_matrix(self) -> Any:
-        return c.Envelope(
+    def new_matrix(self) -> Struct:
+        return Struct(
+            'Envelope',
             size=self._size,
             pivots=self._pivots,
             stored=self._stored,

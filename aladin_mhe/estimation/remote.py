@@ -3,7 +3,6 @@
 A message is a fixed header and an array of doubles, laid out as in aladin.h.
 """
 
-import ctypes
 import functools
 import os
 import struct
@@ -11,9 +10,8 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, Protocol
 
-import numpy as np
-
 from aladin_mhe.aladin import compiler
+from aladin_mhe.aladin.binding import doubles, ffi
 from aladin_mhe.aladin.engine import Part
 from aladin_mhe.aladin.native import c, kernel
 from aladin_mhe.aladin.shape import Shape
@@ -85,36 +83,36 @@ class RemoteParts:
             for k, structure in enumerate(self._structures)
         ]
         requests = [
-            header + ctypes.string_at(part.block.request, 8 * part.block.request_size)
+            header + ffi.buffer(part.c.request, 8 * part.c.request_size)[:]
             for header, part in zip(self._headers, self._parts, strict=True)
         ]
         self._transport.exchange(requests, self._accept)
-        seconds = [part.reply[c.REPLY_SECONDS] for part in self._parts if part.block.answered]
+        seconds = [part.reply[c.REPLY_SECONDS] for part in self._parts if part.c.answered]
         self.waited_on_solves += float(max(seconds, default=0.0))
         if missing := len(self._parts) - len(seconds):
             self._counters.add('solved_locally', count=missing)
 
     def _accept(self, index: int, reply: bytes) -> bool:
-        block = self._parts[index].block
+        part = self._parts[index].c
         try:
-            numbers = self._check(block, self._headers[index], bytes(reply))
+            numbers = self._check(part, self._headers[index], bytes(reply))
         except ProtocolError as error:
             self._counters.add(f'{error.cause}_reply', f'worker {index}: {error}')
             return False
-        ctypes.memmove(block.reply, numbers, len(numbers))
-        block.answered = True
+        ffi.memmove(part.reply, numbers, len(numbers))
+        part.answered = True
         return True
 
     @staticmethod
-    def _check(block: Any, header: bytes, reply: bytes) -> bytes:
+    def _check(part: Any, header: bytes, reply: bytes) -> bytes:
         numbers = _numbers(reply)
         if reply[_ROUND] != header[_ROUND]:
             raise ProtocolError('stale', 'a reply came after its round had ended')
         if not reply.startswith(header):
             raise ProtocolError('mismatched', 'a reply is for another sub-window or other settings')
-        if block.answered:
+        if part.answered:
             raise ProtocolError('duplicate', 'a reply came twice')
-        if len(numbers) != 8 * block.reply_size:
+        if len(numbers) != 8 * part.reply_size:
             raise ProtocolError('malformed', 'a reply has the wrong length')
         if struct.unpack_from('d', numbers, 8 * c.REPLY_STATUS)[0] != c.OK:
             raise ProtocolError('failed', 'its local solve failed')
@@ -133,12 +131,12 @@ class SubwindowWorker:
     def serve(self, request: bytes) -> bytes:
         """The reply, or a ProtocolError if the request is not one of this version's."""
         request = bytes(request)
-        numbers = _numbers(request)
+        numbers = doubles(_numbers(request))
         shape, reply, scratch = _workspace(*_HEADER.unpack_from(request)[4:])
-        if not self._kernel.request_fits(shape.pointer, numbers, len(numbers) // 8):
+        if not self._kernel.request_fits(shape.c, numbers, len(numbers)):
             raise ProtocolError('malformed', 'a request does not fit its own sub-window')
-        size = self._kernel.local_solve(shape.pointer, numbers, reply, scratch)
-        return request[: _HEADER.size] + ctypes.string_at(reply, 8 * size)
+        size = self._kernel.local_solve(shape.c, numbers, reply, scratch)
+        return request[: _HEADER.size] + ffi.buffer(reply, 8 * size)[:]
 
 
 def _numbers(message: bytes) -> bytes:
@@ -147,7 +145,7 @@ def _numbers(message: bytes) -> bytes:
     if message[_FINGERPRINT] != fingerprint().encode():
         raise ProtocolError('mismatched', 'the other end runs another version of aladin_mhe')
     numbers = message[_HEADER.size :]
-    if not kernel().numbers_are_finite(numbers, len(numbers) // 8):
+    if not kernel().numbers_are_finite(doubles(numbers), len(numbers) // 8):
         raise ProtocolError('non_finite', 'a message holds NaN or infinity')
     return numbers
 
@@ -165,5 +163,4 @@ def _workspace(
     shape = build_shape(
         compiled.load_model(MODELS[model]), Layout(stages, bool(is_first), estimated)
     )
-    as_ctypes = np.ctypeslib.as_ctypes
-    return shape, as_ctypes(shape.new_reply()), as_ctypes(shape.new_scratch())
+    return shape, doubles(shape.new_reply()), doubles(shape.new_scratch())

@@ -211,7 +211,7 @@ class Tracker:
 
     def _timing(self, started: float) -> Timing:
         engine = self._window.engine
-        solver = engine.struct
+        solver = engine.c
         waited = solver.exchange_seconds - self._remote.waited_on_solves if self._remote else 0.0
         fields = (
             perf_counter() - started,
@@ -222,7 +222,7 @@ class Tracker:
             solver.sensitivity_updates,
             8 * int(solver.numbers_up),
             8 * int(solver.numbers_down),
-            min(solver.residual, 1e9),
+            min(solver.step_norm, 1e9),
         )
         return _timing(fields)
 

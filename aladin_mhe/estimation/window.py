@@ -1,6 +1,5 @@
 """The moving-horizon problem: poses, odometry and sightings of the last `horizon` periods."""
 
-import ctypes
 import struct
 from collections.abc import Iterator, Mapping
 from itertools import pairwise
@@ -9,11 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from aladin_mhe.aladin.binding import Struct, doubles, ffi
 from aladin_mhe.aladin.engine import REASONS, Engine, Part
 from aladin_mhe.aladin.native import c
 from aladin_mhe.aladin.sparsity import Sparsity
 from aladin_mhe.estimation.calibration import calibration_values
-from aladin_mhe.estimation.native import kernel, w
+from aladin_mhe.estimation.native import kernel
 from aladin_mhe.estimation.subwindow import Layout, build_shape, split
 from aladin_mhe.geometry import Pose
 from aladin_mhe.models.compiled import CompiledModel
@@ -24,9 +24,7 @@ Array = NDArray[np.float64]
 Doubles = Any
 """A ctypes view of an array: its slices are lists of floats, at a fraction of NumPy's cost."""
 
-_MOTION = struct.Struct(f'{len(Motion._fields)}d')
-_VIEW = struct.Struct(f'{len(Viewpoint._fields)}d')
-_VERDICT = struct.Struct('4d?7x')  # a Verdict of window.c
+_VERDICT = struct.Struct('4d?7x')  # a Verdict of window.h
 
 _NO_LIMIT = 1e9  # sigmas
 _DIVERGED = 10.0  # m or rad: a last round that still moves this far has not found the optimum
@@ -56,11 +54,12 @@ class Window:
         self.calibration: Doubles = next(views)
         self.mean: Doubles = next(views)
         self.correction: Doubles = next(views)
-        self._arrival = w.Belief(mean=np.zeros(size), covariance=np.zeros((size, size)))
+        self._arrival = Struct('Belief', mean=np.zeros(size), covariance=np.zeros((size, size)))
         self._estimated = np.array(estimated)
         limit = np.array([0.0] * 3 + [value.prior**2 for value in self.values if value.estimated])
         self.row_width = model.sighting.row_width
-        self._struct = w.Window(
+        self._struct = Struct(
+            'Window',
             propagate=model.propagate,
             linearise=model.linearise,
             motion_width=len(Motion._fields),
@@ -82,14 +81,14 @@ class Window:
             counts=np.zeros(horizon * len(settings.sensors)),
             rows=np.zeros(0),
             arrival=self._arrival,
-            newest=w.Belief(mean=self._mean, covariance=self.covariance),
+            newest=Struct('Belief', mean=self._mean, covariance=self.covariance),
             correction=correction,
             dense=Sparsity.of_blocks(size, size, [np.arange(size)]).new_matrix(),
-            solver=self.engine.struct,
+            solver=self.engine,
             part_start=starts,
             places=np.hstack([part.shape.place[: part.shape.size] for part in self.engine.parts]),
         )
-        self._pointer = ctypes.byref(self._struct)
+        self._pointer = self._struct.c
         self._kernel = kernel()
         self._reserve(256)
         self.configure(settings)
@@ -102,7 +101,7 @@ class Window:
             gate=settings.gate if robust else _NO_LIMIT,
             loss_width=settings.loss_width if robust else _NO_LIMIT,
         )
-        self.engine.struct.assign(
+        self.engine.assign(
             rho=settings.rho,
             local_steps=1,
             tolerance=settings.tolerance,
@@ -144,12 +143,12 @@ class Window:
         self.poses[:] = self.mean[:3]
         for name in ('noises', 'costates', 'motions', 'counts'):
             self._struct.held[name][:] = 0
-        self._struct.stored = 0
+        self._pointer.stored = 0
         self.engine.multipliers[:] = 0.0
 
     def advance(self, motion: Motion) -> None:
         """Marginalise the oldest pose into the arrival cost, and predict a new one."""
-        self._kernel.window_advance(self._pointer, _MOTION.pack(*motion))
+        self._kernel.window_advance(self._pointer, motion)
 
     def admit(
         self, age: int, sensor: int, view: tuple[float, ...], measurements: bytes, count: int
@@ -158,13 +157,13 @@ class Window:
 
         Returns how many passed, and a verdict on each.
         """
-        if self._struct.stored + count > self._capacity:
-            self._reserve(2 * (self._struct.stored + count))
+        if self._pointer.stored + count > self._capacity:
+            self._reserve(2 * (self._pointer.stored + count))
         stage, verdicts = self.horizon - 1 - age, self._verdicts
         accepted = self._kernel.window_admit(
-            self._pointer, stage, sensor, _VIEW.pack(*view), measurements, count, verdicts
+            self._pointer, stage, sensor, view, doubles(measurements), count, verdicts
         )
-        return accepted, _VERDICT.iter_unpack(verdicts[: count * _VERDICT.size])
+        return accepted, _VERDICT.iter_unpack(ffi.buffer(verdicts, count * _VERDICT.size)[:])
 
     def solve(self) -> str:
         """Run ALADIN. On failure, leaves the window as it was and returns the reason."""
@@ -173,7 +172,7 @@ class Window:
         status = self.engine.run()
         if status not in (c.OK, c.OUT_OF_ROUNDS, c.OUT_OF_TIME):
             return REASONS[status]
-        if not self.engine.struct.residual < _DIVERGED:
+        if not self.engine.c.step_norm < _DIVERGED:
             return 'the iteration diverged'
         if not self._kernel.window_unpack(self._pointer):
             return 'the covariance is not positive definite'
@@ -181,8 +180,8 @@ class Window:
 
     def reckon(self, pose: Pose, motion: Motion) -> Pose:
         """`pose` moved by `motion`, under the present calibration."""
-        moved = (ctypes.c_double * 3)(*pose)
-        self._kernel.window_reckon(self._pointer, moved, _MOTION.pack(*motion))
+        moved = ffi.new('double[3]', pose)
+        self._kernel.window_reckon(self._pointer, moved, motion)
         return moved[0], moved[1], moved[2]
 
     def linearise(
@@ -190,15 +189,18 @@ class Window:
     ) -> tuple[Array, Array]:
         """Errors in sigmas (n, m, 2), and their Jacobians by pose, of rows[chosen[i]] at pose i."""
         out = np.empty((*chosen.shape, 16))
-        integers = [array.astype(np.int32).tobytes() for array in (chosen, sensors)]
+        integers = [
+            ffi.from_buffer('int[]', array.astype(np.int32).tobytes())
+            for array in (chosen, sensors)
+        ]
         self._kernel.window_linearise(
             self._pointer,
             len(poses),
-            poses.tobytes(),
+            doubles(poses.tobytes()),
             chosen.shape[1],
             *integers,
-            rows.tobytes(),
-            ctypes.c_void_p(out.ctypes.data),
+            doubles(rows.tobytes()),
+            doubles(out),
         )
         return out[..., :2], out[..., 2:12].reshape(*chosen.shape, 2, 5)[..., :3]
 
@@ -207,17 +209,17 @@ class Window:
         rows = np.zeros(sightings * self.row_width)
         rows[: len(self._struct.held['rows'])] = self._struct.held['rows']
         self._struct.assign(rows=rows)
-        self._verdicts: Any = ctypes.create_string_buffer(sightings * _VERDICT.size)
+        self._verdicts = ffi.new('Verdict[]', sightings)
         for part in self.engine.parts:  # any one could get them all; untouched pages cost nothing
             part.reserve(len(rows))
 
 
 def _build_engine(model: CompiledModel, layouts: list[Layout], size: int, variant: str) -> Engine:
-    """Parts in a chain. The last one's end is coupled to nothing: it probes the covariance."""
+    """Parts in a chain. The last one's end is coupled to nothing: it selects the covariance."""
     parts = []
     for k, layout in enumerate(layouts):
         shape = build_shape(model, layout)
         part = Part(shape, np.arange(max(k - 1, 0) * size, (k + 1) * size))
         part.weight[shape.place[: 3 * (layout.stages + 1)]] = 1.0  # the tolerance is on poses
         parts.append(part)
-    return Engine(parts, np.zeros((len(parts) - 1) * size), variant, probes=size)
+    return Engine(parts, np.zeros((len(parts) - 1) * size), variant, marginals=size)

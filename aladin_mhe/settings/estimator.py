@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
+from aladin_mhe.aladin.variants import VARIANTS
 from aladin_mhe.settings.declare import setting
 
-VARIANTS = ('rt_adjoint_bfgs', 'adjoint_bfgs', 'gauss_newton', 'rt_gauss_newton')
 MODELS = ('landmarks', 'paper')
 MAX_HORIZON = 100_000
 

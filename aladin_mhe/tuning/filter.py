@@ -1,15 +1,14 @@
 """A Kalman filter that stands in for the estimator, so that a log can be run hundreds of times."""
 
-import ctypes
 import functools
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from aladin_mhe.aladin import compiler, native
-from aladin_mhe.aladin.structs import Header
+from aladin_mhe.aladin.binding import Struct, declare
 from aladin_mhe.estimation.calibration import CalibrationValue
 from aladin_mhe.estimation.window import Array
 from aladin_mhe.models.compiled import load_model
@@ -21,9 +20,10 @@ TAIL = 3.0  # sigmas: errors are normal up to here, and heavy-tailed beyond
 CHANNELS = ('range', 'bearing')
 
 _FOLDER = Path(__file__).with_name('kernel')
-_HEADER = Header(_FOLDER / 'filter.h')
 _START_WIDENING = 10.0  # of a trial's covariance, since that has seen the same sightings
 _LONGEST_STEP = 0.2  # s
+
+declare(_FOLDER / 'filter.h')
 
 
 class Pass(NamedTuple):
@@ -34,7 +34,7 @@ class Pass(NamedTuple):
 
 
 @functools.cache
-def _kernel() -> ctypes.CDLL:
+def _kernel() -> Any:
     sources = [*_FOLDER.glob('*.[ch]'), *native.SOURCES]
     return compiler.load('tuning', sources, lambda: f'#include "{_FOLDER / "filter.c"}"\n')
 
@@ -82,7 +82,8 @@ class Filter:
         mean[3:first_slot] = [value.value for value in calibration]
         variances[3:first_slot] = [value.estimated * value.prior**2 for value in calibration]
         motions = self._course.motions(self._times, values)
-        run = _HEADER.Filter(
+        run = Struct(
+            'Filter',
             propagate=model.propagate,
             linearise=model.linearise,
             odometry_values=len(OdometryCalibration._fields),
@@ -106,7 +107,7 @@ class Filter:
             innovations=np.zeros(sightings.measured.shape),
             variances=np.ones(sightings.measured.shape),
         )
-        _kernel().filter_run(ctypes.byref(run))
+        _kernel().filter_run(run.c)
         held = run.held
         deviations = np.sqrt(abs(held['covariance'].diagonal())).tolist()
         return Pass(

@@ -8,6 +8,7 @@ from aladin_mhe.aladin import compiler
 from aladin_mhe.errors import SetupError
 
 SOURCE = 'int answer(void) { return 42; }'
+compiler.ffi.cdef('int answer(void);')
 
 
 @pytest.fixture(autouse=True)
@@ -18,6 +19,7 @@ def empty_cache(tmp_path, monkeypatch):
 def test_five_processes_that_start_together_build_once():
     script = (
         'from aladin_mhe.aladin import compiler\n'
+        'compiler.ffi.cdef("int answer(void);")\n'
         f'print(compiler.load("tiny", [], lambda: print("built") or {SOURCE!r}).answer())'
     )
     command = [sys.executable, '-c', script]

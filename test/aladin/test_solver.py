@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from aladin_mhe.aladin import Subproblem, solve
-from aladin_mhe.aladin.engine import VARIANTS
 from aladin_mhe.aladin.reference import distance, solve_whole
+from aladin_mhe.aladin.variants import VARIANTS
 from aladin_mhe.paper.problem import optimum, subproblems
 
 EXAMPLE = Path(__file__).parents[2] / 'examples' / 'sensor_network.py'

@@ -5,7 +5,7 @@ import pytest
 from support.runs import Run
 
 from aladin_mhe import AladinMheError, Estimator, Mounting, Settings, Sighting
-from aladin_mhe.aladin.engine import VARIANTS
+from aladin_mhe.aladin.variants import VARIANTS
 from aladin_mhe.geometry import between, compose
 from aladin_mhe.paper.problem import NOISE, PERIOD, reference
 from aladin_mhe.simulation.scenario import simulate

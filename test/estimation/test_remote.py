@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support.runs import Run
 
-from aladin_mhe.aladin.engine import VARIANTS
+from aladin_mhe.aladin.variants import VARIANTS
 from aladin_mhe.errors import ProtocolError
 from aladin_mhe.estimation.remote import SubwindowWorker
 from aladin_mhe.simulation.scenario import simulate

@@ -11,7 +11,7 @@ import pytest
 
 from aladin_mhe import Estimator, Settings, Sighting
 from aladin_mhe.aladin import compiler
-from aladin_mhe.aladin.engine import VARIANTS
+from aladin_mhe.aladin.variants import VARIANTS
 from aladin_mhe.estimation.window import Window
 from aladin_mhe.models.codegen import generate
 from aladin_mhe.models.compiled import CompiledModel

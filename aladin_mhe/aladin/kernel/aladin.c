@@ -1,8 +1,12 @@
 /* Algorithm 1 and its variants: the one loop behind inline workers, worker nodes and `solve`.
  * The kernel is one translation unit, so that its small loops are inlined. */
+#define FOR_EACH_PART(part, engine)          \
+    for (Part **next = engine->parts, *part; \
+         next < engine->parts + engine->part_count && (part = *next); next++)
+
 #include "local.c"
 
-#include "block.c"
+#include "kkt.c"
 #include "coordinator.c"
 #include "safeguard.c"
 #include "wire.c"
@@ -13,128 +17,127 @@ static int is_trigger(int k) {
 }
 
 /* What the workers add to their replies in round k, counted from the last (re)start. */
-static int extra_for(const Solver *solver, int k) {
+static int extra_for(const Engine *engine, int k) {
     if (k == 1) return EXTRA_MATRICES;
-    if (solver->triggered && !is_trigger(k)) return NO_EXTRA;
-    if (!solver->quasi_newton) return EXTRA_MATRICES;
-    for (int i = 0; i < solver->parts; i++)
-        if (solver->blocks[i].updates + 2 > solver->blocks[i].update_capacity)
+    if (engine->triggered && !is_trigger(k)) return NO_EXTRA;
+    if (!engine->quasi_newton) return EXTRA_MATRICES;
+    for (int i = 0; i < engine->part_count; i++)
+        if (engine->parts[i]->updates + 2 > engine->parts[i]->update_capacity)
             return EXTRA_MATRICES;
     return EXTRA_ADJOINT;
 }
 
-static void write_requests(Solver *solver, int extra, double rho) {
-    solver->log[LOG_EXTRA] = extra;
-    solver->log[LOG_UP] = solver->log[LOG_DOWN] = solver->log[LOG_SECONDS] = 0;
-    solver->log[LOG_MISMATCH] = NAN;
-    for (Block *block = solver->blocks; block < solver->blocks + solver->parts; block++) {
-        const Shape *s = block->shape;
-        double *y = block->request + REQUEST_HEADER;
-        block->request[ASK_EXTRA] = extra;
-        block->request[ASK_RHO] = rho;
-        block->request[ASK_STEPS] = solver->local_steps;
-        block->request[ASK_BARE_GRADIENT] = solver->as_printed;
+static void write_requests(Engine *engine, int extra, double rho) {
+    engine->log[LOG_EXTRA] = extra;
+    engine->log[LOG_UP] = engine->log[LOG_DOWN] = engine->log[LOG_SECONDS] = 0;
+    engine->log[LOG_COUPLING] = NAN;
+    FOR_EACH_PART (part, engine) {
+        const Shape *s = part->shape;
+        double *y = part->request + REQUEST_HEADER;
+        part->request[ASK_EXTRA] = extra;
+        part->request[ASK_RHO] = rho;
+        part->request[ASK_STEPS] = engine->local_steps;
+        part->request[ASK_BARE_GRADIENT] = engine->as_printed;
         for (int i = 0; i < s->size; i++)
-            y[i] = s->is_variable[i] ? block->solution[i] : block->previous[i];
+            y[i] = s->is_variable[i] ? part->solution[i] : part->previous[i];
         for (int i = 0; i < s->coupled; i++)
-            y[s->size + i] = solver->multipliers[block->coupling[i]];
-        block->reply_size = reply_size(s, extra);
-        block->answered = 0;
-        solver->log[LOG_DOWN] += block->request_size;
-        solver->log[LOG_UP] += block->reply_size;
+            y[s->size + i] = engine->multipliers[part->coupling[i]];
+        part->reply_size = reply_size(s, extra);
+        part->answered = 0;
+        engine->log[LOG_DOWN] += part->request_size;
+        engine->log[LOG_UP] += part->reply_size;
     }
-    solver->numbers_up += solver->log[LOG_UP];
-    solver->numbers_down += solver->log[LOG_DOWN];
+    engine->numbers_up += engine->log[LOG_UP];
+    engine->numbers_down += engine->log[LOG_DOWN];
 }
 
 /* Steps 1 and 2: the local solves, by workers where they answer and here where they do not. */
-static int collect_replies(Solver *solver) {
-    if (solver->exchange) {
+static int collect_replies(Engine *engine) {
+    if (engine->exchange) {
         const double started = seconds();
-        if (solver->exchange()) return ABORTED;
-        solver->exchange_seconds += seconds() - started;
+        if (engine->exchange()) return ABORTED;
+        engine->exchange_seconds += seconds() - started;
     }
-    for (int i = 0; i < solver->parts; i++) {
-        Block *block = solver->blocks + i;
-        if (!block->answered)
-            local_solve(block->shape, block->request, block->reply, block->scratch);
-        solver->local_seconds[i] += block->reply[REPLY_SECONDS];
-        if (block->reply[REPLY_STATUS] != OK) {
-            solver->failed_part = i;
-            return (int)block->reply[REPLY_STATUS];
+    for (int i = 0; i < engine->part_count; i++) {
+        Part *part = engine->parts[i];
+        if (!part->answered) local_solve(part->shape, part->request, part->reply, part->scratch);
+        engine->local_seconds[i] += part->reply[REPLY_SECONDS];
+        if (part->reply[REPLY_STATUS] != OK) {
+            engine->failed_part = i;
+            return (int)part->reply[REPLY_STATUS];
         }
     }
     return OK;
 }
 
 /* Brings H, C and their factors up to date, in the rounds that call for it. */
-static int update_sensitivities(Solver *solver, int extra) {
+static int update_sensitivities(Engine *engine, int extra) {
     if (extra == NO_EXTRA) return OK;
-    for (int i = 0; i < solver->parts; i++) {
-        Block *block = solver->blocks + i;
+    for (int i = 0; i < engine->part_count; i++) {
+        Part *part = engine->parts[i];
         if (extra == EXTRA_ADJOINT) {
-            block_learn(block, !solver->as_printed);
-        } else if (!block_refresh(block, solver->as_printed && solver->quasi_newton)) {
-            solver->failed_part = i;
+            adjoint_bfgs_update(part, !engine->as_printed);
+        } else if (!kkt_factor(part, engine->as_printed && engine->quasi_newton)) {
+            engine->failed_part = i;
             return SINGULAR_PART;
         }
     }
-    if (!factor_coupling(solver)) return SINGULAR_COUPLING;
-    if (extra == EXTRA_MATRICES) read_probes(solver);
-    solver->sensitivity_updates += solver->rounds > 1;
+    if (!factor_coupling(engine)) return SINGULAR_COUPLING;
+    if (extra == EXTRA_MATRICES) read_marginal_covariance(engine);
+    engine->sensitivity_updates += engine->rounds > 1;
     return OK;
 }
 
 /* Steps 3 and 4. */
-static int coordinate(Solver *solver, Safeguard *guard, int extra) {
-    measure_mismatch(solver);
-    if (!safeguard_accepts(guard, solver)) return NO_PROGRESS;
-    const int status = update_sensitivities(solver, extra);
+static int coordinate(Engine *engine, Safeguard *guard, int extra) {
+    measure_coupling(engine);
+    if (!safeguard_accepts(guard, engine)) return NO_PROGRESS;
+    const int status = update_sensitivities(engine, extra);
     if (status != OK) return status;
-    solve_coupled_qp(solver);
-    solver->residual = step_length(solver);
-    if (!isfinite(solver->residual)) return NOT_FINITE;
-    if (safeguard_distrusts(guard, solver, extra)) return NO_PROGRESS;
-    take_step(solver);
+    solve_coupled_qp(engine);
+    engine->step_norm = step_norm(engine);
+    if (!isfinite(engine->step_norm)) return NOT_FINITE;
+    if (safeguard_rejects_step(guard, engine, extra)) return NO_PROGRESS;
+    take_step(engine);
+    measure_optimality(engine);
     return OK;
 }
 
-static int iterate(Solver *solver, Safeguard *guard, int extra) {
-    solver->rounds++;
-    solver->failed_part = -1;
-    solver->residual = INFINITY;
-    write_requests(solver, extra, safeguard_rho(guard, solver));
-    int status = collect_replies(solver);
+static int iterate(Engine *engine, Safeguard *guard, int extra) {
+    engine->rounds++;
+    engine->failed_part = -1;
+    engine->step_norm = INFINITY;
+    write_requests(engine, extra, safeguard_rho(guard, engine));
+    int status = collect_replies(engine);
     if (status == OK) {
         const double started = seconds();
-        status = coordinate(solver, guard, extra);
-        solver->coordination_seconds += solver->log[LOG_SECONDS] = seconds() - started;
+        status = coordinate(engine, guard, extra);
+        engine->coordination_seconds += engine->log[LOG_SECONDS] = seconds() - started;
     }
-    solver->log[LOG_RESIDUAL] = solver->residual;
-    return status == ABORTED || (solver->observe && solver->observe()) ? ABORTED : status;
+    engine->log[LOG_STEP] = engine->step_norm;
+    return status == ABORTED || (engine->observe && engine->observe()) ? ABORTED : status;
 }
 
-/* Iterates from each block's `solution` and from `multipliers`, and leaves the result in them. */
-int aladin_run(Solver *solver) {
+/* Iterates from each part's `solution` and from `multipliers`, and leaves the result in them. */
+int aladin_run(Engine *engine) {
     const double started = seconds();
-    solver->rounds = solver->sensitivity_updates = solver->restarts = 0;
-    solver->numbers_up = solver->numbers_down = 0;
-    solver->coordination_seconds = solver->exchange_seconds = 0;
-    for (Block *block = solver->blocks; block < solver->blocks + solver->parts; block++)
-        copy(block->previous, block->solution, block->shape->size);
-    clear(solver->local_seconds, solver->parts);
-    copy(solver->previous_multipliers, solver->multipliers, solver->couplings);
-    Safeguard guard = {.round = 1, .share = 1, .stiffness = 1, .last_residual = INFINITY};
+    engine->rounds = engine->sensitivity_updates = engine->restarts = engine->converged = 0;
+    engine->constraint_violation = engine->coupling_violation = engine->stationarity = INFINITY;
+    engine->numbers_up = engine->numbers_down = 0;
+    engine->coordination_seconds = engine->exchange_seconds = 0;
+    FOR_EACH_PART (part, engine) copy(part->previous, part->solution, part->shape->size);
+    clear(engine->local_seconds, engine->part_count);
+    copy(engine->previous_multipliers, engine->multipliers, engine->couplings);
+    Safeguard guard = {.round = 1, .alpha = 1, .rho_factor = 1, .last_step_norm = INFINITY};
     for (;;) {
-        const int extra = extra_for(solver, guard.round);
-        const int status = iterate(solver, &guard, extra);
-        if (status == ABORTED || (status == OK && solver->residual <= solver->tolerance))
-            return status;
+        const int extra = extra_for(engine, guard.round);
+        const int status = iterate(engine, &guard, extra);
+        if (status == ABORTED || engine->converged) return status;
         const int failed = status != OK && status != NO_PROGRESS;
-        if (solver->rounds >= solver->max_rounds) return failed ? status : OUT_OF_ROUNDS;
-        if (solver->time_budget > 0 && seconds() - started > solver->time_budget)
+        if (engine->rounds >= engine->max_rounds) return failed ? status : OUT_OF_ROUNDS;
+        if (engine->time_budget > 0 && seconds() - started > engine->time_budget)
             return failed ? status : OUT_OF_TIME;
-        if (status == OK) safeguard_proceed(&guard, solver, extra);
-        else if (!safeguard_retreat(&guard, solver, status)) return status;
+        if (status == OK) safeguard_proceed(&guard, engine, extra);
+        else if (!safeguard_retreat(&guard, engine, status)) return status;
     }
 }

@@ -4,10 +4,23 @@
  * gradient of its Lagrangian in z is then F = (v + J^T mu, g), and its Hessian is the KKT matrix
  * K = (H, C^T; C, 0). Equation numbers are the paper's.
  *
- * Python reads the enums and structs below (structs.py): keep to one plain field a line. */
+ * Python reads this file too (binding.py), so it holds declarations only. */
 #pragma once
 
-#include "envelope.h"
+/* A symmetric matrix and its factors; see envelope.h. */
+typedef struct {
+    int size;
+    int pivots; /* rows to eliminate; the rest end up holding the Schur complement */
+    int stored;
+    int *row; /* entry (i, j) is value[row[i] + j] */
+    double *value;
+    int *column_start; /* in the list of the entries of L, which runs by columns */
+    int *lower_row;
+    int *lower_column;
+    int *from_last_row; /* the list by falling rows, in which no write waits for the last */
+    double *lower;
+    double *inverse_pivot;
+} Envelope;
 
 enum { VALUE, GRADIENT, APPROXIMATE, EXACT, ADJOINT };
 
@@ -36,17 +49,17 @@ typedef struct {
     double *is_variable;
     int slots;
     int widest_term;
-    Term *terms;
+    Term **terms;
     int *slot_term;
     int *slot_start;
     int *slot_index; /* for each slot, its places in z, then among the entries */
     int entries;     /* of the lower triangle of K */
     int *entry_row;
     int *entry_column;
-    int links; /* entries of A_i */
-    int *link_row;
-    int *link_column;
-    double *link_value;
+    int a_entries; /* entries of A_i */
+    int *a_row;
+    int *a_column;
+    double *a_value;
     Envelope *kkt; /* where K and its factors are not zero; a local solve brings the storage */
 } Shape;
 
@@ -69,7 +82,7 @@ enum {
     ABORTED
 };
 
-/* What the coordinator holds for one part. */
+/* A part: what the coordinator holds for one subproblem. */
 typedef struct {
     Shape *shape;
     int *coupling;   /* the row of the whole coupling for each coupled row */
@@ -90,25 +103,25 @@ typedef struct {
     int update_capacity;
     double *update_store;
     double *work;
-} Block;
+} Part;
 
-enum { LOG_RESIDUAL, LOG_MISMATCH, LOG_UP, LOG_DOWN, LOG_SECONDS, LOG_EXTRA, LOG_WIDTH };
+enum { LOG_STEP, LOG_COUPLING, LOG_UP, LOG_DOWN, LOG_SECONDS, LOG_EXTRA, LOG_WIDTH };
 
 /* Returns 0 to go on. */
 typedef int (*Hook)(void);
 
 typedef struct {
-    int parts;
-    Block *blocks;
+    int part_count;
+    Part **parts;
     int couplings;
     double *b;
     double *multipliers; /* lambda */
     double *previous_multipliers;
-    double *mismatch; /* b - sum A x, at the local solutions */
-    /* Rows past `couplings` are probes: never enforced, they yield `probe_covariance`. */
+    double *coupling_residual; /* b - sum A x, at the local solutions */
+    /* Rows past `couplings` are not enforced: they select the `marginal_covariance`. */
     Envelope *schur;
     double *schur_work;
-    double *probe_covariance;
+    double *marginal_covariance;
 
     int quasi_newton; /* adjoint BFGS, or else Gauss-Newton */
     int triggered;    /* the real-time form */
@@ -125,14 +138,24 @@ typedef struct {
     int sensitivity_updates;
     int restarts;
     int failed_part;
-    double residual;
+    double step_norm;            /* of the last round, weighted */
+    double constraint_violation; /* the largest |g| at the last local solutions */
+    double coupling_violation;   /* the largest |sum A x - b| there */
+    double stationarity;         /* the Newton decrement there: the last step in the norm of H */
+    int converged;               /* the step and |g| are both within the tolerance */
     double numbers_up;
     double numbers_down;
     double coordination_seconds;
     double exchange_seconds;
     double *local_seconds; /* for each part */
     double *log;           /* of the last round */
-} Solver;
+} Engine;
 
+int update_size(const Shape *shape);
+int local_scratch_size(const Shape *shape);
+int numbers_are_finite(const double *numbers, int count);
+int request_fits(const Shape *shape, const double *request, int size);
 int local_solve(const Shape *shape, const double *request, double *reply, double *scratch);
-int aladin_run(Solver *solver);
+int aladin_run(Engine *engine);
+
+#include "envelope.h"

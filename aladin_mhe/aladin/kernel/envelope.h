@@ -6,20 +6,6 @@
 #include <math.h>
 #include <string.h>
 
-typedef struct {
-    int size;
-    int pivots; /* rows to eliminate; the rest end up holding the Schur complement */
-    int stored;
-    int *row; /* entry (i, j) is value[row[i] + j] */
-    double *value;
-    int *column_start; /* in the list of the entries of L, which runs by columns */
-    int *lower_row;
-    int *lower_column;
-    int *from_last_row; /* the list by falling rows, in which no write waits for the last */
-    double *lower;
-    double *inverse_pivot;
-} Envelope;
-
 static inline int smaller(int a, int b) { return a < b ? a : b; }
 static inline int larger(int a, int b) { return a > b ? a : b; }
 

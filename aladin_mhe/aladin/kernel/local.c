@@ -19,8 +19,8 @@ static int factor_kkt(const Shape *s, const Envelope *m, const double *entries,
     for (int i = 0; i < s->size; i++)
         m->value[m->row[i] + i] += s->is_variable[i] ? shift + (damping ? damping[i] : 0) : -slack;
     if (m->size > s->size)
-        for (int k = 0; k < s->links; k++)
-            m->value[m->row[s->size + s->link_row[k]] + s->link_column[k]] = s->link_value[k];
+        for (int k = 0; k < s->a_entries; k++)
+            m->value[m->row[s->size + s->a_row[k]] + s->a_column[k]] = s->a_value[k];
     return envelope_factor(m) == s->size - s->variables;
 }
 
@@ -43,7 +43,7 @@ typedef struct {
     const double *y, *counts;
     double rho;
     double *z, *trial, *gradient; /* each followed by room for the constants */
-    double *entries, *step, *price, *term_z, *term_out;
+    double *entries, *step, *a_lambda, *term_z, *term_out;
     Envelope factors;
 } Local;
 
@@ -55,7 +55,7 @@ static void evaluate(const Local *l, int mode, const double *z) {
     if (with_entries) clear(l->entries, s->entries + 1);
     const double *rows = l->counts + s->slots;
     for (int slot = 0; slot < s->slots; slot++) {
-        const Term *term = s->terms + s->slot_term[slot];
+        const Term *term = s->terms[s->slot_term[slot]];
         const int count = (int)l->counts[slot], *index = s->slot_index + s->slot_start[slot];
         const double *own_rows = rows, *out = l->term_out;
         rows += count * term->row_width;
@@ -78,12 +78,12 @@ static double merit(const Local *l, const double *z, double penalty) {
     double value = l->gradient[0] + penalty * l->gradient[1];
     for (int i = 0; i < l->shape->size; i++) {
         const double moved = l->shape->is_variable[i] * (z[i] - l->y[i]);
-        value += (l->price[i] + 0.5 * l->rho * moved) * moved;
+        value += (l->a_lambda[i] + 0.5 * l->rho * moved) * moved;
     }
     return value;
 }
 
-/* The share of the step to take: backtracks on the exact 1-norm penalty function. */
+/* The step length: backtracks on the exact 1-norm penalty function. */
 static double line_search(const Local *l) {
     const Shape *s = l->shape;
     double penalty = 1;
@@ -91,9 +91,9 @@ static double line_search(const Local *l) {
         if (!s->is_variable[i]) penalty = fmax(penalty, 1.5 * fabs(l->z[i] + l->step[i]));
     const double start = merit(l, l->z, penalty);
     const double round_off = 1e-11 * (fabs(start) + penalty);
-    for (double share = 1; share > 1e-10; share *= 0.5) {
-        for (int i = 0; i < s->size; i++) l->trial[i] = l->z[i] + share * l->step[i];
-        if (merit(l, l->trial, penalty) <= start + round_off) return share;
+    for (double alpha = 1; alpha > 1e-10; alpha *= 0.5) {
+        for (int i = 0; i < s->size; i++) l->trial[i] = l->z[i] + alpha * l->step[i];
+        if (merit(l, l->trial, penalty) <= start + round_off) return alpha;
     }
     return 0;
 }
@@ -105,7 +105,7 @@ static int newton_step(const Local *l, int mode) {
     if (factor_convex(s, &l->factors, l->entries, NULL, l->rho) < 0) return SINGULAR_PART;
     for (int i = 0; i < s->size; i++)
         l->step[i] =
-            -l->gradient[i] - l->price[i] - s->is_variable[i] * l->rho * (l->z[i] - l->y[i]);
+            -l->gradient[i] - l->a_lambda[i] - s->is_variable[i] * l->rho * (l->z[i] - l->y[i]);
     envelope_forward(&l->factors, l->step);
     envelope_backward(&l->factors, l->step);
     return OK;
@@ -117,11 +117,11 @@ static int minimise(const Local *l, int steps) {
     for (int k = 0; k < steps; k++) {
         const int status = newton_step(l, steps == 1 ? APPROXIMATE : EXACT);
         if (status != OK) return status;
-        const double share = steps == 1 ? 1 : line_search(l);
-        add_scaled(l->z, share, l->step, 0, s->size);
+        const double alpha = steps == 1 ? 1 : line_search(l);
+        add_scaled(l->z, alpha, l->step, 0, s->size);
         int settled = 1;
         for (int i = 0; i < s->size && settled; i++)
-            settled = s->is_variable[i] * fabs(share * l->step[i]) < 1e-10 * (1 + fabs(l->z[i]));
+            settled = s->is_variable[i] * fabs(alpha * l->step[i]) < 1e-10 * (1 + fabs(l->z[i]));
         if (settled) break;
     }
     return OK;
@@ -160,7 +160,7 @@ int local_solve(const Shape *s, const double *request, double *reply, double *sc
     l.trial = take(&scratch, padded);
     l.gradient = take(&scratch, padded);
     l.step = take(&scratch, padded);
-    l.price = take(&scratch, padded);
+    l.a_lambda = take(&scratch, padded);
     l.entries = take(&scratch, s->entries + 1);
     l.term_z = take(&scratch, s->widest_term);
     l.term_out = take(&scratch, s->widest_term);
@@ -170,9 +170,9 @@ int local_solve(const Shape *s, const double *request, double *reply, double *sc
     copy(l.z, y, n);
     copy(l.z + n, constants, s->constants);
     copy(l.trial + n, constants, s->constants);
-    clear(l.price, n);
-    for (int k = 0; k < s->links; k++)
-        l.price[s->link_column[k]] += s->link_value[k] * lambda[s->link_row[k]];
+    clear(l.a_lambda, n);
+    for (int k = 0; k < s->a_entries; k++)
+        l.a_lambda[s->a_column[k]] += s->a_value[k] * lambda[s->a_row[k]];
 
     int status = minimise(&l, steps);
 

@@ -12,7 +12,7 @@ int request_fits(const Shape *s, const double *request, int size) {
     for (int slot = 0; slot < s->slots; slot++) {
         const double count = request[counts + slot];
         if (!(count >= 0 && count <= size && count == floor(count))) return 0;
-        expected += count * s->terms[s->slot_term[slot]].row_width;
+        expected += count * s->terms[s->slot_term[slot]]->row_width;
     }
     const double extra = request[ASK_EXTRA];
     return expected == size && request[ASK_STEPS] == 1 &&

@@ -9,12 +9,6 @@ static const double DAMPING = 1e-8;
  * a long gap the pose dominates, and a hopeful model would lock good sightings out. */
 static const double GATE_CAUTION = 4;
 
-/* What window_admit says of a sighting: of its range, then of its bearing. */
-typedef struct {
-    double residual[2], spread[2];
-    long long accepted;
-} Verdict;
-
 static int sum(const int *counts, int from, int to) {
     int total = 0;
     for (int k = from; k < to; k++) total += counts[k];
@@ -43,7 +37,7 @@ static void shift(double *a, int count, int by) {
 static void move_multipliers(const Window *w) {
     const int d = w->dimension;
     const double *row = w->rows;
-    for (int part = 1, counted = 0; part < w->solver->parts; part++) {
+    for (int part = 1, counted = 0; part < w->solver->part_count; part++) {
         const int stage = w->part_start[part] - 1;
         const double *pose = w->poses + POSE * stage, *costate = w->costates + POSE * stage;
         const double nothing[POSE] = {0};
@@ -154,14 +148,14 @@ static void transfer(const Window *w, int part, const int *place, int into_windo
         {w->newest->mean + POSE, w->dimension - POSE},
         {w->costates + POSE * start, POSE * stages},
     };
-    double *z = w->solver->blocks[part].solution;
+    double *z = w->solver->parts[part]->solution;
     for (int g = 0; g < 4; g++)
         for (int k = 0; k < groups[g].count; k++, place++)
             if (into_window) groups[g].values[k] = z[*place];
             else z[*place] = groups[g].values[k];
 }
 
-static void write_damping(const Window *w, const Block *block, const int *place, int stages) {
+static void write_damping(const Window *w, const Part *block, const int *place, int stages) {
     const int d = w->dimension;
     for (int j = 0; j < d; j++) {
         const double damping = DAMPING / w->newest->covariance[j * d + j];
@@ -175,8 +169,8 @@ static void write_damping(const Window *w, const Block *block, const int *place,
 int window_pack(const Window *w) {
     const int d = w->dimension, *place = w->places;
     const double *rows = w->rows;
-    for (int part = 0; part < w->solver->parts; part++) {
-        Block *block = w->solver->blocks + part;
+    for (int part = 0; part < w->solver->part_count; part++) {
+        Part *block = w->solver->parts[part];
         const int start = w->part_start[part], stages = w->part_start[part + 1] - start;
         const int *counts = w->counts + start * w->sensors, slots = stages * w->sensors;
         transfer(w, part, place, 0);
@@ -205,12 +199,12 @@ int window_pack(const Window *w) {
 /* Takes the solution into the window. Returns 0, and changes nothing, if its covariance is bad. */
 int window_unpack(const Window *w) {
     const int d = w->dimension, *place = w->places;
-    const double *solved = w->solver->probe_covariance, *pose = w->poses + POSE * w->horizon;
+    const double *solved = w->solver->marginal_covariance, *pose = w->poses + POSE * w->horizon;
     double *mean = w->newest->mean, *covariance = w->newest->covariance;
     if (!factor_covariance(w, solved)) return 0;
-    for (int part = 0; part < w->solver->parts; part++) {
+    for (int part = 0; part < w->solver->part_count; part++) {
         transfer(w, part, place, 1);
-        place += w->solver->blocks[part].shape->size;
+        place += w->solver->parts[part]->shape->size;
     }
     for (int k = 0; k < w->calibrations; k++)
         if (w->belief_index[k] >= 0) w->calibration[k] = mean[w->belief_index[k]];
@@ -230,7 +224,8 @@ int window_unpack(const Window *w) {
 
 /* For the locator: linearises `each` chosen sightings at each of `count` poses. */
 void window_linearise(const Window *w, int count, const double *poses, int each, const int *chosen,
-                      const int *sensors, const double *rows, Linearisation *out) {
+                      const int *sensors, const double *rows, double *numbers) {
+    Linearisation *out = (Linearisation *)numbers;
     for (int i = 0; i < count; i++)
         for (int k = 0; k < each; k++, chosen++)
             *out++ =

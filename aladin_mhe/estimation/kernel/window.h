@@ -1,5 +1,5 @@
 /* The moving window: what is done for each stage and each sighting around a solve.
- * Python reads the enums and structs below: keep to one plain field a line. */
+ * Python reads this file too, so it holds declarations only. */
 #pragma once
 
 #include "aladin.h"
@@ -43,7 +43,24 @@ typedef struct {
     double *correction; /* of the newest pose by the last solve: forward, yaw, their variances */
     Envelope *dense;
 
-    Solver *solver;
+    Engine *solver;
     int *part_start; /* first stage of each part, and the horizon last */
     int *places;     /* Shape.place of each part in turn */
 } Window;
+
+/* What window_admit says of a sighting: of its range, then of its bearing. */
+typedef struct {
+    double residual[2], spread[2];
+    long long accepted;
+} Verdict;
+
+void window_advance(Window *w, const double *motion);
+int window_admit(Window *w, int stage, int sensor, const double *view, const double *measurements,
+                 int count, Verdict *verdicts);
+int window_pack(const Window *w);
+int window_unpack(const Window *w);
+void window_linearise(const Window *w, int count, const double *poses, int each, const int *chosen,
+                      const int *sensors, const double *rows, double *numbers);
+void window_reckon(const Window *w, double *pose, const double *motion);
+void arrival_gradient(int size, const double *z, const double *row, int count, double *out);
+void arrival_matrices(int size, const double *z, const double *row, int count, double *out);

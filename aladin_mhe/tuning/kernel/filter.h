@@ -1,5 +1,5 @@
 /* A Kalman filter on the estimator's own model, over a whole log in one call.
- * Python reads the enums and structs below: keep to one plain field a line. */
+ * Python reads this file too, so it holds declarations only. */
 #pragma once
 
 #include "aladin.h"
@@ -36,3 +36,5 @@ typedef struct {
     double *innovations; /* by sighting, then range and bearing */
     double *variances;
 } Filter;
+
+void filter_run(const Filter *f);

@@ -19,12 +19,12 @@ int update_size(const Shape *s) {
     return sizeof(Update) / sizeof(double) + 4 * (s->size + s->coupled);
 }
 
-static Update *update_at(const Block *block, int k) {
-    return (Update *)(block->update_store + (size_t)k * update_size(block->shape));
+static Update *update_at(const Part *part, int k) {
+    return (Update *)(part->update_store + (size_t)k * update_size(part->shape));
 }
 
-static double *column(const Block *block, Update *update, int k) {
-    return update->vectors + k * block->factors->size;
+static double *column(const Part *part, Update *update, int k) {
+    return update->vectors + k * part->factors->size;
 }
 
 /* t += sign * (u0 u1) m (p q)^T on entries [from, to). */
@@ -35,26 +35,26 @@ static void add_pair(double *t, double sign, const double *u0, const double *u1,
 }
 
 /* First half of a solve with K: subtracts A K^-1 t from the coupled rows of t. */
-static void block_forward(const Block *block, double *t) {
-    const int n = block->shape->size;
-    for (int k = 0; k < block->updates; k++) {
-        Update *u = update_at(block, k);
-        const double *z0 = column(block, u, 2), *z1 = column(block, u, 3);
+static void kkt_forward(const Part *part, double *t) {
+    const int n = part->shape->size;
+    for (int k = 0; k < part->updates; k++) {
+        Update *u = update_at(part, k);
+        const double *z0 = column(part, u, 2), *z1 = column(part, u, 3);
         double p = 0, q = 0;
         for (int i = 0; i < n; i++) p += z0[i] * t[i], q += z1[i] * t[i];
         u->projection[0] = p, u->projection[1] = q;
-        add_pair(t, -1, z0, z1, u->core, p, q, n, block->factors->size);
+        add_pair(t, -1, z0, z1, u->core, p, q, n, part->factors->size);
     }
-    envelope_forward(block->factors, t);
+    envelope_forward(part->factors, t);
 }
 
 /* Second half, given lambda in the coupled rows: leaves K^-1 (t - A^T lambda). */
-static void block_backward(const Block *block, double *t) {
-    const int n = block->shape->size, all = block->factors->size;
-    envelope_backward(block->factors, t);
-    for (int k = 0; k < block->updates; k++) {
-        Update *u = update_at(block, k);
-        const double *z0 = column(block, u, 2), *z1 = column(block, u, 3);
+static void kkt_backward(const Part *part, double *t) {
+    const int n = part->shape->size, all = part->factors->size;
+    envelope_backward(part->factors, t);
+    for (int k = 0; k < part->updates; k++) {
+        Update *u = update_at(part, k);
+        const double *z0 = column(part, u, 2), *z1 = column(part, u, 3);
         const double p = u->projection[0] + dot(z0, t, n, all);
         const double q = u->projection[1] + dot(z1, t, n, all);
         add_pair(t, -1, z0, z1, u->core, p, q, 0, n);
@@ -62,36 +62,36 @@ static void block_backward(const Block *block, double *t) {
 }
 
 /* out = K v. */
-static void block_multiply(const Block *block, const double *v, double *out) {
-    const Shape *s = block->shape;
+static void kkt_multiply(const Part *part, const double *v, double *out) {
+    const Shape *s = part->shape;
     for (int i = 0; i < s->size; i++)
-        out[i] = s->is_variable[i] * (block->damping[i] + block->shift) * v[i];
+        out[i] = s->is_variable[i] * (part->damping[i] + part->shift) * v[i];
     for (int e = 0; e < s->entries; e++) {
         const int i = s->entry_row[e], j = s->entry_column[e];
-        out[i] += block->matrices[e] * v[j];
-        if (i != j) out[j] += block->matrices[e] * v[i];
+        out[i] += part->matrices[e] * v[j];
+        if (i != j) out[j] += part->matrices[e] * v[i];
     }
-    for (int k = 0; k < block->updates; k++) {
-        Update *u = update_at(block, k);
-        const double *u0 = column(block, u, 0), *u1 = column(block, u, 1);
+    for (int k = 0; k < part->updates; k++) {
+        Update *u = update_at(part, k);
+        const double *u0 = column(part, u, 0), *u1 = column(part, u, 1);
         add_pair(out, 1, u0, u1, u->d, dot(u0, v, 0, s->size), dot(u1, v, 0, s->size), 0, s->size);
     }
 }
 
 /* K += (u0 u1) d (u0 u1)^T. If `guarded`, not where that would leave K near to singular. */
-static void block_update(Block *block, const double *u0, const double *u1, Pair d, int guarded) {
-    const int n = block->shape->size, all = block->factors->size;
-    Update *u = update_at(block, block->updates);
-    double *z0 = column(block, u, 2), *z1 = column(block, u, 3), *border = block->work;
+static void kkt_update(Part *part, const double *u0, const double *u1, Pair d, int guarded) {
+    const int n = part->shape->size, all = part->factors->size;
+    Update *u = update_at(part, part->updates);
+    double *z0 = column(part, u, 2), *z1 = column(part, u, 3), *border = part->work;
     for (int k = 0; k < 2; k++) {
         double *z = k ? z1 : z0;
-        copy(column(block, u, k), k ? u1 : u0, n);
+        copy(column(part, u, k), k ? u1 : u0, n);
         copy(z, k ? u1 : u0, n);
         clear(z + n, all - n);
-        block_forward(block, z);
+        kkt_forward(part, z);
         copy(border, z + n, all - n);
         clear(z + n, all - n);
-        block_backward(block, z);
+        kkt_backward(part, z);
         copy(z + n, border, all - n);
     }
     const double det_d = d.a * d.c - d.b * d.b;
@@ -104,49 +104,49 @@ static void block_update(Block *block, const double *u0, const double *u1, Pair 
     u->d = d;
     u->core = (Pair){m.c / det, -m.b / det, m.a / det};
     for (int i = n; i < all; i++)
-        add_pair(block->factors->value + block->factors->row[i], 1, z0, z1, u->core, z0[i], z1[i],
-                 n, i + 1);
-    block->updates++;
+        add_pair(part->factors->value + part->factors->row[i], 1, z0, z1, u->core, z0[i], z1[i], n,
+                 i + 1);
+    part->updates++;
 }
 
 /* Takes the matrices of the reply and factorises them. Returns whether that worked. */
-static int block_refresh(Block *block, int identity_hessian) {
-    const Shape *s = block->shape;
-    copy(block->matrices, block->reply + REPLY_HEADER + 2 * s->size, s->entries);
+static int kkt_factor(Part *part, int identity_hessian) {
+    const Shape *s = part->shape;
+    copy(part->matrices, part->reply + REPLY_HEADER + 2 * s->size, s->entries);
     if (identity_hessian)
         for (int e = 0; e < s->entries; e++)
             if (s->is_variable[s->entry_row[e]] && s->is_variable[s->entry_column[e]])
-                block->matrices[e] = 0;
-    block->updates = 0;
-    block->shift =
-        factor_convex(s, block->factors, block->matrices, block->damping, identity_hessian);
-    return block->shift >= 0;
+                part->matrices[e] = 0;
+    part->updates = 0;
+    part->shift = factor_convex(s, part->factors, part->matrices, part->damping, identity_hessian);
+    return part->shift >= 0;
 }
 
 /* The BFGS update (9) of H and the adjoint update (10) of C, from this reply and the last. */
-static void block_learn(Block *block, int guarded) {
-    const Shape *s = block->shape;
+static void adjoint_bfgs_update(Part *part, int guarded) {
+    const Shape *s = part->shape;
     const int n = s->size;
-    const double *z = block->reply + REPLY_HEADER, *gradient = z + n, *sent = gradient + n;
-    double *step = block->work + block->factors->size, *sigma = step + n, *change = sigma + n;
-    double *gamma = change + n, *h_step = gamma + n, *c_miss = h_step + n, *row_miss = c_miss + n;
+    const double *z = part->reply + REPLY_HEADER, *gradient = z + n, *sent = gradient + n;
+    double *step = part->work + part->factors->size, *sigma = step + n, *change = sigma + n;
+    double *gamma = change + n, *h_step = gamma + n, *c_error = h_step + n,
+           *adjoint_error = c_error + n;
     int moved = !guarded;
     for (int i = 0; i < n; i++) {
-        const double variable = s->is_variable[i], delta = z[i] - block->previous[i];
+        const double variable = s->is_variable[i], delta = z[i] - part->previous[i];
         step[i] = variable * delta;
         sigma[i] = delta - step[i];
         gamma[i] = variable ? *sent++ : 0;
-        change[i] = gradient[i] - block->previous[n + i];
+        change[i] = gradient[i] - part->previous[n + i];
         moved |= fabs(step[i]) > 1e-8 * (1 + fabs(z[i]));
     }
     if (!moved) return; /* the differences would be round-off */
 
-    block_multiply(block, step, h_step);
-    block_multiply(block, sigma, row_miss);
+    kkt_multiply(part, step, h_step);
+    kkt_multiply(part, sigma, adjoint_error);
     for (int i = 0; i < n; i++) {
         const double variable = s->is_variable[i];
-        c_miss[i] = (1 - variable) * (change[i] - h_step[i]);
-        row_miss[i] = variable * (gamma[i] - row_miss[i]);
+        c_error[i] = (1 - variable) * (change[i] - h_step[i]);
+        adjoint_error[i] = variable * (gamma[i] - adjoint_error[i]);
         h_step[i] *= variable;
         /* Without gamma, the change in v + J^T mu is that at a fixed mu. */
         change[i] = variable * (change[i] - guarded * gamma[i]);
@@ -155,15 +155,15 @@ static void block_learn(Block *block, int guarded) {
     const double expected = dot(step, h_step, 0, n);
     double found = dot(step, change, 0, n);
     if (guarded && found < 0.2 * expected) { /* Powell's damping keeps H positive definite */
-        const double share = 0.8 * expected / (expected - found);
-        for (int i = 0; i < n; i++) change[i] = share * change[i] + (1 - share) * h_step[i];
+        const double theta = 0.8 * expected / (expected - found);
+        for (int i = 0; i < n; i++) change[i] = theta * change[i] + (1 - theta) * h_step[i];
         found = 0.2 * expected;
     }
     if (!guarded || expected > 0)
-        block_update(block, h_step, change, (Pair){-1 / expected, 0, 1 / found}, guarded);
+        kkt_update(part, h_step, change, (Pair){-1 / expected, 0, 1 / found}, guarded);
 
-    const double denominator = dot(row_miss, step, 0, n);
-    const double norms = sqrt(dot(row_miss, row_miss, 0, n) * dot(step, step, 0, n));
+    const double denominator = dot(adjoint_error, step, 0, n);
+    const double norms = sqrt(dot(adjoint_error, adjoint_error, 0, n) * dot(step, step, 0, n));
     if (fabs(denominator) > guarded * 0.1 * norms)
-        block_update(block, c_miss, row_miss, (Pair){0, 1 / denominator, 0}, guarded);
+        kkt_update(part, c_error, adjoint_error, (Pair){0, 1 / denominator, 0}, guarded);
 }
