@@ -3,6 +3,10 @@
 import math
 
 Pose = tuple[float, float, float]
+Twist = tuple[float, float, float]
+"""Forward speed, leftward speed and turn rate."""
+
+ORIGIN: Pose = (0.0, 0.0, 0.0)
 
 
 def wrap(angle: float) -> float:
@@ -31,9 +35,17 @@ def invert(b_in_a: Pose) -> Pose:
     return between(b_in_a, (0.0, 0.0, 0.0))
 
 
-def arc(distance: float, turn: float) -> Pose:
+def arc(distance: float, turn: float, sideways: float = 0.0) -> Pose:
     """Where a robot ends, in its starting frame, after driving `distance` while turning."""
     half = 0.5 * turn
-    sin = math.sin(half)
-    chord = distance * sin / half if half else distance
-    return chord * math.cos(half), chord * sin, turn
+    cos, sin = math.cos(half), math.sin(half)
+    chord = sin / half if half else 1.0
+    ahead, left = chord * distance, chord * sideways
+    return ahead * cos - left * sin, ahead * sin + left * cos, turn
+
+
+def increment(start: Pose, end: Pose) -> Pose:
+    """Forward, lateral and turn from `start` to `end`, in the frame of the heading halfway."""
+    dx, dy, turn = end[0] - start[0], end[1] - start[1], end[2] - start[2]
+    cos, sin = math.cos(start[2] + turn / 2), math.sin(start[2] + turn / 2)
+    return cos * dx + sin * dy, cos * dy - sin * dx, turn

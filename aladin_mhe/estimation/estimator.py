@@ -11,14 +11,16 @@ from numpy.typing import ArrayLike
 from aladin_mhe.counters import Counters
 from aladin_mhe.errors import InputError, SettingsError
 from aladin_mhe.estimation.calibration import warn_if_implausible
-from aladin_mhe.estimation.clock import Clock
-from aladin_mhe.estimation.odometry import SLACK, Odometry
+from aladin_mhe.estimation.odometry.clock import Clock
+from aladin_mhe.estimation.odometry.integrator import Integrator
+from aladin_mhe.estimation.odometry.plausibility import Message
+from aladin_mhe.estimation.odometry.track import SLACK
 from aladin_mhe.estimation.records import Estimate, Mounting, Sighting, SmoothedPose
 from aladin_mhe.estimation.remote import RemoteParts, Transport
 from aladin_mhe.estimation.sightings import SightingQueue
 from aladin_mhe.estimation.tracker import Tracker
 from aladin_mhe.estimation.window import Window
-from aladin_mhe.geometry import Pose, wrap
+from aladin_mhe.geometry import Pose, Twist, wrap
 from aladin_mhe.landmarks import LandmarkMap
 from aladin_mhe.models.compiled import load_model
 from aladin_mhe.settings import Settings, declarations
@@ -85,10 +87,17 @@ class Estimator:
         return self._window.newest_calibration()
 
     def add_odometry(
-        self, time: float, v: float, omega: float, v_noise: float = 0.0, omega_noise: float = 0.0
+        self,
+        time: float,
+        v: float,
+        omega: float,
+        v_noise: float = 0.0,
+        omega_noise: float = 0.0,
+        *,
+        lateral: float = 0.0,
     ) -> None:
         """A velocity that holds until the next. Noises are standard deviations; 0 is unknown."""
-        self._add_odometry(time, (v, omega), v_noise, omega_noise)
+        self._add_odometry(Message(time, None, (v, lateral, omega), v_noise, omega_noise))
 
     def add_odometry_pose(
         self,
@@ -98,9 +107,12 @@ class Estimator:
         yaw: float,
         v_noise: float = 0.0,
         omega_noise: float = 0.0,
+        *,
+        twist: Twist | None = None,
+        pose_noise: float = 0.0,
     ) -> None:
         """The robot's pose in its odometry frame, of which only the changes are used."""
-        self._add_odometry(time, (x, y, yaw), v_noise, omega_noise)
+        self._add_odometry(Message(time, (x, y, yaw), twist, v_noise, omega_noise, pose_noise))
 
     def add_sightings(
         self,
@@ -148,7 +160,7 @@ class Estimator:
         stamped up to its own time, however much more has been added.
         """
         clock, max_gap = self._clock, self.settings.max_gap
-        if clock.doubted and clock.odometry < (doubted := clock.doubted[-1][0]) <= time:
+        if clock.held and clock.odometry < (doubted := clock.held[-1][0]) <= time:
             if time == doubted or doubted > clock.newest + max_gap:
                 time = min(clock.newest, math.nextafter(doubted, -math.inf))
             else:
@@ -163,7 +175,7 @@ class Estimator:
         latest = self.latest
         if latest is None or not abs(time - latest.time) <= self.settings.max_gap:
             return None
-        track, knot = self._odometry.at(time, math.inf)
+        track, knot = self._odometry.at(time - self.settings.odometry_delay, math.inf)
         motion = self._tracker.motion.since_last_step(track, knot, abs(time - latest.time))
         x, y, yaw = self._window.reckon(latest.pose, motion)
         slope = np.array([[1, 0, latest.y - y], [0, 1, x - latest.x], [0, 0, 1]])
@@ -229,7 +241,7 @@ class Estimator:
 
     def reset(self) -> None:
         """Return to the state at construction. Only the counters are kept."""
-        self._clock: Clock[tuple[float, ...]] = Clock(self.settings.max_gap, self.counters)
+        self._clock = Clock(self.settings.max_gap, self.counters)
         self._ready = []
         self._start_over()
 
@@ -244,42 +256,38 @@ class Estimator:
             self.set_pose(self.settings.initial_pose)
 
     def _drop_inputs(self) -> None:
-        self._odometry = Odometry(self.settings, self.counters)
+        self._integrator = Integrator(self.settings, self.counters)
+        self._odometry = self._integrator.track
         self._sightings.clear()
         self._steps = 0
 
-    def _add_odometry(
-        self, time: float, values: tuple[float, ...], v_noise: float, omega_noise: float
-    ) -> None:
+    def _add_odometry(self, message: Message) -> None:
+        time, pose, twist, v_noise, omega_noise, pose_noise = message
         if not abs(time) < _LARGEST:
             detail = f'odometry is stamped {time}, which is no time in seconds'
             self.counters.add('invalid_stamp', detail)
             return
-        if not math.isfinite(size := math.hypot(*values)):
+        if not (size := math.hypot(*(pose or twist or ()))) < 1e9:
             cause = 'nan_odometry' if math.isnan(size) else 'infinite_odometry'
-            self.counters.add(cause, f'odometry at {time:.3f} holds {values}')
+            self.counters.add(cause, f'odometry at {time:.3f} holds {pose or twist}')
             return
-        message = (
-            *values,
+        message = Message(
+            time,
+            pose,
+            twist if twist and math.hypot(*twist) < 1e9 else None,
             v_noise if 0 < v_noise < _LARGEST_NOISE else 0.0,
             omega_noise if 0 < omega_noise < _LARGEST_NOISE else 0.0,
+            pose_noise if pose_noise > 0 else 0.0,
         )
         if self._clock.is_ordinary(time):
-            self._reckon(time, message)
-        elif self._clock.doubt(time, message):
+            self._integrator.add(message)
+        elif self._clock.hold(message):
             self._confirm_doubted()
-
-    def _reckon(self, time: float, message: tuple[float, ...]) -> None:
-        odometry = self._odometry
-        if len(message) == 4:
-            odometry.add_velocity(time, *message)
-        else:
-            odometry.add_pose(time, *message)
 
     def _confirm_doubted(self) -> None:
         clock = self._clock
-        jump = clock.doubted[0][0] - clock.odometry
-        if jump < 0 or clock.doubted[0][0] > clock.newest + self.settings.max_gap:
+        jump = clock.held[0][0] - clock.odometry
+        if jump < 0 or clock.held[0][0] > clock.newest + self.settings.max_gap:
             self._take_steps(clock.odometry)
             if jump < 0:
                 self.counters.add('clock_jumped_back', f'time went back {-jump:.1f} s: resetting')
@@ -288,8 +296,8 @@ class Estimator:
                 self.counters.add('clock_jumped_forward', f'time went forward {jump:.0f} s')
                 self._tracker.lose_odometry()
                 self._drop_inputs()
-        for time, message in clock.confirm():
-            self._reckon(time, message)
+        for message in clock.confirm():
+            self._integrator.add(message)
 
     def _take_steps(self, until: float) -> None:
         period, odometry = self.settings.period, self._odometry
@@ -299,6 +307,6 @@ class Estimator:
                 self.latest = estimate
                 self._ready.append(estimate)
             if self._steps % 64 == 0:
-                odometry.forget(time - (self.settings.horizon + 1) * period)
+                odometry.forget(time - (self.settings.horizon + 1) * period - 2.0)
                 if self.latest:
                     warn_if_implausible(self._window.values, self.latest.calibration, self.counters)

@@ -3,7 +3,7 @@
 import math
 
 from aladin_mhe.counters import Counters
-from aladin_mhe.estimation.odometry import Knot
+from aladin_mhe.estimation.odometry.track import Sample
 from aladin_mhe.estimation.records import maker
 from aladin_mhe.estimation.window import Doubles, Window
 from aladin_mhe.geometry import Pose
@@ -75,7 +75,7 @@ class MotionBuilder:
         self._driving, self._turning = Excitation(), Excitation()
         self._forward_slip, self._turn_slip = Slip(settings.period), Slip(settings.period)
 
-    def build(self, track: Pose, knot: Knot, calibration: Doubles) -> Motion:
+    def build(self, track: Pose, knot: Sample, calibration: Doubles) -> Motion:
         """The period since the last step, at whose end odometry is at `track`."""
         forward, lateral, turn = _increment(self.track or track, track)
         self.track, period = track, self.settings.period
@@ -103,7 +103,7 @@ class MotionBuilder:
         self._slipped = 0.0
         return motion
 
-    def since_last_step(self, track: Pose, knot: Knot, seconds: float) -> Motion:
+    def since_last_step(self, track: Pose, knot: Sample, seconds: float) -> Motion:
         """The same for any stretch, and leaving no trace."""
         forward, lateral, turn = _increment(self.track or track, track)
         moving, dragging = bool(forward or turn), _dragging(forward, turn)
@@ -122,7 +122,7 @@ class MotionBuilder:
             for row in window.motions[-math.ceil(_SLIP_LOOKBACK / self.settings.period) :]:
                 row[:] = _slipping(Motion(*row), window.calibration)
 
-    def _noises(self, forward: float, turn: float, seconds: float, knot: Knot) -> Pose:
+    def _noises(self, forward: float, turn: float, seconds: float, knot: Sample) -> Pose:
         """Standard deviations along the path, across it and of yaw. Variances add up over time."""
         s, distance = self.settings, abs(forward)
         position = s.position_noise**2 * seconds

@@ -7,7 +7,7 @@ from math import cos, hypot, inf, isnan, sin, tanh
 from typing import NamedTuple
 
 from aladin_mhe.counters import Counters
-from aladin_mhe.estimation.odometry import SLACK
+from aladin_mhe.estimation.odometry.track import SLACK
 from aladin_mhe.estimation.records import Mounting, Sighting
 from aladin_mhe.landmarks import LandmarkMap, landmark_id
 from aladin_mhe.models.rows import Measurement

@@ -5,7 +5,7 @@ from collections import deque
 from typing import NamedTuple
 
 from aladin_mhe.counters import Counters
-from aladin_mhe.estimation.odometry import SLACK, Odometry
+from aladin_mhe.estimation.odometry.track import SLACK, Track
 from aladin_mhe.estimation.records import SmoothedPose, maker
 from aladin_mhe.estimation.sightings import Frame
 from aladin_mhe.estimation.window import Window
@@ -63,7 +63,7 @@ class Timeline:
         ]
 
     def place(
-        self, frames: list[Frame], now: tuple[float, Pose], odometry: Odometry
+        self, frames: list[Frame], now: tuple[float, Pose], odometry: Track, delay: float
     ) -> list[PlacedFrame]:
         """With no states, frames are tied to `now`: the present time and odometry."""
         placed = []
@@ -81,7 +81,7 @@ class Timeline:
                 state_time, track = self._states[-1 - age] if age else now
                 sensor = frame.mounting[:3]
                 if abs(time - state_time) > SLACK:
-                    x, y, yaw = between(track, odometry.at(time, now[0])[0])
+                    x, y, yaw = between(track, odometry.at(time - delay, now[0])[0])
                     speed_scale, _, turn_scale = self._window.calibration[:3]
                     sensor = compose((speed_scale * x, speed_scale * y, turn_scale * yaw), sensor)
                 placed.append(_placed((frame, age, sensor)))

@@ -10,7 +10,7 @@ from aladin_mhe.counters import Counters
 from aladin_mhe.estimation.doubt import Doubt
 from aladin_mhe.estimation.locator import Fix, Locator
 from aladin_mhe.estimation.motion import MotionBuilder, velocity
-from aladin_mhe.estimation.odometry import Odometry
+from aladin_mhe.estimation.odometry.track import Track
 from aladin_mhe.estimation.records import Estimate, Residual, Timing, maker
 from aladin_mhe.estimation.remote import RemoteParts
 from aladin_mhe.estimation.sightings import SightingQueue
@@ -51,10 +51,10 @@ class Tracker:
         self._trusted_calibration: Mapping[str, tuple[float, float]] = {}
         self._now: tuple[float, Pose] = math.nan, (0.0, 0.0, 0.0)  # the step's time and odometry
 
-    def step(self, time: float, odometry: Odometry) -> Estimate | None:
+    def step(self, time: float, odometry: Track) -> Estimate | None:
         started = perf_counter()
         window = self._window
-        track, knot = odometry.at(time, time)
+        track, knot = odometry.at(time - self.settings.odometry_delay, time)
         self._now = time, track
         motion = self.motion.build(track, knot, window.calibration)
         if self.locator:
@@ -65,7 +65,9 @@ class Tracker:
         elif self.status != 'waiting':
             window.advance(motion)
             self.timeline.append(time, track)
-        placed = self.timeline.place(self._sightings.due(time), self._now, odometry)
+        placed = self.timeline.place(
+            self._sightings.due(time), self._now, odometry, self.settings.odometry_delay
+        )
 
         if self.status == 'waiting':
             if (fix := self._search(placed)) is None:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from aladin_mhe.counters import Counters
 from aladin_mhe.estimation.calibration import calibration_values
 from aladin_mhe.estimation.motion import MotionBuilder
-from aladin_mhe.estimation.odometry import Knot
+from aladin_mhe.estimation.odometry.track import Sample
 from aladin_mhe.estimation.window import Array
 from aladin_mhe.models.rows import Motion
 from aladin_mhe.settings import Settings
@@ -19,7 +19,7 @@ from aladin_mhe.tuning.trial import PERIOD, Trial
 
 ODOMETRY_NOISES = [name for name, _ in declared(OdometrySettings) if name.endswith('_noise')]
 
-_NOISELESS = Knot((0.0, 0.0, 0.0), 0.0, 0.0, 0.0, 0.0, None)
+_NOISELESS = Sample(0.0, (0.0, 0.0, 0.0), (0.0, 0.0, 0.0), 0.0, 0.0, None)
 _FIRST_NOISE = Motion._fields.index('forward_noise')
 _JUMP = 8.0  # sigmas between an estimate and its prediction
 _LEAST_JUMP = 0.2  # m or rad

@@ -9,8 +9,9 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from aladin_mhe.counters import Counters
-from aladin_mhe.estimation.clock import Clock
 from aladin_mhe.estimation.estimator import Estimator
+from aladin_mhe.estimation.odometry.clock import Clock
+from aladin_mhe.estimation.odometry.plausibility import Message as Odometry
 from aladin_mhe.estimation.records import Estimate, Mounting, Sighting
 from aladin_mhe.io.log import Log
 from aladin_mhe.landmarks import LandmarkMap
@@ -73,14 +74,14 @@ class _Recorder(Estimator):
     def __init__(self, landmarks: LandmarkMap, settings: Settings) -> None:
         super().__init__(landmarks, settings)
         self.tapes = [Tape()]
-        self._stamps: Clock[None] = Clock(settings.max_gap, Counters())
+        self._stamps = Clock(settings.max_gap, Counters())
         self._first_sighting = math.inf
 
-    def add_odometry(self, time: float, *values: float) -> None:  # type: ignore[override]
+    def add_odometry(self, time: float, *values: float, **more: Any) -> None:  # type: ignore[override]
         self._note_stamp(time)
         self.tapes[-1].calls.append(('add_odometry', (time, *values)))
 
-    def add_odometry_pose(self, time: float, *values: float) -> None:  # type: ignore[override]
+    def add_odometry_pose(self, time: float, *values: float, **more: Any) -> None:  # type: ignore[override]
         self._note_stamp(time)
         self.tapes[-1].calls.append(('add_odometry_pose', (time, *values)))
 
@@ -115,7 +116,11 @@ class _Recorder(Estimator):
 
     def _note_stamp(self, time: float) -> None:
         clock = self._stamps
-        if not math.isfinite(time) or clock.is_ordinary(time) or not clock.doubt(time, None):
+        if (
+            not math.isfinite(time)
+            or clock.is_ordinary(time)
+            or not clock.hold(Odometry(time, None, None, 0.0, 0.0))
+        ):
             return
         before = clock.odometry
         clock.confirm()

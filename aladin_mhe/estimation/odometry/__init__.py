@@ -1,0 +1,1 @@
+"""From odometry messages to motion: their clock, their faults, and dead reckoning."""

@@ -1,0 +1,237 @@
+"""Builds the track from messages, and keeps out of it whatever is not motion.
+
+A message that does not follow from the last is held until the next one shows what it was: a spike,
+a jump of the odom frame, or a real change of speed. Meanwhile the track goes on as it was going.
+"""
+
+import math
+
+from aladin_mhe.counters import Counters
+from aladin_mhe.estimation.odometry.plausibility import (
+    Message,
+    StepCheck,
+    TwistCheck,
+    is_sudden,
+    step_between,
+)
+from aladin_mhe.estimation.odometry.track import Sample, Track
+from aladin_mhe.geometry import ORIGIN, Pose, Twist, compose, increment, invert, wrap
+from aladin_mhe.settings import Settings
+
+_STILL: Twist = (0.0, 0.0, 0.0)
+_SHORTEST_INTERVAL = 0.02  # s: messages stamped in bursts would otherwise imply any speed
+_STEADY_INTERVAL = 1e-3  # s: over less than this, a difference of poses gives no velocity
+_LONGEST_STALL = 0.5  # s for which a driver may repeat its pose while the robot moves
+_NEAR_ORIGIN = 0.1  # m and rad
+_RECURRING = 3  # jumps, each within a second of the last, are how this odometry behaves
+_OUTLANDISH = 3.0  # m/s or rad/s from one message to the next
+_GIVEN_UP = 1.0  # m of stated deviation, if it was ten times less a moment ago
+
+
+class Integrator:
+    def __init__(self, settings: Settings, counters: Counters) -> None:
+        self.track = Track(settings.odometry_timeout)
+        self._max_speed, self._max_turn_rate = settings.max_speed, settings.max_turn_rate
+        self._counters = counters
+        self._steps, self._twists = StepCheck(), TwistCheck()
+        self._last = Message(-math.inf, None, None, 0.0, 0.0)
+        """The last message that was believed."""
+        self._suspect: Message | None = None
+        self._moved = -math.inf  # when the pose last changed
+        self._jumps = 0, -math.inf  # how many in a row, and when the last was
+
+    def add(self, message: Message) -> None:
+        track = self.track
+        if message.pose is None and self._is_too_fast(message.twist or _STILL, 1.0):
+            v, _, omega = message.twist or _STILL
+            detail = f'odometry of {v:.3g} m/s and {omega:.3g} rad/s is past max_speed or '
+            self._counters.add('impossible_speed', detail + 'max_turn_rate, and is ignored')
+        elif not track.samples:
+            frame = ORIGIN if message.pose else None
+            self._append(message, message.pose or ORIGIN, message.twist or _STILL, frame)
+        elif (elapsed := message.time - track.stamps[-1]) == 0:
+            detail = f'odometry repeats the stamp {message.time:.3f}'
+            self._counters.add('repeated_odometry', detail)
+        elif elapsed < 0:
+            self._counters.add('late_odometry', f'odometry came {-elapsed:.3f} s out of order')
+        elif message.pose_noise > max(_GIVEN_UP, 10 * self._last.pose_noise or math.inf):
+            detail = f'odometry says that its pose is uncertain by {message.pose_noise:.3g} m'
+            self._counters.raise_alarm('odometry_given_up', detail)
+        else:
+            self._counters.clear_alarm('odometry_given_up')
+            if self._suspect:
+                self._settle(self._suspect, message)
+            self._judge(message)
+
+    def continues(self, message: Message) -> bool:
+        """Whether `message` could be the next one, whatever its stamp says."""
+        return self._follows(self._last, self.track.samples[-1].twist, message, self._usual_span())
+
+    def shift(self, seconds: float) -> None:
+        """Follow a step of the clock."""
+        if self._suspect:
+            self.track.pop()
+            self._suspect = None
+        self.track.shift(seconds)
+        self._last = self._last._replace(time=self._last.time + seconds)
+        self._moved += seconds
+
+    def _judge(self, message: Message) -> None:
+        last, elapsed = self.track.samples[-1], message.time - self.track.stamps[-1]
+        if message.pose and self._has_restarted(message, last.twist, elapsed):
+            self._counters.add('odometry_restarted', 'odometry restarted from zero')
+            self._rebase(message)
+        elif self._follows(self._last, last.twist, message, elapsed):
+            self._accept(message)
+        else:
+            self._suspect = message
+            self.track.append(last._replace(time=message.time, pose=self._coast(message)))
+
+    def _settle(self, suspect: Message, message: Message) -> None:
+        self._suspect = None
+        self.track.pop()
+        last = self.track.samples[-1]
+        span, later = suspect.time - last.time, message.time - suspect.time
+        if self._follows(self._last, last.twist, message, span + later, span):
+            self._count(suspect, 'odometry_spike', 'one message is ignored')
+        elif self._is_real(suspect, message, span, later):
+            self._accept(suspect)
+        elif suspect.pose:
+            self._count(suspect, 'odometry_jumped', 'the pose is kept')
+            self._note_jump(suspect, last.twist, span)
+            self._rebase(suspect)
+        else:
+            self._count(suspect, 'odometry_spike', 'one message is ignored')
+
+    def _follows(
+        self, start: Message, twist: Twist, message: Message, elapsed: float, reach: float = 0.0
+    ) -> bool:
+        """With `reach`, acceleration is allowed for that long only."""
+        if not (start.pose and message.pose):
+            is_regular = elapsed <= self.track.patience < math.inf
+            return bool(message.pose) or not (is_regular and is_sudden(twist, message, elapsed))
+        step = step_between(start.pose, message.pose)
+        if self._is_too_fast(step, max(elapsed, _SHORTEST_INTERVAL)):
+            return False
+        if len(self.track.samples) == 1 and message.twist is None:
+            return True  # no velocity is known yet
+        stalled = min(max(start.time - self._moved, 0.0), _LONGEST_STALL)
+        span = max(elapsed + stalled, self.track.interval)
+        excess = self._steps.excess(step, span, twist, message)
+        return self._steps.allows(excess, reach or elapsed, message)
+
+    def _is_real(self, suspect: Message, message: Message, span: float, later: float) -> bool:
+        """Whether the robot goes on as fast as the suspect message had it going."""
+        if not (self._last.pose and suspect.pose and message.pose):
+            return self._follows(suspect, suspect.twist or _STILL, message, later)
+        first = step_between(self._last.pose, suspect.pose)
+        second = step_between(suspect.pose, message.pose)
+        scaled = [moved * span / max(later, _STEADY_INTERVAL) for moved in second]
+        return math.dist(first, scaled) < 0.5 * math.hypot(*first) and not self._is_too_fast(
+            first, max(span, _SHORTEST_INTERVAL)
+        )
+
+    def _has_restarted(self, message: Message, twist: Twist, elapsed: float) -> bool:
+        """A robot does pass its origin, but only if that is where it was going."""
+        if not (self._last.pose and message.pose):
+            return False
+        offset = math.hypot(*message.pose)
+        speed = math.hypot(*(message.twist or twist))
+        if offset > _NEAR_ORIGIN + speed * elapsed:  # it may have driven since, during a gap
+            return False
+        step = step_between(self._last.pose, message.pose)
+        excess = self._steps.excess(step, max(elapsed, self.track.interval), twist, message)
+        return math.hypot(*excess) > _NEAR_ORIGIN + 2 * offset
+
+    def _accept(self, message: Message) -> None:
+        last, elapsed = self.track.samples[-1], message.time - self.track.stamps[-1]
+        if message.pose is None:
+            twist = message.twist or _STILL
+            change = abs(twist[0] - last.twist[0]), abs(twist[2] - last.twist[2])
+            doubts = [c * c * elapsed if c > _OUTLANDISH else 0.0 for c in change]
+            self._append(message, self.track.extrapolate(last, elapsed), twist, None, *doubts)
+            return
+        frame = last.odom_in_track or compose(self._coast(message), invert(message.pose))
+        x, y, yaw = compose(frame, message.pose)
+        pose = x, y, last.pose[2] + wrap(yaw - last.pose[2])
+        step, twist, doubts = increment(last.pose, pose), last.twist, [0.0, 0.0]
+        if elapsed > self.track.patience:
+            twist = message.twist or _STILL
+        elif elapsed > _STEADY_INTERVAL:
+            twist = step[0] / elapsed, step[1] / elapsed, step[2] / elapsed
+        if elapsed <= self.track.patience < math.inf:
+            self._steps.note(self._steps.excess(step, elapsed, last.twist, message), elapsed)
+            if message.twist:
+                doubts = [*self._twists.variances(step, message.twist, elapsed)]
+                self._report_twist()
+        self._append(message, pose, twist, frame, *doubts)
+
+    def _rebase(self, message: Message) -> None:
+        """Move the odom frame, so that the track goes on from where it is."""
+        assert message.pose is not None
+        pose, last = self._coast(message), self.track.samples[-1]
+        twist = last.twist
+        if message.time - last.time > self.track.patience:
+            twist = message.twist or _STILL
+        self._append(message, pose, twist, compose(pose, invert(message.pose)))
+
+    def _coast(self, message: Message) -> Pose:
+        """Where the track is at the time of a message that says nothing of it."""
+        last = self.track.samples[-1]
+        elapsed = message.time - last.time
+        is_gap = message.pose and elapsed > min(self.track.patience, _LONGEST_STALL)
+        return last.pose if is_gap else self.track.extrapolate(last, elapsed)
+
+    def _append(
+        self,
+        message: Message,
+        pose: Pose,
+        twist: Twist,
+        odom_in_track: Pose | None,
+        position_doubt: float = 0.0,
+        yaw_doubt: float = 0.0,
+    ) -> None:
+        time, _, _, v_noise, omega_noise, _ = message
+        elapsed = time - self.track.stamps[-1] if self.track.stamps else 0.0
+        position = v_noise * v_noise * elapsed + position_doubt
+        yaw = omega_noise * omega_noise * elapsed + yaw_doubt
+        self.track.append(Sample(time, pose, twist, position, yaw, odom_in_track))
+        if message.pose != self._last.pose:
+            self._moved = time
+        self._last = message
+
+    def _note_jump(self, message: Message, twist: Twist, span: float) -> None:
+        count, then = self._jumps
+        self._jumps = count, _ = (count + 1 if message.time - then < 1.0 else 1), message.time
+        if count >= _RECURRING and self._last.pose and message.pose:
+            step = step_between(self._last.pose, message.pose)
+            if not self._is_too_fast(step, max(span, _SHORTEST_INTERVAL)):
+                self._steps.note(self._steps.excess(step, span, twist, message), span)
+
+    def _count(self, suspect: Message, cause: str, outcome: str) -> None:
+        span = suspect.time - self._last.time
+        if self._last.pose and suspect.pose:
+            step = step_between(self._last.pose, suspect.pose)
+            what = f'jumped {math.hypot(*step[:2]):.3g} m and {step[2]:.3g} rad in {span:.3g} s'
+            if self._is_too_fast(step, max(span, _SHORTEST_INTERVAL)):
+                cause = 'impossible_speed'
+        else:
+            v, _, omega = suspect.twist or _STILL
+            what = f'suddenly read {v:.3g} m/s and {omega:.3g} rad/s'
+        self._counters.add(cause, f'odometry {what}: {outcome}')
+
+    def _report_twist(self) -> None:
+        if self._twists.disagrees:
+            detail = 'the pose in the odometry does not move as its twist says'
+            self._counters.raise_alarm('odometry_inconsistent', detail)
+        else:
+            self._counters.clear_alarm('odometry_inconsistent')
+
+    def _is_too_fast(self, step: Pose, seconds: float) -> bool:
+        return (
+            math.hypot(step[0], step[1]) > self._max_speed * seconds
+            or abs(step[2]) > self._max_turn_rate * seconds
+        )
+
+    def _usual_span(self) -> float:
+        return min(self.track.patience, max(2 * self.track.interval, _LONGEST_STALL))

@@ -1,0 +1,105 @@
+"""Dead reckoning: the pose that raw odometry gives at any time, from velocities or from poses."""
+
+import math
+from bisect import bisect_right
+from typing import NamedTuple
+
+from aladin_mhe.geometry import Pose, Twist, arc, between, compose, wrap
+
+SLACK = 1e-6  # s: stamps that differ by less are the same
+
+_REGULAR = 10  # messages that show the usual interval
+_LEAST_PATIENCE = 0.2  # s
+_PATIENCE = 3.0  # usual intervals
+_LONGEST_EXTRAPOLATION = 1.0  # s past that: a base that stays silent has probably stopped
+
+
+class Sample(NamedTuple):
+    """One message. `pose` lies on a track that is continuous even where the odom frame jumps."""
+
+    time: float
+    pose: Pose
+    twist: Twist
+    position_variance: float
+    """What the message's own noise adds in a second; 0 if it is not known."""
+    yaw_variance: float
+    odom_in_track: Pose | None
+    """None if the message was a velocity."""
+
+    def in_odom(self, track: Pose) -> Pose:
+        """A pose on the track, in the odom frame as it was at this message."""
+        x, y, yaw = between(self.odom_in_track, track) if self.odom_in_track else track
+        return x, y, wrap(yaw)
+
+
+class Track:
+    """The recent samples. A velocity holds until the next, or for `timeout` if that is not 0."""
+
+    def __init__(self, timeout: float) -> None:
+        self.start = math.nan
+        """The first stamp."""
+        self.stamps: list[float] = []
+        self.samples: list[Sample] = []
+        self.interval = 0.0
+        """The usual time between samples."""
+        self.patience = math.inf
+        """After this long without a sample, odometry is missing."""
+        self._timeout = timeout or math.inf
+        self._count = 0
+
+    def append(self, sample: Sample) -> None:
+        if self._count:
+            # One gap must not pass for the usual rate.
+            elapsed = min(sample.time - self.stamps[-1], self.patience)
+            self.interval += (elapsed - self.interval) / min(self._count, _REGULAR)
+            if self._count >= _REGULAR:
+                self.patience = max(_LEAST_PATIENCE, _PATIENCE * self.interval)
+        else:
+            self.start = sample.time
+        self._count += 1
+        self.stamps.append(sample.time)
+        self.samples.append(sample)
+
+    def pop(self) -> Sample:
+        self.stamps.pop()
+        return self.samples.pop()
+
+    def at(self, time: float, known: float) -> tuple[Pose, Sample]:
+        """The pose at `time`, from messages stamped up to `known`, and the message in force."""
+        stamps, known = self.stamps, known + SLACK
+        k = bisect_right(stamps, time if time < known else known) - 1
+        if k < 0:
+            return self.samples[0].pose, self.samples[0]
+        sample, elapsed = self.samples[k], time - stamps[k]
+        if sample.odom_in_track is None or k + 1 == len(stamps) or stamps[k + 1] > known:
+            return self.extrapolate(sample, elapsed), sample
+        share = elapsed / (stamps[k + 1] - stamps[k])
+        (x, y, yaw), end = sample.pose, self.samples[k + 1].pose
+        pose = (x + share * (end[0] - x), y + share * (end[1] - y), yaw + share * (end[2] - yaw))
+        return pose, sample
+
+    def extrapolate(self, sample: Sample, elapsed: float) -> Pose:
+        if elapsed > self._timeout:
+            elapsed = self._timeout
+        if elapsed > self.patience and sample.odom_in_track:
+            elapsed = min(elapsed, self.patience + _LONGEST_EXTRAPOLATION)
+        v, lateral, omega = sample.twist
+        return compose(sample.pose, arc(v * elapsed, omega * elapsed, lateral * elapsed))
+
+    def is_missing(self, sample: Sample, time: float) -> bool:
+        """Whether `sample` is too old to tell how the robot moves at `time`."""
+        if time - sample.time <= self.patience:
+            return False
+        # Commands stop coming when the robot is told to stand, or is known to time out.
+        return bool(sample.odom_in_track) or (any(sample.twist) and self._timeout == math.inf)
+
+    def shift(self, seconds: float) -> None:
+        """Follow a step of the clock."""
+        self.start += seconds
+        self.samples = [sample._replace(time=sample.time + seconds) for sample in self.samples]
+        self.stamps = [sample.time for sample in self.samples]
+
+    def forget(self, before: float) -> None:
+        old = min(bisect_right(self.stamps, before) - 1, len(self.stamps) - 2)
+        if old > 0:
+            del self.stamps[:old], self.samples[:old]
