@@ -37,6 +37,9 @@ def run(arguments: argparse.Namespace) -> int:
         )
     timing = {'time a step': f'{summary["wall_ms_per_step"]:.3f} ms, files included'}
     print_summary(summary, timing, arguments.output)
+    for cause, words in summary['alarms'].items():
+        state = 'still raised' if cause in summary['alarms_at_end'] else 'cleared'
+        print(f'{"ALARM":<15}{words} ({cause}, {state})')
     return 0
 
 

@@ -8,15 +8,13 @@ from typing import TYPE_CHECKING, SupportsInt
 import numpy as np
 from numpy.typing import NDArray
 
-from aladin_mhe.estimation.records import Estimate, Sighting, maker
+from aladin_mhe.estimation.records import Estimate, Sighting
 
 if TYPE_CHECKING:
     from aladin_mhe.estimation.estimator import Estimator
 
 _BATCH_ROWS = 1000
 _BATCH_SECONDS = 5.0
-
-_sighting = maker(Sighting)
 
 
 @dataclass
@@ -33,8 +31,12 @@ class ArrayLog:
     ground_truth: NDArray[np.float64] | None = None
     map_path: Path | None = None
     skipped: dict[str, int] = field(default_factory=dict)
-    """Rows that the reader left out, by cause."""
+    """Rows and columns that the reader left out, by cause."""
     progress: float = 0.0
+
+    @property
+    def has_sightings(self) -> bool:
+        return len(self.sightings) > 0
 
     def truth(self) -> NDArray[np.float64] | None:
         return self.ground_truth
@@ -58,9 +60,8 @@ class ArrayLog:
             seen = self._add_sightings(estimator, seen, due)
             self.progress = fed / len(times)
             yield from estimator.advance(now)
-        yield from estimator.advance(
-            float(times[-1]) + 5e-7
-        )  # no later row will vouch for the last
+        # A step past the last stamp confirms that stamp, as a later row would have.
+        yield from estimator.advance(float(times[-1]) + 5e-7)
         if seen < len(sighting_times):
             overhang = sighting_times[-1] - times[-1]
             detail = f'odometry ends {overhang:.0f} s before the sightings' if overhang > 1 else ''
@@ -72,7 +73,7 @@ class ArrayLog:
         times, *values = self.sightings[rows].T.tolist()
         if not times:
             return first
-        sightings = list(map(_sighting, zip(self.ids[rows].tolist(), *values, strict=True)))
+        sightings = list(map(Sighting, self.ids[rows].tolist(), *values))
         new_frame = np.diff(self.sightings[rows, 0]) != 0
         sensors = [None] * len(times)
         if self.sensors is not None:

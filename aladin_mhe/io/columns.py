@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 _ANGLE = {'rad': 1.0, 'radians': 1.0} | dict.fromkeys(['deg', 'degrees', '°'], 180 / math.pi)
@@ -29,6 +30,21 @@ _OTHER_NAMES = {
     'theta': 'yaw',
     'heading': 'yaw',
 }
+# These are read only where no column has the name itself, as a file may have both.
+_CUSTOMARY_NAMES = {
+    'time': 'ts time_stamp sec secs seconds',
+    'id': 'landmark tag tag_id marker marker_id fiducial_id aruco_id beacon beacon_id anchor '
+    'anchor_id name',
+    'v': 'speed velocity vel vx v_x linear linear_x linear.x linear_velocity linear_speed',
+    'omega': 'w wz om yaw_rate turn_rate angular angular_z angular.z angular_velocity '
+    'angular_speed',
+    'range': 'distance dist r rho ranges',
+    'bearing': 'azimuth angle phi theta bearings',
+    'range_noise': 'range_std range_sigma sigma_range distance_std',
+    'bearing_noise': 'bearing_std bearing_sigma sigma_bearing',
+    'x': 'pos_x position_x position.x x_pos',
+    'y': 'pos_y position_y position.y y_pos',
+}
 _BRACKETED_UNIT = re.compile(r'(.*?)_?[(\[](.*)[)\]]')
 
 
@@ -37,16 +53,33 @@ class Heading(NamedTuple):
     unit: str = ''
 
 
-def parse_heading(text: str) -> Heading:
+def parse_heading(text: str, other_names: Mapping[str, str] = _OTHER_NAMES) -> Heading:
     """Read `Bearing (deg)`, `bearing [deg]` and `bearing_deg` alike."""
     words = re.sub(r'[\s-]+', '_', text.strip('#%\ufeff\u200b\xa0 \t').lower())
     if bracketed := _BRACKETED_UNIT.fullmatch(words):
         name, unit = bracketed[1], bracketed[2].strip('_')
     else:
         name, _, unit = words.rpartition('_')
-        if unit not in UNITS.get(_OTHER_NAMES.get(name, name), ()):
+        if unit not in UNITS.get(other_names.get(name, name), ()):
             name, unit = words, ''
-    return Heading(_OTHER_NAMES.get(name, name), unit)
+    return Heading(other_names.get(name, name), unit)
+
+
+def match_columns(cells: Sequence[str], wanted: Sequence[str]) -> dict[int, Heading]:
+    """The wanted columns of a header row, by position. A name that is there twice comes twice."""
+    headings = enumerate(map(parse_heading, cells))
+    found = {index: heading for index, heading in headings if heading.name in wanted}
+    names = {heading.name for heading in found.values()}
+    for name in wanted:
+        if name not in names and name in _CUSTOMARY_NAMES:
+            others = dict.fromkeys(_CUSTOMARY_NAMES[name].split(), name)
+            free = {
+                i: parse_heading(cell, others) for i, cell in enumerate(cells) if i not in found
+            }
+            candidates = {i: heading for i, heading in free.items() if heading.name == name}
+            if len(candidates) == 1:
+                found |= candidates
+    return found
 
 
 def units_in_si(heading: Heading) -> float:

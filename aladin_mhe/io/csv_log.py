@@ -12,6 +12,7 @@ from aladin_mhe.errors import InputError
 from aladin_mhe.io.array_log import ArrayLog
 from aladin_mhe.io.bearings import beyond_radians, look_like_degrees
 from aladin_mhe.io.columns import UNITS
+from aladin_mhe.io.header import listing
 from aladin_mhe.io.table import Table, read_table
 from aladin_mhe.io.text import MEGABYTE
 from aladin_mhe.landmarks import landmark_id
@@ -40,24 +41,29 @@ def read_csv_folder(folder: Path, settings: Settings) -> ArrayLog:
     _check_odometry_rate(table, odometry[:, 0])
     unit = _evident_unit(table.numbers['time'][order], 's')
 
-    table = _read(folder, 'observations', ('time', 'id'), (*_MEASURED, 'sensor'))
-    if not {'range', 'bearing'} & set(table.numbers):
-        raise InputError(f'{table.path} has neither a range nor a bearing column')
-    sensors = _sensors(table, settings.sensors)
-    _settle_bearing_unit(table, sensors, settings)
-    sightings, order = _in_time_order(table, _MEASURED, unit, skipped)
-    _check_overlap(table, sightings, odometry)
-    names = {text: landmark_id(text) for text in set(table.texts['id'])}
-    ids = np.array(list(map(names.__getitem__, table.texts['id'])), object)[order]
+    if settings.initial_pose and not _find(folder, 'observations').exists():
+        logger.warning('%s has no observations.csv. Going by odometry alone', folder)
+        sightings, ids, sensors = np.empty((0, 1 + len(_MEASURED))), np.empty(0, object), None
+    else:
+        table = _read(folder, 'observations', ('time', 'id'), (*_MEASURED, 'sensor'))
+        _check_measurements(table, skipped)
+        sensors = _sensors(table, settings.sensors)
+        _settle_bearing_unit(table, sensors, settings)
+        sightings, order = _in_time_order(table, _MEASURED, unit, skipped)
+        _check_overlap(table, sightings, odometry)
+        names = {text: landmark_id(text) for text in set(table.texts['id'])}
+        ids = np.array(list(map(names.__getitem__, table.texts['id'])), object)[order]
+        sensors = sensors[order]
 
     truth = None
     if _find(folder, 'ground_truth').exists():
         table = _read(folder, 'ground_truth', ('time', 'x', 'y'), ('yaw',))
+        _name_unread_columns(table, 'yaw')
         truth, _ = _in_time_order(table, ('x', 'y', 'yaw'), unit, skipped)
         _check_overlap(table, truth, odometry)
     landmarks = _find(folder, 'landmarks')
     map_path = landmarks if landmarks.exists() else None
-    return ArrayLog(odometry, sightings, ids, sensors[order], truth, map_path, dict(skipped))
+    return ArrayLog(odometry, sightings, ids, sensors, truth, map_path, dict(skipped))
 
 
 def _find(folder: Path, name: str) -> Path:
@@ -68,6 +74,26 @@ def _find(folder: Path, name: str) -> Path:
 
 def _read(folder: Path, name: str, required: Sequence[str], optional: Sequence[str] = ()) -> Table:
     return read_table(_find(folder, name), 'log file', MAX_LOG_FILE_BYTES, required, optional)
+
+
+def _check_measurements(table: Table, counts: Counter[str]) -> None:
+    if not {'range', 'bearing'} & set(table.numbers):
+        others = f'; its other columns are {listing(table.unread)}' if table.unread else ''
+        raise InputError(f'{table.path} has neither a range nor a bearing column{others}')
+    if _name_unread_columns(table, 'range') or _name_unread_columns(table, 'bearing'):
+        counts['unread_column'] += len(table.unread)
+
+
+def _name_unread_columns(table: Table, name: str) -> bool:
+    """Warn if the file has no value of `name`, and columns that may hold it. Whether it did."""
+    values = table.numbers.get(name, np.empty(0))
+    if missing := bool(table.unread and len(table.lines) and np.isnan(values).all()):
+        logger.warning(
+            '%s gives no %s, and these columns are not read: %s. If one of them is the %s, '
+            'give it that heading',
+            *(table.path, name, listing(table.unread), name),
+        )
+    return missing
 
 
 def _in_time_order(

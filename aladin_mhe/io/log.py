@@ -25,6 +25,10 @@ class Log(Protocol):
     def map_path(self) -> Path | None:
         """The map that comes with the log."""
 
+    @property
+    def has_sightings(self) -> bool:
+        """False for a log of odometry alone, which needs no map."""
+
     def run(self, estimator: 'Estimator') -> Iterator[Estimate]:
         """Feed the whole log to `estimator`. May be called again with another."""
 

@@ -13,13 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aladin_mhe.errors import InputError
-from aladin_mhe.io.columns import UNITS, Heading, parse_heading, units_in_si
+from aladin_mhe.io.columns import UNITS, Heading, units_in_si
+from aladin_mhe.io.header import MAX_LINE, Header, find_header, split_cells
 from aladin_mhe.io.text import UNDECODABLE, check_decoded, decimal_marks, open_text, parse_number
 
-MAX_LINE = 100_000
-MAX_PREAMBLE = 100
-
-_SEPARATORS = ',;\t| '
 _BLOCK = 1 << 18
 
 _Rows = tuple[NDArray[np.int64], dict[str, Any]]
@@ -36,14 +33,8 @@ class Table:
     units: dict[str, str]
     """As the header states them; empty where it does not."""
     lines: NDArray[np.int64]
-
-
-@dataclass(frozen=True)
-class _Header:
-    line: int
-    separator: str
-    cells: list[str]
-    columns: dict[int, Heading]
+    unread: list[str]
+    """The headings of the other columns."""
 
 
 def read_table(
@@ -52,40 +43,12 @@ def read_table(
     """Read the named columns. Those that have no unit in `columns.UNITS` are text."""
     with open_text(path, what, limit) as file:
         try:
-            return _read_rows(path, file, _find_header(path, file, required, optional))
+            return _read_rows(path, file, find_header(path, file, required, optional))
         except csv.Error as error:
             raise InputError(f'{path}: not valid CSV: {error}') from None
 
 
-def _find_header(
-    path: Path, file: TextIO, required: Sequence[str], optional: Sequence[str]
-) -> _Header:
-    nearest = list(required)
-    for line in range(1, MAX_PREAMBLE + 1):
-        text = file.readline(MAX_LINE)
-        for separator in _SEPARATORS:
-            cells = next(_split([text.removeprefix('# ').rstrip('\n')], separator))
-            headings = dict(enumerate(map(parse_heading, cells)))
-            names = [heading.name for heading in headings.values()]
-            if missing := [name for name in required if name not in names]:
-                nearest = min(nearest, missing, key=len)
-                continue
-            wanted = [name for name in (*required, *optional) if name in names]
-            if twice := [name for name in wanted if names.count(name) > 1]:
-                raise InputError(f'{path}, line {line}: two columns give {twice[0]}')
-            columns = {index: headings[index] for index in map(names.index, wanted)}
-            return _Header(line, separator, cells, columns)
-    if not path.stat().st_size:
-        raise InputError(f'{path} is empty')
-    lack = 'no header row' if len(nearest) == len(required) else f'no column {nearest[0]!r}'
-    raise InputError(f'{path} has {lack}; it needs the columns {", ".join(required)}')
-
-
-def _split(lines: Sequence[str], separator: str) -> Any:
-    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
-
-
-def _read_rows(path: Path, file: TextIO, header: _Header) -> Table:
+def _read_rows(path: Path, file: TextIO, header: Header) -> Table:
     units = dict(header.columns.values())
     try:
         scales = {n: units_in_si(Heading(n, unit)) for n, unit in units.items() if n in UNITS}
@@ -102,7 +65,7 @@ def _read_rows(path: Path, file: TextIO, header: _Header) -> Table:
         for name, cells in texts.items():
             cells += _texts(path, lines, list(columns[name]))
     joined = {name: np.concatenate(parts) for name, parts in numbers.items()}
-    return Table(path, joined, texts, units, np.concatenate(all_lines))
+    return Table(path, joined, texts, units, np.concatenate(all_lines), header.unread())
 
 
 def _blocks(path: Path, file: TextIO, first: int) -> Iterator[tuple[int, str]]:
@@ -120,7 +83,7 @@ def _blocks(path: Path, file: TextIO, first: int) -> Iterator[tuple[int, str]]:
         first += text.count('\n')
 
 
-def _plain_rows(text: str, first: int, header: _Header) -> _Rows | None:
+def _plain_rows(text: str, first: int, header: Header) -> _Rows | None:
     """The fast way, which gives up unless every line is a full row of plain numbers and names."""
     if any(mark in text for mark in '"#\x1a\ufeff') or text.isspace() or not text:
         return None
@@ -141,14 +104,14 @@ def _plain_rows(text: str, first: int, header: _Header) -> _Rows | None:
     return first + np.arange(len(rows)), {name: rows[name] for name in names.values()}
 
 
-def _any_rows(path: Path, text: str, first: int, header: _Header) -> _Rows:
+def _any_rows(path: Path, text: str, first: int, header: Header) -> _Rows:
     width = max(index for index, cell in enumerate(header.cells) if cell.strip()) + 1
     kept = {
         line: row.strip('\x1a\ufeff') + '\n'
         for line, row in enumerate(text.split('\n'), first)
         if not row.lstrip().startswith('#')
     }
-    numbering, reader = list(kept), _split(list(kept.values()), header.separator)
+    numbering, reader = list(kept), split_cells(list(kept.values()), header.separator)
     lines, rows = [], []
     for row in reader:
         line = numbering[reader.line_num - 1]

@@ -11,6 +11,7 @@ from typing import Any
 from aladin_mhe.estimation.estimator import Estimator
 from aladin_mhe.io.log import map_of, open_log
 from aladin_mhe.io.maps import read_map
+from aladin_mhe.landmarks import LandmarkMap
 from aladin_mhe.replay.results import ResultWriter
 from aladin_mhe.settings import Settings
 
@@ -30,12 +31,14 @@ def replay(
     """Replay a bag or a CSV folder, and return the summary. The map is `settings.map`, if set."""
     opening = time.perf_counter()
     log = open_log(path, settings, msg_paths)
-    map_path = map_of(log, path, settings)
-    settings = dataclasses.replace(settings, map=str(map_path), workers='inline')
-    landmarks = read_map(map_path)
+    settings = dataclasses.replace(settings, workers='inline')
+    if log.has_sightings or settings.map or log.map_path:
+        settings = dataclasses.replace(settings, map=str(map_of(log, path, settings)))
+    landmarks = read_map(settings.map) if settings.map else LandmarkMap({})
     reading = time.perf_counter() - opening
     # Off the clock: the first estimator on a machine has to compile its kernel.
     estimator = Estimator(landmarks, settings)
+    estimator.counters.alarms = alarms = _AlarmHistory()
     started = time.perf_counter() - reading
     title = Path(path).resolve().name
     with ResultWriter(
@@ -58,8 +61,25 @@ def replay(
             if recording and truth is not None:
                 recording.add_truth(truth)
         on_progress(1.0)
-        counts = estimator.counters.counts
-        return results.finish(truth, counts, estimator.window(), why_empty=_why_empty(estimator))
+        return results.finish(
+            truth,
+            estimator.counters.counts,
+            estimator.window(),
+            why_empty=_why_empty(estimator),
+            extra={'alarms': alarms.ever_raised, 'alarms_at_end': list(alarms)},
+        )
+
+
+class _AlarmHistory(dict[str, str]):
+    """The raised alarms, with the last words of each that was ever raised."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.ever_raised: dict[str, str] = {}
+
+    def __setitem__(self, cause: str, words: str) -> None:
+        super().__setitem__(cause, words)
+        self.ever_raised[cause] = words
 
 
 @contextlib.contextmanager
@@ -78,6 +98,8 @@ def _why_empty(estimator: Estimator) -> str:
     counts = ', '.join(f'{cause} {n}' for cause, n in estimator.counters.counts.most_common(3))
     if counts:
         reason += f' (counted: {counts})'
+    for words in estimator.counters.alarms.values():
+        reason += f'; {words}'
     if not estimator.settings.initial_pose:
         reason += '; if the start is known, give --initial-pose X Y YAW'
     return reason

@@ -26,6 +26,9 @@ class InputSettings:
     odometry_source: str = setting(
         'pose', 'The part of an `Odometry` message that is used.', choices=('pose', 'twist')
     )
+    transform_timeout: float = setting(
+        0.5, 'How long a sighting waits for the transform to its frame.', 's', (0.0, 10.0)
+    )
     truth_topic: str = setting(
         '', 'Ground truth in a bag, which only scores. Empty is found by name; `none` is none.'
     )
@@ -42,11 +45,11 @@ class SensorInputSettings:
         '', 'The message type. Empty is `sensor_msgs/PointCloud2` live, and any in a bag.'
     )
     frame: str = setting(
-        '', "The sensor's frame, in place of the message's. `base_frame` bypasses `/tf_static`."
+        '', "The sensor's frame, in place of the message's. `base_frame` bypasses tf."
     )
     axes: str = setting(
         'auto',
-        'Of positions in a frame that `/tf_static` does not have: `body` is x forward, `optical` '
+        'Of positions in a frame that tf does not have: `body` is x forward, `optical` '
         'is z forward.',
         choices=('auto', 'body', 'optical'),
     )

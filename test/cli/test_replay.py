@@ -143,7 +143,10 @@ def test_the_bag_belongs_to_the_result(log, tmp_path):
     ('options', 'named'),
     [
         (['--map', 'absent.csv'], 'absent.csv does not exist'),
-        (['--map', 'log/odometry.csv'], 'odometry.csv has no header row; it needs the columns id'),
+        (
+            ['--map', 'log/odometry.csv'],
+            "line 1 has 'time', 'v', 'omega', and it needs the columns id",
+        ),
         (['--config', 'absent.yaml'], 'absent.yaml does not exist'),
         (['--set', 'horizn=5'], "unknown setting 'horizn'"),
         (['--set', 'sensor.range_noise=-1'], 'sensor.range_noise must be between'),

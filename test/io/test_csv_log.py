@@ -1,4 +1,5 @@
 import math
+import re
 
 import numpy as np
 import pytest
@@ -80,7 +81,7 @@ def test_files_on_different_clocks_are_called_out(read, caplog):
     ('files', 'message'),
     [
         ({'odometry': 'time,v,omega\n'}, r'odometry\.csv has no rows'),
-        ({'observations': 'time,id,distance\n'}, 'neither a range nor a bearing'),
+        ({'observations': 'time,id,far\n'}, "neither a range nor a bearing.*'far'"),
         ({'observations': 'time,id,range,sensor\n0,1,1,lidar\n'}, "line 2: sensor 'lidar' is not"),
     ],
 )
@@ -93,3 +94,28 @@ def test_a_missing_file_is_named(tmp_path):
     (tmp_path / 'Odometry.CSV').write_text(ODOMETRY)
     with pytest.raises(InputError, match=r'observations\.csv does not exist'):
         open_log(tmp_path, Settings())
+
+
+@pytest.mark.parametrize(
+    'header', ['ts,tag_id,distance,azimuth', 't,marker,r,theta', 'time,id,Dist (m),angle_rad']
+)
+def test_customary_names_are_read(read, header):
+    log = read(
+        odometry=ODOMETRY.replace('v,omega', 'speed,yaw_rate'),
+        observations=f'{header}\n0.1,7,2.5,0.5\n',
+    )
+    assert (log.sightings[0, :3].tolist(), log.ids[0], log.skipped) == ([0.1, 2.5, 0.5], '7', {})
+    assert log.odometry[1].tolist() == [0.1, 2.0, 0.0]
+
+
+@pytest.mark.parametrize(
+    ('text', 'named'),
+    [
+        ('time,id,how_far,bearing,note\n0.1,7,2.5,0.5,a', "no range.*'how_far', 'note'"),
+        ('time,id,range,bearing,distance\n0.1,7,,0.5,2.5', "no range.*'distance'"),
+        ('time,id,range,angle,phi\n0.1,7,2.5,0.5,0.1', "no bearing.*'angle', 'phi'"),
+    ],
+)
+def test_unread_columns_are_named_where_a_measurement_is_missing(read, caplog, text, named):
+    assert read(observations=text).skipped['unread_column']
+    assert re.search(named, caplog.text)

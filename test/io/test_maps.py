@@ -1,9 +1,14 @@
+import math
+
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.spatial.transform import Rotation
 
 from aladin_mhe.errors import InputError
 from aladin_mhe.io.maps import read_map
+from aladin_mhe.io.maps.tag_maps import fiducial_slam_entries
+from aladin_mhe.io.maps.yaml_map import yaml_entries
 
 
 def read(folder, name, text, encoding='utf-8'):
@@ -45,6 +50,31 @@ def test_a_published_map(data_dir):
     assert (len(landmarks), landmarks['22']) == (9, (0.0, 0.0, 0.75))
 
 
+def test_the_maps_of_wpilib_and_fiducial_slam(data_dir):
+    field = read_map(data_dir / 'tag_maps' / 'wpilib_field.json')
+    assert list(field) == ['1', '2']
+    assert field['2'] == (16.185134, 0.883666, 1.355852)
+    assert next(yaml_entries(data_dir / 'tag_maps' / 'wpilib_field.json')).yaw == pytest.approx(
+        math.radians(120)
+    )
+    ceiling = read_map(data_dir / 'tag_maps' / 'fiducial_slam_map.txt')
+    assert dict(ceiling) == {'103': (-1.673025, 0.391916, 2.895842)}
+    assert next(fiducial_slam_entries(data_dir / 'tag_maps' / 'fiducial_slam_map.txt')).yaw is None
+
+
+@pytest.mark.parametrize('angles', [(90, 0, 30), (-80, 10, 200), (20, 85, -70)])
+def test_a_fiducial_faces_along_its_z_axis(tmp_path, angles):
+    (tmp_path / 'map.txt').write_text('5 1 2 0.5 {} {} {} 0.01 10 6 7\n'.format(*angles))
+    x, y, _ = Rotation.from_euler('xyz', angles, degrees=True).apply((0, 0, 1))
+    assert next(fiducial_slam_entries(tmp_path / 'map.txt')).yaw == pytest.approx(math.atan2(y, x))
+
+
+@pytest.mark.parametrize('row', ['Total,4,6', 'TOTAL:,,', 'Grand Total,4,6', 'Average,2,3'])
+def test_a_summary_row_is_no_landmark(tmp_path, row, caplog):
+    assert list(read(tmp_path, 'map.csv', f'id,x,y\n1,1,2\ntotem,3,4\n{row}\n')) == ['1', 'totem']
+    assert 'line 4: skipped' in caplog.text
+
+
 ALIASES = 'a0: &a0 [1, 1]\n' + ''.join(f'a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n' for n in range(40))
 
 
@@ -55,6 +85,8 @@ ALIASES = 'a0: &a0 [1, 1]\n' + ''.join(f'a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n' f
         ('csv', 'id,x,y\n1,0,inf', "line 2: landmark '1' needs a finite y"),
         ('csv', 'id,x,y\n,0,0', 'line 2: a landmark has no id'),
         ('csv', 'id,x,y\n', 'has no landmarks'),
+        ('txt', '1 0 0 0 0 0 0 0 1\n2 0 0', 'line 2: a row of a fiducial_slam map needs'),
+        ('json', '{tags: [{ID: 1, pose: {translation: {x: 1}}}]}', 'tag number 1 needs'),
         ('yaml', '1: [0, 0]\n1: [1, 1]', "line 2: duplicate key '1'"),
         ('yaml', '- {id: 1, x: 0, y: 0}\n- {id: 01, x: 1, y: 1}', "line 2: duplicate id '1'"),
         ('yaml', 'id: [1, 2]\nx: [0, 1]\ny: [0]', 'line 3: .* y has 1 values and id has 2'),

@@ -6,7 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from aladin_mhe.errors import InputError
-from aladin_mhe.io.table import MAX_LINE, read_table
+from aladin_mhe.io.header import MAX_LINE
+from aladin_mhe.io.table import read_table
 
 CLEAN = 'id,x,y\n7,1.5,-0.001\ntür,1234.25,2.0\n'
 
@@ -38,6 +39,8 @@ SAME = {
     'trailing separators': CLEAN.replace('\n', ',\n'),
     'repeated header': CLEAN.replace('\ntür', '\nid,x,y\ntür'),
     'grouped digits': 'id;x;y\n7;1,5;\N{MINUS SIGN}0,001\ntür;1.234,25;2\n',
+    'customary names': 'Tag ID,pos_x,pos_y_cm\n7,1.5,-0.1\ntür,1234.25,200\n',
+    'own name first': 'name,id,x,y\na,7,1.5,-0.001\nb,tür,1234.25,2\n',
     'units': 'id,X (mm),y_cm\n7,1500,-0.1\ntür,1234250,200\n',
 }
 
@@ -56,6 +59,8 @@ REFUSED = {
     'is empty': '',
     'no header row': '1,2,3\n',
     "no column 'y'": 'id,x\n1,2\n',
+    "no column 'id': line 1 has 'ts', 'x', 'y', and it needs the columns id, x, y": 'ts,x,y\n1,2,3',
+    "'id' or 'x' or 'y': line 2 has 'code', 'east cm'": 'A long, long title\ncode;east cm\n1;2',
     'line 1: two columns give x': 'id,x,y,X\n',
     "x cannot be in 'ft'": 'id,x (ft),y\n',
     "line 4: y 'two' is not a number": 'id,x,y\n1,1,1\n\n2,2,two\n',

@@ -43,6 +43,13 @@ DEFINITIONS = {
     'ros_gz_interfaces/LogicalCameraImage': f'{HEADER}; {POSE} pose; '
     'LogicalCameraImageModel[] model',
     'ros_gz_interfaces/LogicalCameraImageModel': f'string name; {POSE} pose',
+    'fiducial_msgs/FiducialTransformArray': f'{HEADER}; int32 image_seq; '
+    'FiducialTransform[] transforms',
+    'fiducial_msgs/FiducialTransform': 'int32 fiducial_id; geometry_msgs/Transform transform; '
+    'float64 image_error; float64 object_error; float64 fiducial_area',
+    'apriltag_ros/AprilTagDetectionArray': f'{HEADER}; AprilTagDetection[] detections',
+    'apriltag_ros/AprilTagDetection': 'int32[] id; float64[] size; '
+    f'{POSE}WithCovarianceStamped pose',
     'own_msgs/Columns': f'{HEADER}; int64[] tags; float32[] metres; {POSE}[] poses; float64 sigma',
     'own_msgs/Ping': 'string anchor; float64 distance',
 }

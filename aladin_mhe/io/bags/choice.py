@@ -8,8 +8,8 @@ from typing import NamedTuple
 from aladin_mhe.errors import InputError
 from aladin_mhe.io.bags.bag import Bag
 from aladin_mhe.io.bags.definitions import Definitions
-from aladin_mhe.io.bags.probe import SightingProbe
 from aladin_mhe.io.bags.records import Topic
+from aladin_mhe.io.bags.sighting_topics import SightingTopics
 from aladin_mhe.io.messages import names
 from aladin_mhe.settings import Settings
 
@@ -41,7 +41,7 @@ class TopicChooser:
         self._definitions = definitions
         self._settings = settings
         self._topics = [topic for topic in bag.topics.values() if topic.messages]
-        self._probe = SightingProbe(bag, definitions, settings.map)
+        self._sighting_topics = SightingTopics(bag, definitions, settings.map)
         self._namespace = ''
 
     def inputs(self) -> Inputs:
@@ -68,7 +68,7 @@ class TopicChooser:
 
     def why_no_sightings(self) -> str:
         """In words, for a bag in which no sensor found a topic."""
-        undefined = [topic for topic in self._topics if not self._probe.is_defined(topic)]
+        undefined = [topic for topic in self._topics if not self._sighting_topics.is_defined(topic)]
         if undefined:
             return (
                 f'{self._bag.path} has no landmark topic of a known type; if it is one of '
@@ -109,7 +109,7 @@ class TopicChooser:
         else:
             free = [topic for topic in self._of_type(kinds) if topic not in taken]
             typed = kinds and kinds != [names.TF]  # nearly every bag has a /tf, with tags or not
-            found = free if typed else self._probe.candidates(free, own)
+            found = free if typed else self._sighting_topics.candidates(free, own)
             if not found and not kinds and len(self._settings.sensors) == 1:
                 return None
             if not found:
@@ -118,7 +118,7 @@ class TopicChooser:
                 found = [topic for topic in found if sensor in topic.name] or found
             topic = self._single(found, f'the landmarks of {sensor}', key, ['landmarks'])
         self._definitions.codec(topic)  # asks for --msg-path
-        if topic.type != names.TF and (problem := self._probe.problem(topic, own)):
+        if topic.type != names.TF and (problem := self._sighting_topics.problem(topic, own)):
             raise InputError(f'{topic.name}: {problem}; check the field paths of {sensor}')
         return topic
 

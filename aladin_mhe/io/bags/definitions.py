@@ -52,7 +52,7 @@ class Codec:
         except (SerdeError, AssertionError) as error:
             raise ValueError(str(error)) from None
 
-    def specimen(self) -> Any:
+    def example(self) -> Any:
         """A message with one element in each list, which shows every field."""
         return blank(self._type, self._store, length=1)
 

@@ -2,6 +2,7 @@
 
 import array
 import logging
+from collections import deque
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -19,6 +20,7 @@ from aladin_mhe.io.bags.timeline import Timeline
 from aladin_mhe.io.messages.feed import Feed
 from aladin_mhe.io.messages.poses import planar_pose, yaw_of
 from aladin_mhe.io.messages.stamps import seconds
+from aladin_mhe.io.messages.tf_tree import TF_QUEUE_DEPTH, TfQueue
 from aladin_mhe.settings import Settings
 
 if TYPE_CHECKING:
@@ -46,23 +48,38 @@ class BagLog:
         self._truth_topic = truth.name if truth else ''
         inputs = filter(None, (self._odometry, self._truth_topic, *self._sensors.values()))
         self._timeline = Timeline(bag, definitions, list(inputs))
-        self._total = sum(bag.topics[name].messages for name in self._timeline.topics)
+        self._static = _of_robot(self._timeline.static, odometry.name)
+        self._moving = _of_robot(self._timeline.moving, odometry.name)
+        self._tf_codec = definitions.codec(bag.topics[self._moving[0]]) if self._moving else None
+        read = {*self._timeline.topics, *self._moving}
+        self._total = sum(bag.topics[name].messages for name in read)
+        self.has_sightings = bool(sensors)
         self._truth = array.array('d')
         self.progress = 0.0
 
     def run(self, estimator: 'Estimator') -> Iterator[Estimate]:
-        feed, timeline = Feed(estimator), self._timeline
+        recent_tf: deque[bytes] = deque(maxlen=TF_QUEUE_DEPTH)
+
+        def take_tf() -> list[bytes]:
+            return [bytes(recent_tf.popleft()) for _ in range(len(recent_tf))]
+
+        tf_queue = TfQueue(take_tf, self._tf_codec.decode) if self._tf_codec else None
+        feed, timeline = Feed(estimator, tf_queue), self._timeline
         self._truth = array.array('d')
         for arrival in timeline.latched():
-            feed.transforms(arrival.message, static=True)
-        for count, (record, message, now) in enumerate(timeline.arrivals(estimator.counters), 1):
+            if arrival.record.topic in self._static:
+                feed.transforms(arrival.message, static=True)
+        arrivals = timeline.arrivals(estimator.counters, self._moving)
+        for count, (record, message, now) in enumerate(arrivals, 1):
             self.progress = count / self._total
             if record.topic == self._truth_topic:
                 self._truth.extend((seconds(message.header.stamp) or now, *_true_pose(message)))
             if record.topic == self._odometry:
                 yield from feed.odometry(message, now)
-            elif record.topic in timeline.static:
+            elif record.topic in self._static:
                 feed.transforms(message, static=True)
+            elif record.topic in self._moving:
+                recent_tf.append(record.data)
             for sensor, topic in self._sensors.items():
                 if record.topic == topic:
                     feed.sightings(message, sensor, now)
@@ -73,6 +90,13 @@ class BagLog:
         rows = np.array(self._truth).reshape(-1, 4)
         rows = rows[np.isfinite(rows).all(axis=1)]
         return rows[np.argsort(rows[:, 0], kind='stable')] if len(rows) else None
+
+
+def _of_robot(tf_topics: list[str], odometry: str) -> list[str]:
+    """Without those of other robots, whose frames may have the same names as ours."""
+    namespaces = {name: f'/{name.strip("/")}'.rpartition('/')[0] for name in tf_topics}
+    own = [n for n in tf_topics if f'/{odometry.strip("/")}'.startswith(f'{namespaces[n]}/')]
+    return own if any(namespaces[name] for name in own) else tf_topics
 
 
 def _true_pose(message: Any) -> Pose:

@@ -17,8 +17,8 @@ from rosbags.interfaces import Connection, ConnectionExtRosbag1, QosDurability
 from aladin_mhe.errors import InputError
 from aladin_mhe.io.bags.compression import ZSTD_MAGIC, decompress_file
 from aladin_mhe.io.bags.records import Record, Topic, normal_type
-from aladin_mhe.io.bags.salvage import mcap, ros1, sqlite
-from aladin_mhe.io.bags.salvage.scan import Scan
+from aladin_mhe.io.bags.recovery import mcap, ros1, sqlite
+from aladin_mhe.io.bags.recovery.scan import Scan
 
 logger = logging.getLogger('aladin_mhe')
 

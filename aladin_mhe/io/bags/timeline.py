@@ -32,6 +32,7 @@ class Timeline:
         self._bag = bag
         topics = [topic for topic in bag.topics.values() if topic.messages]
         self.static = [t.name for t in topics if t.type == TF and t.name.endswith('tf_static')]
+        self.moving = [t.name for t in topics if t.type == TF and t.name.split('/')[-1] == 'tf']
         self.clocks = [t.name for t in topics if t.type == CLOCK and t.name.strip('/') == 'clock']
         self._inputs = set(inputs)
         self._codecs = {
@@ -101,6 +102,7 @@ class Timeline:
 
 
 def _stamp(message: Any) -> float:
-    stamped = next(iter(getattr(message, 'transforms', ())), message)
+    transforms = () if hasattr(message, 'header') else getattr(message, 'transforms', ())
+    stamped = next(iter(transforms), message)
     stamp = getattr(getattr(stamped, 'header', None), 'stamp', None)
     return seconds(stamp) if hasattr(stamp, 'nanosec') else 0.0

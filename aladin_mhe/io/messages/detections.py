@@ -42,6 +42,8 @@ class DetectionReader:
         self._landmarks = landmarks
         self._paths: dict[str, Path] = {}
         self.type = ''
+        self.unread: list[str] = []
+        """Fields that may hold the range or the bearing that was not found by its name."""
 
     def read(self, message: Any) -> list[Detection]:
         """Raises ValueError, TypeError or IndexError for a message that does not fit."""
@@ -58,6 +60,10 @@ class DetectionReader:
                 for column, path in layout._asdict().items()
                 if path
             }
+            if not self._given and self.type not in layouts.KNOWN:
+                owner = layouts.follow(message, self._paths['id'][:-1])
+                names = layouts.field_names(owner[0] if isinstance(owner, list) else owner)
+                self.unread = layouts.unread_fields(layout, names)
         columns = {column: layouts.follow(message, path) for column, path in self._paths.items()}
         if not isinstance(columns['id'], list):
             columns = {column: [value] for column, value in columns.items()}
@@ -66,6 +72,10 @@ class DetectionReader:
         detections = _rows(columns)
         if self.type == layouts.DETECTIONS_3D:
             return list(map(self._with_hypothesis, detections, message.detections))
+        if self.type == layouts.APRILTAGS and len(detections) == len(message.detections):
+            # A bundle lists several ids, and its pose is that of none of them.
+            pairs = zip(detections, message.detections, strict=True)
+            return [detection for detection, source in pairs if len(source.id) == 1]
         return detections
 
     def _read_cloud(self, cloud: Any) -> list[Detection]:
@@ -79,6 +89,8 @@ class DetectionReader:
         if not layout.id or not (cartesian or layouts.is_complete(layout)):
             raise ValueError(f'the cloud needs id and range or bearing, not {", ".join(names)}')
         _check_size(len(points))
+        if not (self._given or (layout.range and layout.bearing)):
+            self.unread = layouts.unread_fields(layout, names)
         columns = {column: points[name].tolist() for column, name in wanted.items()}
         if cartesian:
             x, y = points['x'].tolist(), points['y'].tolist()

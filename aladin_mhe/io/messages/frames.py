@@ -1,13 +1,12 @@
-"""Rigid transforms, and the tree of them on /tf_static."""
+"""Rigid transforms in three dimensions."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from aladin_mhe.io.messages.names import frame_name
+from aladin_mhe.geometry import Pose
 
 Vector = tuple[float, float, float]
-
-MAX_FRAMES = 10_000
 
 
 def dot(a: Vector, b: Vector) -> float:
@@ -25,8 +24,13 @@ class Transform(NamedTuple):
     @classmethod
     def from_message(cls, translation: Any, rotation: Any) -> 'Transform':
         """From the halves of a `Pose` or `Transform`. A zero quaternion is no rotation."""
-        x, y, z, w = rotation.x, rotation.y, rotation.z, rotation.w
         origin = (translation.x, translation.y, translation.z)
+        return cls.from_quaternion((rotation.x, rotation.y, rotation.z, rotation.w), origin)
+
+    @classmethod
+    def from_quaternion(cls, xyzw: Sequence[float], origin: Vector) -> 'Transform':
+        """The quaternion may have any length."""
+        x, y, z, w = xyzw
         norm = x * x + y * y + z * z + w * w
         if not math.isfinite(norm + sum(origin)):
             raise ValueError('a transform is not finite')
@@ -63,42 +67,10 @@ class Transform(NamedTuple):
         x, y, z = self.unrotate(self.origin)
         return Transform(i, j, k, (-x, -y, -z))
 
+    def planar(self) -> Pose:
+        """The x, y and yaw, as seen from above."""
+        return self.origin[0], self.origin[1], math.atan2(self.x_axis[1], self.x_axis[0])
+
 
 IDENTITY = Transform()
 OPTICAL_IN_BODY = Transform((0.0, -1.0, 0.0), (0.0, 0.0, -1.0), (1.0, 0.0, 0.0))  # REP 103
-
-
-class StaticTree:
-    """The static transforms seen so far."""
-
-    def __init__(self) -> None:
-        self._parents: dict[str, tuple[str, Transform]] = {}
-
-    def add(self, stamped: Any) -> None:
-        """Take a `TransformStamped`. It replaces an earlier one of the same child."""
-        child = frame_name(stamped.child_frame_id)
-        if len(self._parents) >= MAX_FRAMES and child not in self._parents:
-            raise ValueError(f'there are over {MAX_FRAMES} static frames')
-        transform = stamped.transform
-        self._parents[child] = (
-            frame_name(stamped.header.frame_id),
-            Transform.from_message(transform.translation, transform.rotation),
-        )
-
-    def lookup(self, frame: str, base: str) -> Transform | None:
-        """`frame` in `base`, through any chain; None if they are not connected."""
-        base_in = self._in_ancestors(base)
-        for ancestor, frame_in_ancestor in self._in_ancestors(frame).items():
-            if ancestor in base_in:
-                return base_in[ancestor].inverse().compose(frame_in_ancestor)
-        return None
-
-    def _in_ancestors(self, frame: str) -> dict[str, Transform]:
-        found = {frame: IDENTITY}
-        while frame in self._parents:
-            parent, frame_in_parent = self._parents[frame]
-            if parent in found:  # a loop
-                break
-            found[parent] = frame_in_parent.compose(found[frame])
-            frame = parent
-        return found

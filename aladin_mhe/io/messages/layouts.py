@@ -8,7 +8,7 @@ import re
 from collections.abc import Collection, Iterable, Sequence
 from typing import Any, NamedTuple
 
-from aladin_mhe.io.messages.names import type_of
+from aladin_mhe.io.messages.names import TF, type_of
 from aladin_mhe.settings import SensorSettings
 
 Path = tuple[str | int, ...]
@@ -39,6 +39,8 @@ _STAMPED = Layout(
 )
 
 ARUCO = 'aruco_opencv_msgs/msg/ArucoDetection'
+APRILTAGS = 'apriltag_ros/msg/AprilTagDetectionArray'
+FIDUCIALS = 'fiducial_msgs/msg/FiducialTransformArray'
 DETECTIONS_3D = 'vision_msgs/msg/Detection3DArray'
 
 # The first layout whose list the message has. Cartographer renamed its list between releases.
@@ -50,6 +52,8 @@ KNOWN: dict[str, tuple[Layout, ...]] = {
         ),
     ),
     ARUCO: (Layout('marker_id', position='pose.position').inside('markers'),),
+    APRILTAGS: (_STAMPED.inside('detections.pose')._replace(id='detections.id.0'),),
+    FIDUCIALS: (Layout('fiducial_id', position='transform.translation').inside('transforms'),),
     'cartographer_ros_msgs/msg/LandmarkList': (
         _CARTOGRAPHER.inside('landmarks'),
         _CARTOGRAPHER.inside('landmark'),
@@ -64,7 +68,11 @@ KNOWN: dict[str, tuple[Layout, ...]] = {
     ),
 }
 
+CAMERA_TYPES = (APRILTAGS, ARUCO, FIDUCIALS, TF)
+"""Their detectors give positions in optical axes."""
+
 _BY_NAME = ('id', 'range', 'bearing', 'range_noise', 'bearing_noise')
+_OTHER_NAMES = {'range': ('distance', 'dist'), 'bearing': ('azimuth', 'angle')}
 
 
 def given_paths(settings: SensorSettings) -> dict[str, str]:
@@ -95,8 +103,20 @@ def layout_of(message: Any, settings: SensorSettings) -> Layout | None:
 
 
 def by_name(names: Collection[str]) -> Layout:
-    """The columns that are there under their own names."""
-    return Layout(**{name: name for name in _BY_NAME if name in names})
+    """The columns that are there under their own names, or else under customary ones."""
+    found = {name: name for name in _BY_NAME if name in names}
+    if found.keys() & _OTHER_NAMES or not {'x', 'y'} <= set(names):  # else x and y say it all
+        for column, others in _OTHER_NAMES.items():
+            found.setdefault(column, next((name for name in others if name in names), ''))
+    return Layout(**found)
+
+
+def unread_fields(layout: Layout, names: Iterable[str]) -> list[str]:
+    """Those of `names` that are left unread, if the layout lacks the range or the bearing."""
+    if layout.position or bool(layout.range) == bool(layout.bearing):
+        return []
+    read = {path.rpartition('.')[2] for path in layout}
+    return [name for name in names if name not in read and name != 'header']
 
 
 def overlay(layout: Layout, given: dict[str, str]) -> Layout:

@@ -3,68 +3,162 @@
 import math
 from typing import TYPE_CHECKING, Any
 
-from aladin_mhe.geometry import Pose, arc, compose
+from aladin_mhe.estimation.records import Estimate
+from aladin_mhe.geometry import ORIGIN, Pose, Twist, arc, between, compose, invert
+from aladin_mhe.io.messages.child_frame import ChildFrame
+from aladin_mhe.io.messages.frames import Transform
 from aladin_mhe.io.messages.poses import deviation, planar_pose
 from aladin_mhe.io.messages.stamps import StampReader
 
 if TYPE_CHECKING:
     from aladin_mhe.estimation.estimator import Estimator
 
-_ORIGIN = (0.0, 0.0, 0.0)
 _STILL = 1e-3  # m/s and rad/s
+_NEAR_ORIGIN = 0.2  # m
+_FARTHEST = 1e8  # m from the origin of the odometry frame; UTM reaches a tenth of it
+_LONGEST_STEP = 100.0  # m; a driver's pose that steps further must be repeated to be believed
 
 
 class OdometryReader:
-    """Adds `Odometry`, `TwistStamped` and `Twist` messages to an estimator."""
+    """Adds `Odometry`, `TwistStamped` and `Twist` messages to an estimator.
+
+    The estimator is given the base's motion in the *input frame*. Its origin is where the base
+    stands when the driver's pose is zero, so that the estimator can tell a restart. It lies
+    elsewhere if only velocities are given, or if the child frame's offset has changed on the way.
+    """
 
     def __init__(self, estimator: 'Estimator') -> None:
         self._estimator = estimator
         self._stamps = StampReader('the odometry', estimator.counters)
-        self._has_pose = False
-        self._reckoned: Pose = _ORIGIN
-        self._last_twist = (0.0, 0.0, 0.0)
+        self.child = ChildFrame()
         self.commands = False
         """Whether the messages are commands, which stop coming when the robot is idle."""
+        self.pose: Pose = ORIGIN
+        """Of the base in the input frame, at the last message."""
+        self.first_pose: Pose | None = None
+        """The same at the first message."""
+        self._odom_in_input: Pose = ORIGIN
+        self._has_pose = self._has_twist = False
+        self._last_velocity: tuple[float, Twist] = -math.inf, ORIGIN
+        self._last_position: tuple[float, ...] = (0.0, 0.0)
+        self._believed: tuple[float, Any] | None = None
+        """The time and the pose of the last message whose pose was plausible."""
 
     def add(self, message: Any, received: float) -> float | None:
         """Return the time at which the message was used, or None if it was dropped."""
-        estimator = self._estimator
         self.commands = not hasattr(message, 'pose')
-        if not hasattr(message, 'header'):
-            estimator.add_odometry(received, message.linear.x, message.angular.z)
-            return received
-        if (time := self._stamps.time(message.header.stamp, received)) is None:
+        stamped = hasattr(message, 'header')
+        time = self._stamps.time(message.header.stamp, received) if stamped else received
+        if time is None:
             return None
         if self.commands:
-            estimator.add_odometry(time, message.twist.linear.x, message.twist.angular.z)
+            self._add_velocity(time, self.child.velocity(message.twist if stamped else message))
             return time
-        twist, covariance = message.twist.twist, message.twist.covariance
-        v, omega = twist.linear.x, twist.angular.z
-        noise = deviation(covariance[0], 0.0), deviation(covariance[35], 0.0)
-        if estimator.settings.odometry_source == 'twist':
-            estimator.add_odometry(time, v, omega, *noise)
+        velocity = self.child.velocity(message.twist.twist)
+        noise = self.child.noise(message.twist.covariance)
+        plausible = self._note_pose(time, message.pose.pose)
+        if self._estimator.settings.odometry_source == 'twist':
+            self._add_velocity(time, velocity, noise)
             return time
-        pose = planar_pose(message.pose.pose)
-        self._has_pose = self._has_pose or (pose != _ORIGIN and math.isfinite(sum(pose)))
+        pose = self.child.pose(message.pose.pose)
+        if self._odom_in_input != ORIGIN and math.isfinite(sum(pose)):
+            pose = compose(self._odom_in_input, pose)
         if not self._has_pose:
-            pose = self._reckon(time, v, omega)
-        estimator.add_odometry_pose(time, *pose, *noise)
+            pose = self._pose_from_twist(time, velocity, pose)
+        elif plausible:
+            self.pose = pose
+        self.first_pose = self.first_pose or self.pose
+        # Some drivers leave the twist at zero, or at 1e-9 of the speed, however they move.
+        speed = math.hypot(*velocity)
+        self._has_twist = self._has_twist or speed > _STILL
+        variances = message.pose.covariance
+        self._estimator.add_odometry_pose(
+            time,
+            *pose,
+            *noise,
+            twist=velocity if self._has_twist and math.isfinite(speed) else None,
+            pose_noise=deviation(max(variances[0], variances[7]), 0.0),
+        )
         return time
 
-    def _reckon(self, time: float, v: float, omega: float) -> Pose:
-        """Integrate the twist, for as long as the driver has never filled in the pose."""
-        then, last_v, last_omega = self._last_twist
-        settings = self._estimator.settings
-        if max(abs(last_v), abs(last_omega)) > _STILL and 0.0 < time - then < settings.max_gap:
-            step = arc(last_v * (time - then), last_omega * (time - then))
-            self._reckoned = compose(self._reckoned, step)
-            self._estimator.counters.add(
+    def change_child(self, child_in_base: Transform | None) -> Pose:
+        """Use another offset of the child frame, without a step in what the estimator is given.
+
+        Returns the new base in the old.
+        """
+        old, self.child = self.child, ChildFrame(child_in_base)
+        if self._believed:
+            before, after = (child.pose(self._believed[1]) for child in (old, self.child))
+            self._odom_in_input = compose(compose(self._odom_in_input, before), invert(after))
+        else:
+            self._align_origins()
+        return old.base_in_child.inverse().compose(self.child.base_in_child).planar()
+
+    def odom_in_map(self, estimate: Estimate) -> Pose:
+        """The transform that completes the driver's own, from its odometry frame to the base."""
+        estimator = self._estimator
+        if estimator.settings.odometry_source == 'twist' and self._has_pose and self._believed:
+            time, pose = self._believed
+            if time == self._last_velocity[0] and (then := estimator.predict(time)):
+                self._odom_in_input = compose(then.robot_in_odom, invert(self.child.pose(pose)))
+        return compose(estimate.pose, between(estimate.robot_in_odom, self._odom_in_input))
+
+    def _align_origins(self) -> None:
+        self._odom_in_input = invert(self.child.base_in_child.planar())
+
+    def _note_pose(self, time: float, pose: Any) -> bool:
+        """Whether the driver's pose is plausible."""
+        x, y, yaw = planar = planar_pose(pose)
+        last, self._last_position = self._last_position, (x, y)
+        if not (math.hypot(x, y) < _FARTHEST and math.isfinite(yaw)):
+            return False
+        self._has_pose = self._has_pose or planar != ORIGIN
+        if self._believed:
+            believed = self._believed[1].position
+            others = (believed.x, believed.y), last, (0.0, 0.0)
+            if not any(math.dist((x, y), other) < _LONGEST_STEP for other in others):
+                return False
+            if math.hypot(x, y) < _NEAR_ORIGIN < math.dist((x, y), others[0]):  # a restart
+                self._align_origins()
+        self._believed = time, pose
+        return True
+
+    def _add_velocity(
+        self, time: float, velocity: Twist, noise: tuple[float, float] = (0.0, 0.0)
+    ) -> None:
+        v, lateral, omega = velocity
+        self._estimator.add_odometry(time, v, omega, *noise, lateral=lateral)
+        self.first_pose = ORIGIN
+        self._integrate(time, velocity)
+
+    def _pose_from_twist(self, time: float, velocity: Twist, at_rest: Pose) -> Pose:
+        """Dead reckoning, for as long as the driver has never filled in the pose."""
+        counters = self._estimator.counters
+        if self.first_pose is None and math.hypot(*at_rest) < _FARTHEST:
+            self.pose = at_rest
+        before = self.pose
+        if not self._integrate(time, velocity):
+            counters.add('malformed_odometry', 'a twist reads {:g}, {:g}, {:g}'.format(*velocity))
+        if self.pose != before:
+            counters.add(
                 'odometry_without_pose',
                 'odometry has a twist but its pose stays zero: using the twist, as '
                 'odometry_source=twist would',
             )
-        if not (abs(v) <= settings.max_speed and abs(omega) <= settings.max_turn_rate):
-            self._estimator.counters.add('malformed_odometry', f'a twist reads {v:g}, {omega:g}')
-            v, omega = last_v, last_omega
-        self._last_twist = time, v, omega
-        return self._reckoned
+        return self.pose
+
+    def _integrate(self, time: float, velocity: Twist) -> bool:
+        """Move `pose` on to `time`. False if the new velocity is impossible, and so not kept."""
+        settings = self._estimator.settings
+        then, (v, lateral, omega) = self._last_velocity
+        if (
+            math.hypot(v, lateral, omega) > _STILL
+            and 0.0 < (span := time - then) < settings.max_gap
+        ):
+            self.pose = compose(self.pose, arc(v * span, omega * span, lateral * span))
+        possible = (
+            math.hypot(*velocity[:2]) <= settings.max_speed
+            and abs(velocity[2]) <= settings.max_turn_rate
+        )
+        self._last_velocity = time, velocity if possible else (v, lateral, omega)
+        return possible

@@ -6,11 +6,13 @@ from collections.abc import Sequence
 from aladin_mhe.estimation.records import Sighting
 from aladin_mhe.io.messages.detections import Detection
 from aladin_mhe.io.messages.frames import Vector, dot
-from aladin_mhe.io.messages.mounting import Placement
+from aladin_mhe.io.messages.placement import Placement
 from aladin_mhe.io.messages.poses import deviation
 
 
-def level(detection: Detection, placement: Placement, to_radians: float) -> tuple[Sighting, bool]:
+def to_sighting(
+    detection: Detection, placement: Placement, to_radians: float
+) -> tuple[Sighting, bool]:
     """The sighting, and whether its range is known to lie in the ground plane."""
     name, distance, bearing, position, range_noise, bearing_noise, pitch, covariance, _ = detection
     distance, bearing = float(distance), bearing * to_radians

@@ -16,8 +16,8 @@ from aladin_mhe.ros.common.inbox import latched
 
 DISPLAY_PERIOD = 0.2  # s
 
-_TRAIL_POSES = 300
-_TRAIL_SPACING = 0.2  # m
+_PATH_POSES = 300
+_PATH_SPACING = 0.2  # m
 _WINDOW_POSES = 25
 _MOST_LABELS = 500  # RViz slows to a crawl with thousands of texts
 _LANDMARK = ColorRGBA(r=0.95, g=0.7, b=0.1, a=1.0)
@@ -30,7 +30,7 @@ class Display:
     def __init__(self, node: Node, estimator: Estimator, frame: str) -> None:
         self._estimator = estimator
         self._frame = frame
-        self._trail: deque[SmoothedPose] = deque(maxlen=_TRAIL_POSES)
+        self._past_poses: deque[SmoothedPose] = deque(maxlen=_PATH_POSES)
         self._built: dict[SmoothedPose, PoseStamped] = {}
         self._seen: dict[str, bool] = {}
         self._path_out = node.create_publisher(Path, '~/path', 1)
@@ -43,13 +43,16 @@ class Display:
         for residual in estimate.residuals:
             self._seen[residual.id] = residual.accepted
         if pose := estimate.smoothed:
-            if self._trail and pose.time < self._trail[-1].time:
+            if self._past_poses and pose.time < self._past_poses[-1].time:
                 self.clear()
-            if not self._trail or math.dist(pose[1:3], self._trail[-1][1:3]) >= _TRAIL_SPACING:
-                self._trail.append(pose)
+            if (
+                not self._past_poses
+                or math.dist(pose[1:3], self._past_poses[-1][1:3]) >= _PATH_SPACING
+            ):
+                self._past_poses.append(pose)
 
     def clear(self) -> None:
-        self._trail.clear()
+        self._past_poses.clear()
 
     def publish(self) -> None:
         listeners = self._landmarks_out.get_subscription_count()
@@ -66,7 +69,7 @@ class Display:
 
     def _path(self, latest: Estimate) -> Path:
         window = self._estimator.window()
-        poses = [*self._trail, *window[:: -(1 + len(window) // (_WINDOW_POSES + 2))][::-1]]
+        poses = [*self._past_poses, *window[:: -(1 + len(window) // (_WINDOW_POSES + 2))][::-1]]
         self._built = {pose: self._built.get(pose) or self._pose(pose) for pose in poses}
         path = Path(poses=list(self._built.values()))
         path.header.frame_id, path.header.stamp = self._frame, stamp(latest.time)

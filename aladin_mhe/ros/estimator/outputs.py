@@ -23,16 +23,16 @@ _DEPTH = 400  # so that a listener loses none of the steps that catch up after a
 _CLOCK_JUMP = 1.0  # s back, which is also what resets the estimator
 _RESOLUTION = 2e-6  # s; stamps are rounded to microseconds
 _OUT_OF_PLANE = [14, 21, 28]
-_FLAT_FLOOR = 1e-6  # their variance: not zero, so that a consumer can invert the matrix
+_OUT_OF_PLANE_VARIANCE = 1e-6  # not zero, so that a consumer can invert the matrix
 
 
-class _Forward:
+class _IncreasingTimes:
     """Lets through times that strictly increase, and starts anew when the clock jumps back."""
 
     def __init__(self) -> None:
         self._last = -math.inf
 
-    def admits(self, time: float) -> bool:
+    def accepts(self, time: float) -> bool:
         if self._last - _CLOCK_JUMP <= time < self._last + _RESOLUTION:
             return False
         self._last = time
@@ -49,7 +49,7 @@ class Outputs:
         self.map_frame, self.odom_frame, self._base_frame = map(frame_name, frames)
         if len({'', *map(frame_name, frames)}) < 4:
             raise SettingsError(f'map_frame, odom_frame and base_frame must differ, not {frames}')
-        self._steps, self._filtered = _Forward(), _Forward()
+        self._steps, self._filtered = _IncreasingTimes(), _IncreasingTimes()
 
         self._odometry = Odometry(child_frame_id=self._base_frame)
         self._pose = PoseWithCovarianceStamped()
@@ -63,7 +63,7 @@ class Outputs:
         self._pose_out = node.create_publisher(PoseWithCovarianceStamped, 'pose', _DEPTH)
         self._smoothed_out = node.create_publisher(PoseStamped, '~/smoothed_pose', _DEPTH)
         self._timing_out = node.create_publisher(DiagnosticArray, '~/timing', _DEPTH)
-        self._whole_out = node.create_publisher(String, f'~/{estimate_json.TOPIC}', _DEPTH)
+        self._json_out = node.create_publisher(String, f'~/{estimate_json.TOPIC}', _DEPTH)
         self._tf_out = None
         if settings.publish_tf:
             self._tf = tf_message_type()()
@@ -71,7 +71,7 @@ class Outputs:
 
     def publish_pose(self, estimate: Estimate) -> bool:
         """The urgent part of a step. False if its stamp would not increase, so nothing is sent."""
-        if not self._steps.admits(estimate.time):
+        if not self._steps.accepts(estimate.time):
             return False
         time = stamp(estimate.time)
         if not self._settings.predict:
@@ -80,7 +80,7 @@ class Outputs:
         return True
 
     def publish_odometry(self, estimate: Estimate, time: Any) -> None:
-        if self._filtered.admits(estimate.time):
+        if self._filtered.accepts(estimate.time):
             twist = self._odometry.twist.twist
             twist.linear.x, twist.angular.z = float(estimate.v), float(estimate.omega)
             self._odometry_out.publish(_filled(self._odometry, estimate, time))
@@ -110,8 +110,8 @@ class Outputs:
             self._timing.status[0].message = estimate.status
             self._timing.status[0].values = key_values(values)
             self._timing_out.publish(self._timing)
-        if self._whole_out.get_subscription_count():
-            self._whole_out.publish(String(data=estimate_json.encode(estimate, self._counts)))
+        if self._json_out.get_subscription_count():
+            self._json_out.publish(String(data=estimate_json.encode(estimate, self._counts)))
 
 
 def key_values(values: dict[str, Any]) -> list[KeyValue]:
@@ -125,7 +125,7 @@ def _filled(message: Any, estimate: Estimate, time: Any) -> Any:
     message.header.stamp = time
     set_pose(message.pose.pose, estimate.pose)
     covariance = spatial_covariance(estimate.covariance)
-    covariance[_OUT_OF_PLANE] = _FLAT_FLOOR
+    covariance[_OUT_OF_PLANE] = _OUT_OF_PLANE_VARIANCE
     message.pose.covariance = covariance
     return message
 

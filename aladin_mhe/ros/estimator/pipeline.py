@@ -2,22 +2,22 @@
 
 import functools
 import logging
-import math
 from pathlib import Path
 from typing import Any
 
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from rclpy.node import Node
+from rclpy.serialization import deserialize_message
 
 from aladin_mhe.errors import InputError, SettingsError
 from aladin_mhe.estimation.estimator import Estimator
 from aladin_mhe.estimation.records import Estimate
-from aladin_mhe.geometry import Pose, compose, invert
 from aladin_mhe.io.maps import read_map
 from aladin_mhe.io.messages import names
 from aladin_mhe.io.messages.feed import Feed
 from aladin_mhe.io.messages.poses import planar_covariance, planar_pose
 from aladin_mhe.io.messages.stamps import seconds
+from aladin_mhe.io.messages.tf_tree import TF_QUEUE_DEPTH, TfQueue
 from aladin_mhe.ros.common.conversions import stamp
 from aladin_mhe.ros.common.inbox import Input, best_effort, either_reliability, latched
 from aladin_mhe.ros.common.message_types import message_class
@@ -49,7 +49,7 @@ class Pipeline:
         if self.transport:
             self.transport.counters = self._counters
         self._node = node
-        self._feed = Feed(self.estimator)
+        self._feed = Feed(self.estimator, _subscribe_to_tf(node))
         self._outputs = Outputs(node, self.estimator)
         self.display = Display(node, self.estimator, self._outputs.map_frame)
         self._clock = ClockMonitor(node)
@@ -161,18 +161,19 @@ class Pipeline:
         for estimate in estimates:
             self._steps += 1
             if self._outputs.publish_pose(estimate):
-                odom_in_map = self._odom_in_map(estimate)
+                odom_in_map = self._feed.odom_in_map(estimate)
                 self._outputs.publish_transform(estimate, odom_in_map, with_base=self._commands)
                 solved_locally = self._counters.counts['solved_locally']
                 self._outputs.publish_details(estimate, solved_locally - self._solved_locally)
                 self._solved_locally = solved_locally
                 self.display.add(estimate)
 
-    def _odom_in_map(self, estimate: Estimate) -> Pose:
-        if self.estimator.settings.odometry_source == 'twist' and not self._commands:
-            # The estimator's sum of twists is not the frame in which the driver gives its pose.
-            robot_in_odom = planar_pose(self._odometry.pose.pose)
-            then = self.estimator.predict(seconds(self._odometry.header.stamp))
-            if then and 0.0 < sum(map(abs, robot_in_odom)) < math.inf:
-                return compose(then.pose, invert(robot_in_odom))
-        return compose(estimate.pose, invert(estimate.robot_in_odom))
+
+def _subscribe_to_tf(node: Node) -> TfQueue:
+    """Nothing waits on this subscription, so a busy /tf costs no Python until it is needed."""
+    kind = tf_message_type()
+    source = Input(node, kind, 'tf', lambda data: None, best_effort(TF_QUEUE_DEPTH), raw=True)
+    return TfQueue(
+        take=lambda: [data for _, _, data in source.take()],
+        decode=lambda data: deserialize_message(data, kind),
+    )

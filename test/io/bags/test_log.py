@@ -30,7 +30,9 @@ def replay(data_dir, name, tmp_path):
     bags, package = data_dir / 'bags', write_package(tmp_path, 'landmark_msgs')
     words = [bags / name, '--map', bags / f'{name}_map.yaml', '--msg-path', package]
     assert main(['replay', *map(str, words), '--output', str(tmp_path / 'out'), '--no-report']) == 0
-    return json.loads((tmp_path / 'out/summary.json').read_text())
+    summary = json.loads((tmp_path / 'out/summary.json').read_text())
+    assert summary['alarms'] == {}
+    return summary
 
 
 def test_the_gazebo_turtlebot_is_within_5_cm_of_its_truth(data_dir, tmp_path):

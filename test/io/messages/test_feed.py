@@ -6,6 +6,7 @@ from support.bags import cloud, heading, make, odometry, tf
 
 from aladin_mhe.errors import SettingsError
 from aladin_mhe.estimation.estimator import Estimator
+from aladin_mhe.geometry import between, compose
 from aladin_mhe.io.messages.feed import Feed
 from aladin_mhe.io.messages.names import odometry_source, sensor_source
 from aladin_mhe.settings import Settings
@@ -100,3 +101,29 @@ def test_live_sources_follow_from_the_settings():
     assert sensor_source(Settings(), 'sensor') == ('landmarks', 'sensor_msgs/msg/PointCloud2')
     with pytest.raises(SettingsError, match='odometry_type must be Odometry'):
         odometry_source(Settings(odometry_type='sensor_msgs/Imu'))
+
+
+@pytest.mark.parametrize('kind', ['twist', 'a pose never filled in', 'commands'])
+def test_a_sideways_speed_is_used(kind):
+    _, feed = start({'odometry_source': 'twist'} if kind == 'twist' else {})
+    for time in TIMES:
+        message = ODOMETRY[kind](time)
+        twist = message if kind == 'commands' else message.twist.twist
+        twist.linear.y, twist.angular.z = 0.2, 0.0
+        estimates = feed.odometry(message, 10 + time)
+    assert estimates[-1].pose == pytest.approx((3 * V, 0.6, 0.0), abs=1e-3)
+
+
+@pytest.mark.parametrize('fault', ['restart', 'step', 'far step', 1e256, 1e6, math.nan, math.inf])
+def test_with_twists_map_to_odom_follows_the_drivers_pose_unless_that_is_absurd(fault):
+    _, feed = start({'odometry_source': 'twist'})
+    for index, time in enumerate(TIMES):
+        driver = shifted(time)
+        if index >= 30 and fault == 'restart':
+            driver = between(shifted(1.5), driver)
+        elif index >= 29 and fault in ('step', 'far step'):
+            driver = compose((0.8 if fault == 'step' else 5e6, 0, 0), driver)
+        sent = (fault, 0, 0) if index == 30 and isinstance(fault, float) else driver
+        for estimate in feed.odometry(odometry(10 + time, sent, V, OMEGA), 10 + time):
+            chained = compose(feed.odom_in_map(estimate), driver)
+            assert chained[:2] == pytest.approx(on_circle(time)[:2], abs=2e-3)

@@ -8,6 +8,8 @@ from scipy.spatial.transform import Rotation
 from support.bags import cloud, heading, landmark_array, make, store, tf
 
 from aladin_mhe.counters import Counters
+from aladin_mhe.io.bags.bag import Bag
+from aladin_mhe.io.bags.definitions import Definitions
 from aladin_mhe.io.messages import relay
 from aladin_mhe.io.messages.mounting import Mountings
 from aladin_mhe.io.messages.sensor import SensorReader
@@ -89,7 +91,23 @@ def cartographer(field):
     return message
 
 
+def apriltags():
+    tags = [
+        make('apriltag_ros/AprilTagDetection', id=np.int32(ids), pose__pose__pose__position=point)
+        for ids, point in (([8, 9], POINT), ([7], (-3.0, -1.0, 4.0)))  # the first is a bundle
+    ]
+    return make('apriltag_ros/AprilTagDetectionArray', 2.0, 'usb_cam', detections=tags)
+
+
+def fiducials():
+    one = make('fiducial_msgs/FiducialTransform', fiducial_id=7, transform__translation=(-3, -1, 4))
+    return make('fiducial_msgs/FiducialTransformArray', 2.0, 'raspicam', transforms=[one])
+
+
 MESSAGES = {
+    'apriltags': apriltags,
+    'fiducials': fiducials,
+    'customary names': lambda: cloud(2.0, [(7, 5.0, BEARING)], names=('id', 'distance', 'azimuth')),
     'cloud': lambda: cloud(2.0, [(7, 5.0, BEARING)]),
     'cloud of positions': lambda: cloud(2.0, [(7, *POINT)], names=('id', 'x', 'y', 'z')),
     'list by names': lambda: landmark_array(2.0, [(7, 5.0, BEARING)]),
@@ -289,7 +307,7 @@ def test_a_loop_or_nan_on_tf_static_does_no_harm():
         ('base_link', 'a', (math.nan, 0, 0), NO_TURN),
     )
     assert sensor.only(cloud(2.0, [(7, 1, 0)], 'a'))[1] is None
-    assert sensor.counters.counts == {'malformed_transform': 1}
+    assert sensor.counters.counts == {'malformed_transform': 1, 'mounting_unknown': 1}
 
 
 def test_zero_stamps_are_counted_and_from_the_second_dated_on_arrival():
@@ -328,6 +346,24 @@ def test_a_malformed_message_is_counted_with_its_cause(message, changes, cause, 
     assert sensor.read(message()) == {}
     assert sensor.counters.counts == {'malformed_sightings': 1}
     assert cause in caplog.text
+
+
+def test_unread_fields_are_named_once_where_a_measurement_is_missing(caplog):
+    sensor = Sensor()
+    for _ in range(2):
+        sensor.read(cloud(2.0, [(7, 5.0, 0.1)], names=('id', 'how_far', 'bearing')))
+    assert sensor.counters.counts == {'unread_column': 1}
+    assert 'how_far' in caplog.text
+
+
+def test_a_real_fiducial_message_is_read_in_optical_axes(data_dir):
+    bag = Bag(data_dir / 'tag_maps' / 'fiducial_transforms.bag')
+    (record,) = bag.records(bag.topics)
+    message = Definitions().codec(bag.topics[record.topic]).decode(record.data)
+    (sightings,) = Sensor().read(message).values()
+    assert len(sightings) == 7
+    expected = 103, math.hypot(2.895842, 1.673025), math.atan2(1.673025, 2.895842)
+    assert sightings[0][:3] == pytest.approx(expected)
 
 
 def test_an_empty_message_is_no_fault():

@@ -1,71 +1,25 @@
-"""Landmark maps from CSV and YAML files."""
+"""Landmark maps in YAML or JSON."""
 
-import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from aladin_mhe.errors import InputError
 from aladin_mhe.io.columns import Heading, parse_heading, units_in_si
-from aladin_mhe.io.table import read_table
-from aladin_mhe.io.text import MEGABYTE, check_decoded, parse_number
+from aladin_mhe.io.maps.entry import AXES, MAX_MAP_BYTES, Entry
+from aladin_mhe.io.maps.tag_maps import is_wpilib_layout, wpilib_entries
+from aladin_mhe.io.text import parse_number
 from aladin_mhe.io.yaml_tree import Scalar, read_yaml
-from aladin_mhe.landmarks import LandmarkMap, landmark_id
 
-MAX_MAP_BYTES = 20 * MEGABYTE
-MAX_COORDINATE = 1e8
-
-_AXES = ('x', 'y', 'z')
 _YAML_FORMS = 'a list of {id, x, y}, a mapping of id: [x, y], or columns id, x and y'
 
 
-class _Entry(NamedTuple):
-    line: int
-    id: str
-    position: list[float]
-
-
-def read_map(path: Path | str) -> LandmarkMap:
-    """Read a map: YAML if the file's name says so, else CSV."""
-    if not str(path):
-        raise InputError('no map is given; pass --map FILE or set the parameter map')
-    path = Path(path).expanduser()
-    is_yaml = path.suffix.lower() in ('.yaml', '.yml', '.json')
-    return _checked(path, _yaml_entries(path) if is_yaml else _csv_entries(path))
-
-
-def _checked(path: Path, entries: Iterable[_Entry]) -> LandmarkMap:
-    positions: dict[str, list[float]] = {}
-    lines: dict[str, int] = {}
-    for line, text, position in entries:
-        place = f'{path}, line {line}'
-        name = landmark_id(check_decoded(text, place))
-        if not name:
-            raise InputError(f'{place}: a landmark has no id')
-        if name in lines:
-            raise InputError(f'{place}: duplicate id {name!r}, first given on line {lines[name]}')
-        if len(position) == 3 and math.isnan(position[2]):
-            position = position[:2]
-        for axis, value in zip(_AXES, position, strict=False):
-            if not abs(value) <= MAX_COORDINATE:
-                raise InputError(
-                    f'{place}: landmark {name!r} needs a finite {axis} within {MAX_COORDINATE:g} m'
-                )
-        positions[name], lines[name] = position, line
-    if not positions:
-        raise InputError(f'map {path} has no landmarks')
-    return LandmarkMap(positions)
-
-
-def _csv_entries(path: Path) -> Iterator[_Entry]:
-    table = read_table(path, 'map', MAX_MAP_BYTES, ('id', 'x', 'y'), ('z',))
-    axes = [table.numbers[axis].tolist() for axis in _AXES if axis in table.numbers]
-    for line, name, *position in zip(table.lines.tolist(), table.texts['id'], *axes, strict=True):
-        yield _Entry(line, name, position)
-
-
-def _yaml_entries(path: Path) -> Iterator[_Entry]:
-    tree = _unwrapped(read_yaml(path, 'map', MAX_MAP_BYTES))
+def yaml_entries(path: Path) -> Iterator[Entry]:
+    tree = read_yaml(path, 'map', MAX_MAP_BYTES)
+    if is_wpilib_layout(tree):
+        yield from wpilib_entries(path, tree)
+        return
+    tree = _unwrapped(tree)
     fields = _fields(tree)
     if isinstance(tree, list):
         items = [(None, item) for item in tree if item != '']
@@ -108,7 +62,7 @@ def _fields(node: Any) -> dict[str, tuple[Any, Any]]:
 
 
 def _rows(path: Path, fields: dict[str, tuple[Any, Any]]) -> list[dict[str, Any]]:
-    names = [name for name in ('id', 'ids', *_AXES) if name in fields]
+    names = [name for name in ('id', 'ids', *AXES) if name in fields]
     columns = {
         key: column if isinstance(column, list) else [column]
         for key, column in map(fields.__getitem__, names)
@@ -123,7 +77,7 @@ def _rows(path: Path, fields: dict[str, tuple[Any, Any]]) -> list[dict[str, Any]
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
-def _yaml_entry(path: Path, number: int, name: Any, item: Any) -> _Entry:
+def _yaml_entry(path: Path, number: int, name: Any, item: Any) -> Entry:
     fields = _fields(item)
     if name is None and isinstance(item, list) and item:
         name, *item = item
@@ -135,14 +89,14 @@ def _yaml_entry(path: Path, number: int, name: Any, item: Any) -> _Entry:
         item = fields['position'][1]
         fields = _fields(item)
     if isinstance(item, list) and len(item) in (2, 3):
-        values = [(Heading(axis), value) for axis, value in zip(_AXES, item, strict=False)]
+        values = [(Heading(axis), value) for axis, value in zip(AXES, item, strict=False)]
     elif 'x' in fields and 'y' in fields:
-        values = [(parse_heading(fields[a][0]), fields[a][1]) for a in _AXES if a in fields]
+        values = [(parse_heading(fields[a][0]), fields[a][1]) for a in AXES if a in fields]
     else:
         raise InputError(
             f'{path}, line {name.line}: landmark {name!r} needs x and y; a map is {_YAML_FORMS}'
         )
-    return _Entry(name.line, name, [_coordinate(path, name, *value) for value in values])
+    return Entry(name.line, name, [_coordinate(path, name, *value) for value in values])
 
 
 def _coordinate(path: Path, name: Scalar, heading: Heading, value: Any) -> float:

@@ -18,10 +18,10 @@ from aladin_mhe.settings import SensorSettings
 _LANDMARK_WORDS = re.compile(
     r'landmark|marker|tag|beacon|aruco|detection|fiducial|observation', re.IGNORECASE
 )
-_PROBES = 20  # messages in which a topic must show that it holds sightings
+_MOST_TRIED = 20  # messages in which a topic must show that it holds sightings
 
 
-class SightingProbe:
+class SightingTopics:
     """Tries the real reader on each type's definition, or on a cloud's first messages."""
 
     def __init__(self, bag: Bag, definitions: Definitions, map_file: str) -> None:
@@ -48,16 +48,16 @@ class SightingProbe:
     def problem(self, topic: Topic, own: SensorSettings) -> str:
         """Why a topic cannot be read as sightings; empty if it can."""
         try:
-            samples: Iterable[Any] = [self._definitions.codec(topic).specimen()]
+            samples: Iterable[Any] = [self._definitions.codec(topic).example()]
         except InputError as error:
             return str(error)
         if topic.type == names.POINT_CLOUD:
             samples = (cloud for cloud in self._messages(topic) if cloud.fields)
         problem = 'all its messages are empty'
-        for message in itertools.islice(samples, _PROBES):
+        for message in itertools.islice(samples, _MOST_TRIED):
             try:
                 DetectionReader(own, ()).read(message)
-            except IndexError:  # a path picks an element beyond the specimen's one
+            except IndexError:  # a path picks an element beyond the example's one
                 return ''
             except names.MALFORMED as error:
                 problem = str(error)

@@ -8,7 +8,7 @@ from typing import BinaryIO
 
 from aladin_mhe.io.bags.compression import MAX_BYTES, decompress
 from aladin_mhe.io.bags.records import Record, Topic, normal_type
-from aladin_mhe.io.bags.salvage.scan import Scan, read_exactly, read_number, read_sized, text
+from aladin_mhe.io.bags.recovery.scan import Scan, read_exactly, read_number, read_sized, text
 
 MAGIC = b'\x89MCAP0\r\n'
 

@@ -10,7 +10,7 @@ from typing import BinaryIO
 
 from aladin_mhe.io.bags.compression import MAX_BYTES
 from aladin_mhe.io.bags.records import Record, Topic, normal_type
-from aladin_mhe.io.bags.salvage.scan import Scan, read_exactly, text
+from aladin_mhe.io.bags.recovery.scan import Scan, read_exactly, text
 
 MAGIC = b'SQLite format 3\0'
 
