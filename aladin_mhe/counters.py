@@ -20,6 +20,8 @@ class Counters:
         self.counts: Counter[str] = Counter()
         self.alarms: dict[str, str] = {}
         """The words for each cause that is raised now."""
+        self.raised: dict[str, str] = {}
+        """The last words for each cause that was ever raised."""
         self._quiet_until: dict[str, float] = {}
 
     def add(self, cause: str, detail: str = '', count: int = 1) -> None:
@@ -33,7 +35,7 @@ class Counters:
         """Raise `cause` and count it, or only renew its words if it is raised already."""
         if cause not in self.alarms:
             self.add(cause, detail)
-        self.alarms[cause] = detail
+        self.alarms[cause] = self.raised[cause] = detail
 
     def clear_alarm(self, cause: str) -> None:
         self.alarms.pop(cause, None)

@@ -18,23 +18,38 @@ def landmark_id(value: object) -> str:
 
 
 class LandmarkMap(Mapping[str, tuple[float, ...]]):
-    """Positions in the map frame by id: (x, y), or (x, y, z) where the height is known."""
+    """Positions in the map frame by id: (x, y), or (x, y, z) where the height is known.
 
-    def __init__(self, positions: Mapping[Any, Sequence[float]]) -> None:
+    Some landmarks may also have a yaw, which is the way that a tag faces; a class, which a sighting
+    can carry in place of an id; or a covariance of the position, as (var_x, cov_xy, var_y).
+    """
+
+    def __init__(
+        self,
+        positions: Mapping[Any, Sequence[float]],
+        *,
+        yaws: Mapping[Any, float] | None = None,
+        classes: Mapping[Any, str] | None = None,
+        covariances: Mapping[Any, Sequence[float]] | None = None,
+    ) -> None:
         self._positions: dict[str, tuple[float, ...]] = {}
         for key, position in positions.items():
-            name = landmark_id(key)
-            if name in self._positions:
+            if (name := landmark_id(key)) in self._positions:
                 raise InputError(f'landmark {name!r} is in the map twice')
-            try:
-                point = tuple(map(float, position))
-            except (TypeError, ValueError):
-                point = ()
-            if len(point) not in (2, 3) or not all(map(math.isfinite, point)):
-                raise InputError(f'landmark {name!r} needs a finite x and y, not {position!r}')
-            self._positions[name] = point
-        if not self._positions:
-            raise InputError('the map has no landmarks')
+            self._positions[name] = _numbers(name, position, (2, 3), 'a finite x and y')
+        self.yaws = {n: _numbers(n, [v], (1,), 'a finite yaw')[0] for n, v in self._named(yaws)}
+        self.classes = {name: landmark_id(value) for name, value in self._named(classes)}
+        self.covariances = {name: _covariance(name, v) for name, v in self._named(covariances)}
+
+    @classmethod
+    def of(cls, landmarks: Mapping[Any, Sequence[float]]) -> 'LandmarkMap':
+        return landmarks if isinstance(landmarks, cls) else cls(landmarks)
+
+    def _named(self, values: Mapping[Any, Any] | None) -> Iterator[tuple[str, Any]]:
+        for key, value in (values or {}).items():
+            if (name := landmark_id(key)) not in self._positions:
+                raise InputError(f'landmark {name!r} has no position')
+            yield name, value
 
     def __getitem__(self, name: str) -> tuple[float, ...]:
         return self._positions[name]
@@ -44,3 +59,22 @@ class LandmarkMap(Mapping[str, tuple[float, ...]]):
 
     def __len__(self) -> int:
         return len(self._positions)
+
+
+def _numbers(name: str, values: Any, counts: Sequence[int], wanted: str) -> tuple[float, ...]:
+    try:
+        numbers = tuple(map(float, values))
+    except (TypeError, ValueError):
+        numbers = ()
+    if len(numbers) not in counts or not all(map(math.isfinite, numbers)):
+        raise InputError(f'landmark {name!r} needs {wanted}, not {values!r}')
+    return numbers
+
+
+def _covariance(name: str, values: Any) -> tuple[float, ...]:
+    var_x, cov_xy, var_y = numbers = _numbers(
+        name, values, (3,), 'a finite var_x, cov_xy and var_y'
+    )
+    if min(var_x, var_y) < 0 or cov_xy**2 > 1.001 * var_x * var_y:  # files round them
+        raise InputError(f'landmark {name!r} has {numbers}, which is no covariance')
+    return numbers
