@@ -38,7 +38,6 @@ def replay(
     reading = time.perf_counter() - opening
     # Off the clock: the first estimator on a machine has to compile its kernel.
     estimator = Estimator(landmarks, settings)
-    estimator.counters.alarms = alarms = _AlarmHistory()
     started = time.perf_counter() - reading
     title = Path(path).resolve().name
     with ResultWriter(
@@ -61,25 +60,14 @@ def replay(
             if recording and truth is not None:
                 recording.add_truth(truth)
         on_progress(1.0)
+        counters = estimator.counters
         return results.finish(
             truth,
-            estimator.counters.counts,
+            counters.counts,
             estimator.window(),
             why_empty=_why_empty(estimator),
-            extra={'alarms': alarms.ever_raised, 'alarms_at_end': list(alarms)},
+            extra={'alarms': dict(counters.raised), 'alarms_at_end': list(counters.alarms)},
         )
-
-
-class _AlarmHistory(dict[str, str]):
-    """The raised alarms, with the last words of each that was ever raised."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.ever_raised: dict[str, str] = {}
-
-    def __setitem__(self, cause: str, words: str) -> None:
-        super().__setitem__(cause, words)
-        self.ever_raised[cause] = words
 
 
 @contextlib.contextmanager

@@ -169,6 +169,24 @@ def test_a_log_without_a_map_asks_for_one(log, tmp_path, capsys):
     assert '--map' in capsys.readouterr().err
 
 
+@pytest.mark.parametrize('observations', ['time,id,range\n', None])
+def test_a_log_without_sightings_needs_no_map(tmp_path, observations):
+    (tmp_path / 'odometry.csv').write_text('time,v,omega\n0,0.5,0\n1,0.5,0\n2,0,0\n')
+    if observations:
+        (tmp_path / 'observations.csv').write_text(observations)
+    start = '--initial-pose', 1, 2, 0
+    assert poses(tmp_path, tmp_path / 'out', *start)[-1, :4] == pytest.approx((2, 2, 2, 0))
+    assert replay(tmp_path, tmp_path / 'out', '--bag', '--no-report', *start) == 0
+    (tmp_path / 'landmarks.csv').write_text('id,x,y\n')
+    assert replay(tmp_path, tmp_path / 'out', *start) == 2
+
+
+def test_the_husky_replays_on_odometry_alone(data_dir, tmp_path):
+    rows = poses(data_dir / 'bags' / 'husky_imu_ros1.bag', tmp_path, '--initial-pose', 0, 0, 0)
+    assert len(rows) > 3900
+    assert json.loads((tmp_path / 'summary.json').read_text())['alarms'] == {}
+
+
 def test_no_estimates_is_a_failure_that_says_why(log, tmp_path, capsys):
     assert replay(log, tmp_path / 'out') == 0
     earlier = contents(tmp_path / 'out')

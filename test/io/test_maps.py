@@ -7,8 +7,6 @@ from scipy.spatial.transform import Rotation
 
 from aladin_mhe.errors import InputError
 from aladin_mhe.io.maps import read_map
-from aladin_mhe.io.maps.tag_maps import fiducial_slam_entries
-from aladin_mhe.io.maps.yaml_map import yaml_entries
 
 
 def read(folder, name, text, encoding='utf-8'):
@@ -54,19 +52,17 @@ def test_the_maps_of_wpilib_and_fiducial_slam(data_dir):
     field = read_map(data_dir / 'tag_maps' / 'wpilib_field.json')
     assert list(field) == ['1', '2']
     assert field['2'] == (16.185134, 0.883666, 1.355852)
-    assert next(yaml_entries(data_dir / 'tag_maps' / 'wpilib_field.json')).yaw == pytest.approx(
-        math.radians(120)
-    )
+    assert field.yaws['2'] == pytest.approx(math.radians(120))
     ceiling = read_map(data_dir / 'tag_maps' / 'fiducial_slam_map.txt')
     assert dict(ceiling) == {'103': (-1.673025, 0.391916, 2.895842)}
-    assert next(fiducial_slam_entries(data_dir / 'tag_maps' / 'fiducial_slam_map.txt')).yaw is None
+    assert not ceiling.yaws
 
 
 @pytest.mark.parametrize('angles', [(90, 0, 30), (-80, 10, 200), (20, 85, -70)])
 def test_a_fiducial_faces_along_its_z_axis(tmp_path, angles):
     (tmp_path / 'map.txt').write_text('5 1 2 0.5 {} {} {} 0.01 10 6 7\n'.format(*angles))
     x, y, _ = Rotation.from_euler('xyz', angles, degrees=True).apply((0, 0, 1))
-    assert next(fiducial_slam_entries(tmp_path / 'map.txt')).yaw == pytest.approx(math.atan2(y, x))
+    assert read_map(tmp_path / 'map.txt').yaws['5'] == pytest.approx(math.atan2(y, x))
 
 
 @pytest.mark.parametrize('row', ['Total,4,6', 'TOTAL:,,', 'Grand Total,4,6', 'Average,2,3'])

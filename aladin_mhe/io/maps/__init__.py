@@ -39,8 +39,9 @@ def read_map(path: Path | str) -> LandmarkMap:
 
 def _checked(path: Path, entries: Iterable[Entry]) -> LandmarkMap:
     positions: dict[str, list[float]] = {}
+    yaws: dict[str, float] = {}
     lines: dict[str, int] = {}
-    for line, text, position, _ in entries:
+    for line, text, position, yaw in entries:
         place = f'{path}, line {line}'
         name = landmark_id(check_decoded(text, place))
         if not name:
@@ -55,9 +56,11 @@ def _checked(path: Path, entries: Iterable[Entry]) -> LandmarkMap:
                     f'{place}: landmark {name!r} needs a finite {axis} within {MAX_COORDINATE:g} m'
                 )
         positions[name], lines[name] = position, line
+        if yaw is not None:
+            yaws[name] = yaw
     if not positions:
         raise InputError(f'map {path} has no landmarks')
-    return LandmarkMap(positions)
+    return LandmarkMap(positions, yaws=yaws)
 
 
 def _csv_entries(path: Path) -> Iterator[Entry]:
