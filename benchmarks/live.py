@@ -21,7 +21,7 @@ from rclpy.qos import QoSProfile
 from rclpy.serialization import deserialize_message, serialize_message
 from sensor_msgs.msg import PointCloud2, PointField
 
-from aladin_mhe.bringup.processes import estimator_processes
+from aladin_mhe.applications.estimator import estimator_processes
 from aladin_mhe.bringup.ros_environment import private_domain
 from aladin_mhe.geometry import arc, compose
 from aladin_mhe.io.messages.clouds import encode_cloud

@@ -2,7 +2,7 @@
 
 from launch import LaunchDescription
 
-from aladin_mhe.bringup.launch_arguments import LIVE_ARGUMENTS, describe_live
+from aladin_mhe.applications.live import LIVE_ARGUMENTS, describe_live
 from aladin_mhe.bringup.launching import launch_description
 
 

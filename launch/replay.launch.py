@@ -2,7 +2,7 @@
 
 from launch import LaunchDescription
 
-from aladin_mhe.bringup.launch_arguments import REPLAY_ARGUMENTS, describe_replay
+from aladin_mhe.applications.replay import REPLAY_ARGUMENTS, describe_replay
 from aladin_mhe.bringup.launching import launch_description
 
 

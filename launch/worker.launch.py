@@ -2,7 +2,7 @@
 
 from launch import LaunchDescription
 
-from aladin_mhe.bringup.launch_arguments import WORKER_ARGUMENTS, describe_workers
+from aladin_mhe.applications.live import WORKER_ARGUMENTS, describe_workers
 from aladin_mhe.bringup.launching import launch_description
 
 

@@ -62,6 +62,8 @@ def test_an_installed_wheel_has_every_file_and_replays_without_ros(tmp_path):
     assert files_in(site, 'aladin_mhe') == files_in(source, 'aladin_mhe')
     assert all(files_in(share, folder) == files_in(source, folder) for folder in DATA)
     assert (site / 'share/ament_index/resource_index/packages/aladin_mhe').exists()
+    (hook,) = json.loads((CHECKOUT / 'colcon.pkg').read_text())['hooks']
+    assert (site / hook).read_text() == 'prepend-non-duplicate;PATH;lib/aladin_mhe\n'
 
     simulate(10.0, seed=1).write(tmp_path / 'log')
     environment = os.environ | {'PYTHONPATH': str(site)}

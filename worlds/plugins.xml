@@ -21,7 +21,7 @@
         <right_joint>right_axle</right_joint>
         <wheel_separation>0.34</wheel_separation>
         <wheel_radius>0.1</wheel_radius>
-        <topic>/cmd_vel</topic>
+        <topic>/simulation/drive</topic>
         <odom_topic>/odom</odom_topic>
         <tf_topic>/tf</tf_topic>
         <frame_id>odom</frame_id>

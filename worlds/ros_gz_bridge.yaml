@@ -19,8 +19,9 @@
   ros_type_name: nav_msgs/msg/Odometry
   gz_type_name: gz.msgs.Odometry
   direction: GZ_TO_ROS
-- ros_topic_name: cmd_vel
-  gz_topic_name: /cmd_vel
+# The driver node passes teleop on from cmd_vel to this topic, which no real robot obeys.
+- ros_topic_name: simulation/drive
+  gz_topic_name: /simulation/drive
   ros_type_name: geometry_msgs/msg/Twist
   gz_type_name: gz.msgs.Twist
   direction: ROS_TO_GZ

@@ -1,1 +1,1 @@
-"""The processes that each launch file and `demo` start."""
+"""The processes that each launch file and each command starts."""

@@ -8,15 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from aladin_mhe.applications.estimator import estimator_processes
 from aladin_mhe.applications.gazebo import gazebo_processes
-from aladin_mhe.bringup.processes import (
-    Node,
-    Process,
-    estimator_processes,
-    robot_processes,
-    with_simulated_sensor,
-)
-from aladin_mhe.bringup.ros_environment import check_machine, private_domain
+from aladin_mhe.applications.machine import check_machine
+from aladin_mhe.applications.simulation import robot_processes, with_simulated_inputs
+from aladin_mhe.bringup.processes import Node, Process
+from aladin_mhe.bringup.ros_environment import private_domain
 from aladin_mhe.bringup.supervisor import POLL_SECONDS, Supervisor
 from aladin_mhe.errors import InputError, SetupError
 from aladin_mhe.estimation.records import Timing
@@ -31,8 +28,8 @@ SIMULATORS = {'builtin': robot_processes, 'gazebo': gazebo_processes}
 """Each gives, for a map, the robot and then its sensor and driver."""
 
 # Seconds without progress before giving up. The first start compiles, on what may be a slow board.
-_START_PATIENCE = 600.0
-_RUN_PATIENCE = 60.0
+_START_TIMEOUT = 600.0
+_RUN_TIMEOUT = 60.0
 
 
 def demo(
@@ -51,7 +48,7 @@ def demo(
     """
     map_path = parameters.get('map') or str(shipped(EXAMPLE_MAP))
     clock = {'use_sim_time': simulator == 'gazebo'}
-    parameters = with_simulated_sensor({**parameters, **clock, 'map': map_path})
+    parameters = with_simulated_inputs({**parameters, **clock, 'map': map_path})
     listeners = estimator_processes(parameters)
     if record is not None:
         if record.exists():
@@ -64,14 +61,14 @@ def demo(
 
     landmarks, settings = read_map(Path(map_path)), to_settings(parameters)
     with ResultWriter(output, landmarks, settings, report, title='demo') as writer:
-        robot, *passengers = SIMULATORS[simulator](map_path)
+        robot, *sensor_and_driver = SIMULATORS[simulator](map_path)
         with (
             private_domain() as domain,
             Supervisor([*listeners, robot]) as supervisor,
             monitoring(writer.add) as monitor,
         ):
             logger.info('starting on loopback, with ROS_DOMAIN_ID=%d', domain)
-            _drive(supervisor, monitor, passengers, duration, on_progress)
+            _drive(supervisor, monitor, sensor_and_driver, duration, on_progress)
         if supervisor.status:
             raise SetupError('the demo ended early: a process failed, as it says above')
         if not monitor.timings:
@@ -83,21 +80,21 @@ def demo(
 def _drive(
     supervisor: Supervisor,
     monitor: Any,
-    passengers: Sequence[Process],
+    sensor_and_driver: Sequence[Process],
     duration: float,
     on_progress: Callable[[float], object],
 ) -> None:
     """Start sensor and driver once all else is ready, and listen until the run is over."""
-    deadline = time.monotonic() + _START_PATIENCE
+    deadline = time.monotonic() + _START_TIMEOUT
     driving, elapsed = False, 0.0
     while elapsed < duration and supervisor.poll():
         monitor.listen(POLL_SECONDS)
         if not driving and monitor.ready:
             # Only now, so that the first step is already solved by the workers, and scored.
-            supervisor.add(passengers)
-            driving, deadline = True, time.monotonic() + _RUN_PATIENCE
+            supervisor.add(sensor_and_driver)
+            driving, deadline = True, time.monotonic() + _RUN_TIMEOUT
         elif monitor.elapsed > elapsed:
-            elapsed, deadline = monitor.elapsed, time.monotonic() + _RUN_PATIENCE
+            elapsed, deadline = monitor.elapsed, time.monotonic() + _RUN_TIMEOUT
             on_progress(min(1.0, elapsed / duration))
         elif time.monotonic() > deadline:
             raise SetupError(f'no estimates are coming: {monitor.troubles}')

@@ -2,23 +2,19 @@
 
 import logging
 import shutil
+from collections.abc import Sequence
 
 from aladin_mhe.applications import harmonic
-from aladin_mhe.bringup.launch_arguments import (
+from aladin_mhe.applications.arguments import (
     ESTIMATOR_ARGUMENTS,
-    Arguments,
-    Values,
+    errors_in_launch_terms,
     estimator_parameters,
-    flag,
+    with_a_map,
 )
-from aladin_mhe.bringup.processes import (
-    Node,
-    Process,
-    Program,
-    estimator_processes,
-    simulation_node,
-    with_simulated_sensor,
-)
+from aladin_mhe.applications.estimator import estimator_processes
+from aladin_mhe.applications.simulation import simulation_node, with_simulated_inputs
+from aladin_mhe.bringup.arguments import Arguments, Parent, Values, flag
+from aladin_mhe.bringup.processes import Node, Process, Program
 from aladin_mhe.errors import SettingsError, SetupError
 from aladin_mhe.gazebo import download, sandbox
 from aladin_mhe.shipped import shipped
@@ -26,7 +22,7 @@ from aladin_mhe.shipped import shipped
 logger = logging.getLogger(__name__)
 
 GAZEBO_ARGUMENTS: Arguments = {
-    **{k: v for k, v in ESTIMATOR_ARGUMENTS.items() if k not in ('use_sim_time', 'namespace')},
+    **ESTIMATOR_ARGUMENTS,
     'gazebo': ('auto', 'harmonic, classic, or auto for the first of them that is installed.'),
     'headless': ('false', "Leave out Gazebo's window."),
     'rviz': ('false', 'Also start RViz.'),
@@ -44,44 +40,51 @@ def gazebo_processes(map_path: str) -> list[Process]:
     """Headless Gazebo Classic, set up now if need be, followed by the sensor and the driver."""
     if not sandbox.installed():
         download.set_up()
-    passengers = [simulation_node(role, {'map': map_path}) for role in ('sensor', 'driver')]
-    return [_classic(map_path, headless=True), *passengers]
+    sensor_and_driver = [simulation_node(role, {'map': map_path}) for role in ('sensor', 'driver')]
+    return [_classic(map_path, headless=True), *sensor_and_driver]
 
 
-def describe_gazebo(values: Values) -> list[Process]:
+@errors_in_launch_terms()
+def describe_gazebo(values: Values, parent: Parent) -> list[Process]:
     """The processes of gazebo.launch.py."""
-    parameters = estimator_parameters(values)
-    parameters['use_sim_time'] = True
+    namespace = parent.resolve('')
+    parameters = estimator_parameters(values, parent, namespace, simulated=True)
+    parameters = with_a_map(parameters, simulated=True) | {'use_sim_time': True}
     map_path, headless = parameters['map'], flag(values, 'headless')
-    processes = estimator_processes(with_simulated_sensor(parameters))
-    roles = ('sensor', 'driver') if flag(values, 'route') else ('sensor',)
-    processes += [simulation_node(role, {'map': map_path}) for role in roles]
+    processes = [
+        *estimator_processes(with_simulated_inputs(parameters), namespace),
+        simulation_node('sensor', {'map': map_path}, namespace),
+        simulation_node('driver', {'map': map_path, 'route': flag(values, 'route')}, namespace),
+    ]
+    # ROS's own programs use /tf, while our nodes use the tf of their namespace.
+    in_namespace = ('-r', f'__ns:={namespace or "/"}', '-r', '/tf:=tf')
     if flag(values, 'rviz'):
-        processes.append(_rviz())
+        processes.append(_rviz(in_namespace))
     if _choose(values['gazebo']) == 'harmonic':
-        return [*harmonic.processes(map_path, headless), *processes]
-    return [_classic(map_path, headless), *processes]
+        return [*harmonic.processes(map_path, headless, in_namespace), *processes]
+    return [_classic(map_path, headless, namespace), *processes]
 
 
 def _choose(wanted: str) -> str:
-    probes = {'harmonic': harmonic.available, 'classic': sandbox.available}
-    if wanted not in ('auto', *probes):
+    is_installed = {'harmonic': harmonic.available, 'classic': sandbox.available}
+    if wanted not in ('auto', *is_installed):
         raise SettingsError(f'gazebo must be auto, harmonic or classic, not {wanted!r}')
-    names = list(probes) if wanted == 'auto' else [wanted]
+    names = list(is_installed) if wanted == 'auto' else [wanted]
     for name in names:
-        if probes[name]():
+        if is_installed[name]():
             logger.info('using Gazebo %s', name.title())
             return name
     advice = ' or '.join(_HOW_TO_INSTALL[name] for name in names)
     raise SetupError(f'no Gazebo was found: install {advice}')
 
 
-def _classic(map_path: str, headless: bool) -> Node:
-    return Node('gazebo', 'aladin_mhe.ros.gazebo_node', {'map': map_path, 'headless': headless})
+def _classic(map_path: str, headless: bool, namespace: str = '') -> Node:
+    parameters = {'map': map_path, 'headless': headless}
+    return Node('gazebo', 'aladin_mhe.ros.gazebo_node', parameters, namespace)
 
 
-def _rviz() -> Program:
+def _rviz(ros_arguments: Sequence[str]) -> Program:
     if shutil.which('rviz2') is None:
         raise SetupError('rviz:=true needs RViz: `apt install ros-$ROS_DISTRO-rviz2`')
-    layout = str(shipped('config/aladin_mhe.rviz'))
-    return Program('rviz2', ('rviz2', '-d', layout, '--ros-args', '-p', 'use_sim_time:=true'))
+    command = ('rviz2', '-d', str(shipped('config/aladin_mhe.rviz')), '--ros-args', *ros_arguments)
+    return Program('rviz2', (*command, '-p', 'use_sim_time:=true'))

@@ -6,6 +6,7 @@ import os
 import re
 import shutil
 import subprocess
+from collections.abc import Sequence
 from pathlib import Path
 
 from aladin_mhe.bringup.processes import Process, Program
@@ -23,13 +24,13 @@ def available() -> bool:
     return re.search(rb'^\d+\.\d+', answer.stdout, re.MULTILINE) is not None
 
 
-def processes(map_path: str, headless: bool) -> list[Process]:
+def processes(map_path: str, headless: bool, ros_arguments: Sequence[str]) -> list[Process]:
     """The simulator, running from the start, and its bridge."""
     server_only = ['-s'] if headless else []
     topics = f'config_file:={json.dumps(str(shipped("worlds/ros_gz_bridge.yaml")))}'
     return [
         Program('gazebo', ('gz', 'sim', '-r', *server_only, str(_world_file(map_path)))),
-        Program('ros_gz_bridge', (str(_bridge()), '--ros-args', '-p', topics)),
+        Program('ros_gz_bridge', (str(_bridge()), '--ros-args', *ros_arguments, '-p', topics)),
     ]
 
 

@@ -1,1 +1,1 @@
-"""Which processes make up a run, and two ways to run them: `ros2 launch` and a supervisor."""
+"""Describes processes in general, and runs them with `ros2 launch` or with a supervisor."""

@@ -1,32 +1,20 @@
-"""Whether the nodes can run here, and a ROS domain that no other run can hear."""
+"""A ROS domain that no other run can hear."""
 
 import contextlib
-import importlib.util
 import os
 import random
 import socket
 from collections.abc import Iterator
 
 from aladin_mhe.errors import SetupError
-from aladin_mhe.estimation.native import kernel
 
 # Above those that people choose by hand, and with ports above Linux's ephemeral range.
 _PRIVATE_DOMAINS = range(215, 233)
 
 
-def check_machine() -> None:
-    """Say once that ROS or a compiler is missing, before each node can say it."""
-    if importlib.util.find_spec('rclpy') is None:
-        raise SetupError('this command needs ROS 2: source it, or install aladin_mhe[ros]')
-    kernel()
-
-
 @contextlib.contextmanager
 def private_domain() -> Iterator[int]:
-    """Keep this process and its children on loopback, in a domain that no other such run holds.
-
-    A simulated robot must never publish `cmd_vel` where a real one listens.
-    """
+    """Keep this process and its children on loopback, in a domain that no other such run holds."""
     before = dict(os.environ)
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as claim:
         domain = _claim_domain(claim)

@@ -17,6 +17,7 @@ COMMANDS = {
     'inspect': 'list the topics of a log',
     'play': 'publish a bag on simulation time',
     'tune': 'fit noise levels and delay to a log, without ground truth',
+    'compile': 'compile everything now, for a robot that will have no compiler',
     'paper': "reproduce the paper's figure and table",
 }
 

@@ -51,5 +51,5 @@ def parameters_from(arguments: argparse.Namespace, namespace: str | None = None)
     return values
 
 
-def settings_from(arguments: argparse.Namespace) -> Settings:
-    return to_settings(parameters_from(arguments))
+def settings_from(arguments: argparse.Namespace, namespace: str | None = None) -> Settings:
+    return to_settings(parameters_from(arguments, namespace))

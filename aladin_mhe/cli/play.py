@@ -31,7 +31,7 @@ def run(arguments: argparse.Namespace) -> int:
         raise SettingsError(f'--rate must be above 0, not {arguments.rate:g}')
     if not arguments.wait >= 0.0:
         raise SettingsError(f'--wait must be 0 or more, not {arguments.wait:g}')
-    settings = settings_from(arguments)
+    settings = settings_from(arguments, arguments.namespace or None)
 
     def create() -> Any:
         from aladin_mhe.ros.tools.player import Player  # late: run_node explains a missing ROS

@@ -2,8 +2,8 @@
 
 import argparse
 
-from aladin_mhe.bringup.processes import worker_indices, worker_processes
-from aladin_mhe.bringup.ros_environment import check_machine
+from aladin_mhe.applications.estimator import worker_indices, worker_processes
+from aladin_mhe.applications.machine import check_machine
 from aladin_mhe.bringup.supervisor import Supervisor
 
 

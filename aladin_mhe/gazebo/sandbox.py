@@ -77,7 +77,7 @@ def gazebo(world: str, gui: bool) -> Iterator[tuple[subprocess.Popen[bytes], int
 
 
 def _mount(root: Path, gui: bool) -> tuple[list[str], dict[str, str]]:
-    """Furnish the cached copy, and return the command and the environment that enter it."""
+    """Mount what the cached copy needs. Returns the command and environment that enter it."""
     mounts = [('--rbind', '/dev'), ('--rbind', '/proc'), ('--types=tmpfs', '/tmp')]
     if gui and os.path.isdir('/tmp/.X11-unix'):
         mounts.append(('--rbind', '/tmp/.X11-unix'))
@@ -100,4 +100,4 @@ def _running(command: list[str], environment: dict[str, str]) -> Iterator[subpro
         try:
             yield process
         finally:
-            process.kill()  # it has nothing to save, and can take minutes to end politely
+            process.kill()  # it has nothing to save, and can take minutes to end on SIGTERM

@@ -16,6 +16,7 @@ def summary_in(folder):
     return json.loads((folder / 'summary.json').read_text())
 
 
+@pytest.mark.dds
 @needs_proc
 def test_twenty_seconds_are_far_better_than_odometry_and_the_recording_replays(tmp_path):
     live, bag, offline = tmp_path / 'live', tmp_path / 'bag', tmp_path / 'offline'

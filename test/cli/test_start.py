@@ -49,6 +49,7 @@ def test_without_a_compiler_one_line_says_so(tmp_path):
     assert done.returncode == 2
 
 
+@pytest.mark.dds
 @needs_proc
 def test_start_and_worker_find_each_other_replace_a_dead_worker_and_leave_nothing(tmp_path):
     from support.ros import Graph  # skips where there is no ROS

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from aladin_mhe.applications.gazebo import GAZEBO_ARGUMENTS, describe_gazebo, gazebo_processes
+from aladin_mhe.bringup.arguments import Parent
 from aladin_mhe.errors import SettingsError, SetupError
 from aladin_mhe.gazebo import download
 
@@ -40,7 +41,7 @@ def debian(install, monkeypatch, tmp_path):
 
 def describe(**arguments):
     defaults = {name: default for name, (default, _) in GAZEBO_ARGUMENTS.items()}
-    return {process.name: process for process in describe_gazebo(defaults | arguments)}
+    return {process.name: process for process in describe_gazebo(defaults | arguments, Parent())}
 
 
 def test_without_a_gazebo_it_says_what_to_install(install):
@@ -61,7 +62,7 @@ def test_classic_runs_with_the_estimator_on_simulation_time(install):
     )
     assert processes['gazebo'].parameters['headless'] is True
     assert processes['aladin_mhe'].parameters['use_sim_time'] is True
-    assert 'simulated_driver' not in describe(route='false')
+    assert describe(route='false')['simulated_driver'].parameters['route'] is False
 
 
 def test_harmonic_is_preferred_and_gets_the_world_of_the_users_map(install, tmp_path):

@@ -20,6 +20,7 @@ from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
 
 from aladin_mhe.applications.gazebo import GAZEBO_ARGUMENTS, describe_gazebo
+from aladin_mhe.bringup.arguments import Parent
 from aladin_mhe.gazebo import download, sandbox
 from aladin_mhe.geometry import between, compose
 from aladin_mhe.io.maps import read_map
@@ -28,10 +29,13 @@ from aladin_mhe.io.messages.stamps import seconds
 from aladin_mhe.ros.common.conversions import set_pose
 from aladin_mhe.shipped import EXAMPLE_MAP, shipped
 
-pytestmark = pytest.mark.skipif(
-    os.environ.get('ALADIN_MHE_GAZEBO') != '1',
-    reason='runs the real Gazebo for minutes, and may download it: set ALADIN_MHE_GAZEBO=1',
-)
+pytestmark = [
+    pytest.mark.dds,
+    pytest.mark.skipif(
+        os.environ.get('ALADIN_MHE_GAZEBO') != '1',
+        reason='runs the real Gazebo for minutes, and may download it: set ALADIN_MHE_GAZEBO=1',
+    ),
+]
 
 MAP = shipped(EXAMPLE_MAP)
 
@@ -45,7 +49,9 @@ class Run:
         self.truth, self.odometry, self.estimates = (graph.listen(Odometry, t) for t in topics)
         self.timing = graph.listen(DiagnosticArray, 'aladin_mhe/timing')
         values = {name: default for name, (default, _) in GAZEBO_ARGUMENTS.items()}
-        for process in describe_gazebo(values | {'gazebo': 'classic', 'headless': 'true'}):
+        for process in describe_gazebo(
+            values | {'gazebo': 'classic', 'headless': 'true'}, Parent()
+        ):
             graph.run(*process.command)
         graph.wait_until(lambda: self.truth and self.estimates, 'estimates', timeout=300)
 
@@ -157,6 +163,19 @@ def test_it_stays_localised_while_its_wheels_spin_against_a_post(graph):
     assert rms(during) < 0.1
     assert during.max() < 0.25
     assert rms(after) < 0.08
+
+
+def test_the_route_sends_a_real_base_nothing_and_teleop_still_drives(graph):
+    base = graph.listen(Twist, 'cmd_vel')
+    run = Run(graph)
+    assert moved(run.truth, *run.go_on(3.0)) > 0.5
+    assert not base and not graph.node.count_publishers('/cmd_vel')
+    teleop, backwards = graph.publisher(Twist, 'cmd_vel'), Twist()
+    backwards.linear.x = -0.3
+    run.go_on(1.5, lambda: teleop.publish(backwards))
+    before = run.pose
+    run.go_on(2.0, lambda: teleop.publish(backwards))
+    assert between(before, run.pose)[0] == pytest.approx(-0.6, abs=0.2)
 
 
 def test_it_recovers_after_being_moved_by_hand(graph):

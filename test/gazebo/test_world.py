@@ -7,6 +7,7 @@ import yaml
 
 from aladin_mhe.gazebo.wheels import WHEEL_RADIUS, WHEEL_SEPARATION
 from aladin_mhe.gazebo.world import world_sdf
+from aladin_mhe.io.commands import DRIVE_TOPIC
 from aladin_mhe.io.maps import read_map
 from aladin_mhe.io.messages.names import CLOCK, TF, odometry_source
 from aladin_mhe.landmarks import LandmarkMap
@@ -87,6 +88,8 @@ def test_the_bridge_carries_the_topics_of_the_world_to_the_estimator():
     in_ros = {e['gz_topic_name']: (e['ros_topic_name'], e['ros_type_name']) for e in bridge}
     settings = Settings()
     assert in_ros[drive.findtext('odom_topic')] == odometry_source(settings)
+    assert in_ros[drive.findtext('topic')][0] == DRIVE_TOPIC
+    assert 'cmd_vel' not in str(bridge)  # which another bridge might carry to a real robot
     assert (in_ros['/clock'], in_ros['/tf']) == (('/clock', CLOCK), ('/tf', TF))
     assert drive.findtext('frame_id') == settings.odom_frame
     assert drive.findtext('child_frame_id') == settings.base_frame

@@ -93,3 +93,40 @@ def test_written_parameters_read_back_here_and_as_plain_yaml(tmp_path):
     plain = yaml.safe_load((tmp_path / 'all.yaml').read_bytes())['/**']['ros__parameters']
     assert changes.items() <= plain.items()
     assert [] not in plain.values()
+
+
+def test_a_relative_map_is_beside_the_file_unless_the_working_directory_has_it(
+    config, tmp_path, monkeypatch, caplog
+):
+    path = config(section('/**', 'map: tags.csv'))
+    (tmp_path / 'work').mkdir()
+    monkeypatch.chdir(tmp_path / 'work')
+    (tmp_path / 'tags.csv').touch()
+    assert read_settings(path).map == str(tmp_path / 'tags.csv')
+    assert read_settings(path, ['map=tags.csv']).map == 'tags.csv' and not caplog.text
+    (tmp_path / 'work/tags.csv').touch()
+    assert read_settings(path).map == 'tags.csv' and 'give a full path' in caplog.text
+    (tmp_path / 'tags.csv').unlink()
+    assert read_settings(path).map == 'tags.csv'
+
+
+def test_a_section_without_a_namespace_serves_a_robot_that_has_none_of_its_own(config):
+    path = config(section('aladin_mhe', 'horizon: 10') + section('/b/aladin_mhe', 'gate: 3'))
+    assert read_parameters(path, namespace='a') == {'horizon': 10}
+    assert read_parameters(path, namespace='b') == {'gate': 3.0}
+
+
+def test_our_settings_under_another_name_are_never_skipped_in_silence(config, caplog):
+    with pytest.raises(SettingsError, match='only for /localiser'):
+        read_settings(config(section('localiser', 'horizon: 10')))
+    path = config(section('/**', 'gate: 3') + section('localiser', 'horizon: 10'))
+    assert read_parameters(path) == {'gate': 3.0}
+    assert 'the section /localiser is ignored' in caplog.text
+
+
+def test_a_file_shared_with_other_nodes_may_set_their_keys_for_all_but_not_misspell_ours(config):
+    amcl = section('amcl', 'max_particles: 9')
+    assert read_parameters(config(amcl + section('/**', '{robot_name: a, gate: 3}'))) == {'gate': 3}
+    for text in (amcl + section('/**', 'horizn: 9'), section('/**', 'robot_name: a')):
+        with pytest.raises(SettingsError, match='unknown setting'):
+            read_parameters(config(text))

@@ -7,13 +7,18 @@ import signal
 import sys
 
 import pytest
+from support.bags import simulated_messages, write_bag
 from support.processes import alive, child_named, children
 from support.ros import Graph
 
 from aladin_mhe.shipped import EXAMPLE_MAP, shipped
+from aladin_mhe.simulation.scenario import simulate
 
 pytest.importorskip('launch_ros', reason='needs launch_ros, which only a ROS install has')
-pytestmark = pytest.mark.skipif(not shutil.which('ros2'), reason='needs the ros2 command')
+pytestmark = [
+    pytest.mark.dds,
+    pytest.mark.skipif(not shutil.which('ros2'), reason='needs the ros2 command'),
+]
 
 
 @pytest.fixture
@@ -50,7 +55,8 @@ def assert_ends_cleanly(process):
 def test_with_no_arguments_it_comes_up_on_the_example_map_and_says_so(graph):
     process = launch(graph, 'estimator')
     wait_for_workers(graph, '4 of 4 are up')
-    assert re.search(r'example map, .*example_map\.csv', process.output)
+    assert re.search(r'WARNING.*example map, .*example_map\.csv', process.output)
+    graph.wait_until(lambda: 'waiting for /odom' in process.output, 'the console to say so')
     assert_ends_cleanly(process)
 
 
@@ -58,6 +64,7 @@ def test_the_built_in_robot_is_localised_in_a_namespace_and_a_dead_worker_return
     estimates, truth = poses(graph, '/one/odometry/filtered'), poses(graph, '/one/ground_truth')
     process = launch(graph, 'estimator', 'sim:=true', 'namespace:=one', 'subwindows:=2')
     graph.wait_until(lambda: len(estimates) > 30 and truth, 'estimates')
+    assert not any(map(graph.node.count_publishers, ('/cmd_vel', '/one/cmd_vel')))
 
     def time(message):
         return message.header.stamp.sec + 1e-9 * message.header.stamp.nanosec
@@ -95,6 +102,16 @@ def test_a_bag_is_played_to_its_end_on_simulation_time(graph, tmp_path):
     assert process.wait() == 0
     assert 'Traceback' not in process.output
     assert len(estimates) >= 35
+
+
+def test_a_process_that_fails_makes_the_launch_fail(graph, tmp_path):
+    bag = write_bag(tmp_path / 'bag', simulated_messages(simulate(1.0)))
+    (tmp_path / 'robot.yaml').write_text('/**: {ros__parameters: {map_frame: odom}}')
+    arguments = [f'landmarks:={shipped(EXAMPLE_MAP)}', f'params_file:={tmp_path}/robot.yaml']
+    process = launch(graph, 'replay', f'bag:={bag}', 'workers:=inline', *arguments)
+    assert process.wait() == 1
+    assert 'aladin_mhe failed with status 2' in process.output
+    assert 'Traceback' not in process.output
 
 
 def test_a_wrong_map_stops_the_launch_before_any_node(graph):

@@ -17,6 +17,8 @@ from aladin_mhe.io.messages.poses import planar_pose, yaw_of
 from aladin_mhe.ros.common.conversions import stamp
 from aladin_mhe.ros.common.tf_message import tf_message_type
 
+pytestmark = pytest.mark.dds
+
 DAY = 86_400.0
 
 

@@ -13,6 +13,8 @@ from support.live import ESTIMATOR, MAP, WORKER, Graph
 from nav_msgs.msg import Odometry  # isort: skip
 from sensor_msgs.msg import PointCloud2, PointField  # isort: skip
 
+pytestmark = pytest.mark.dds
+
 
 @pytest.fixture(scope='module')
 def graph(tmp_path_factory):
@@ -102,6 +104,7 @@ def test_a_signal_during_start_up_leaves_no_traceback(graph, module, number):
         (ESTIMATOR, {'map': MAP, 'period': -1}, 'period must be between'),
         (ESTIMATOR, {'map': MAP, 'sensor.topic': 'a b'}, 'sensor.topic must be a topic name'),
         (ESTIMATOR, {'map': MAP, 'sensor.type': 'no_msgs/Such'}, 'no_msgs'),
+        (ESTIMATOR, {'map': MAP, 'use_sim_time': 'maybe'}, 'use_sim_time'),
         (WORKER, {'index': -1}, 'index must be between'),
     ],
 )

@@ -27,6 +27,8 @@ from aladin_mhe.ros.common.tf_message import tf_message_type
 from aladin_mhe.settings import declarations
 from aladin_mhe.simulation.sensor import LandmarkSensorSettings
 
+pytestmark = pytest.mark.dds
+
 
 @pytest.fixture(scope='module')
 def running(tmp_path_factory):
@@ -81,7 +83,8 @@ def test_map_to_odom_completes_the_chain_and_is_dated_ahead(rig, source):
 
 def test_the_transform_can_be_switched_off(rig):
     rig.reconfigure(publish_tf=False).begin().drive(1.0)
-    assert rig.poses and not rig.graph.node.count_publishers('/tf')
+    assert rig.poses
+    rig.graph.wait_until(lambda: not rig.graph.node.count_publishers('/tf'), 'no publisher of /tf')
 
 
 def test_a_mounting_is_taken_from_static_transforms_sent_before_the_start(rig):
@@ -90,6 +93,7 @@ def test_a_mounting_is_taken_from_static_transforms_sent_before_the_start(rig):
     static.publish(tf_message_type()(transforms=[mounting]))
     rig.reconfigure(**{'sensor.frame': 'lidar'})
     rig.begin(sensor=LandmarkSensorSettings(x=0.5, y=0.2, yaw=1.0)).drive(4.0)
+    rig.graph.node.destroy_publisher(static)
     assert rig.error() < 0.1
 
 
@@ -97,6 +101,8 @@ def test_a_mounting_is_taken_from_static_transforms_sent_before_the_start(rig):
 def test_initialpose_is_kept_if_it_comes_before_odometry(rig, qos):
     publisher = rig.graph.node.create_publisher(PoseWithCovarianceStamped, 'initialpose', qos)
     rig.reconfigure().begin()
+    matches = 2 if qos == 1 else 1  # the node subscribes with both reliabilities
+    rig.graph.wait_until(lambda: publisher.get_subscription_count() == matches, 'a match')
     for frame, pose in (('/map', (7.0, -8.0, 3.0)), ('odom', (1, 1, 1)), ('', (math.nan, 0, 0))):
         message = PoseWithCovarianceStamped()
         message.header.frame_id = frame
@@ -175,6 +181,7 @@ def test_commands_hold_while_the_clock_runs_and_give_the_whole_chain(rig):
             (m for m in rig.tf if m.transforms[-1].header.stamp == last.header.stamp), None
         )
     ).transforms
+    rig.graph.node.destroy_publisher(commands)
     assert_same_pose(compose(pose_of(odom), pose_of(base)), planar_pose(last.pose.pose))
 
 
@@ -215,7 +222,8 @@ def test_the_rviz_layout_shows_topics_that_appear_when_it_listens(rig):
     lines = rig.graph.listen(Marker, 'aladin_mhe/sightings')
     smoothed = rig.graph.listen(PoseStamped, 'aladin_mhe/smoothed_pose')
     rig.begin().drive(6.0)
-    assert all(rig.graph.node.count_publishers(topic) for topic in shown - {'ground_truth'})
+    count = rig.graph.node.count_publishers
+    rig.graph.wait_until(lambda: all(map(count, shown - {'ground_truth'})), 'every publisher')
 
     path = newest(rig, paths)
     assert path.header.frame_id == 'map' and len(path.poses) > 26
@@ -224,6 +232,7 @@ def test_the_rviz_layout_shows_topics_that_appear_when_it_listens(rig):
     places = set(read_map(MAP).values())
     spheres, *labels = rig.graph.wait_until(lambda: landmarks)[-1].markers
     assert {(point.x, point.y) for point in spheres.points} == places and len(labels) == len(places)
+    rig.graph.wait_until(lambda: any(marker.points for marker in lines), 'lines to the landmarks')
     ends = {(point.x, point.y) for marker in lines for point in marker.points[1::2]}
     assert ends and ends <= places
     time, *pose = rig.expected[-1].smoothed

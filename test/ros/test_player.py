@@ -23,6 +23,8 @@ from aladin_mhe.settings import Settings
 from aladin_mhe.shipped import EXAMPLE_MAP, shipped
 from aladin_mhe.simulation.scenario import simulate
 
+pytestmark = pytest.mark.dds
+
 PLAY = (sys.executable, '-m', 'aladin_mhe', 'play')
 RUN = simulate(5.0, seed=4)
 Odometry = message_class('nav_msgs/msg/Odometry')

@@ -10,6 +10,8 @@ import pytest
 from support import network
 from support.live import Graph, Rig, values_of
 
+pytestmark = pytest.mark.dds
+
 DELAY_MS = 20
 
 

@@ -12,6 +12,7 @@ from aladin_mhe.ros.common.tf_message import tf_message_type
 TYPE = 'tf2_msgs/msg/TFMessage'
 
 
+@pytest.mark.dds
 def test_tf_has_the_wire_format_and_type_hash_of_the_real_message(tmp_path):
     from geometry_msgs.msg import TransformStamped
 
@@ -22,8 +23,8 @@ def test_tf_has_the_wire_format_and_type_hash_of_the_real_message(tmp_path):
         graph.node.create_subscription(
             type(message), 'tf', lambda m: received.append(m), 1, raw=True
         )
-        graph.publisher(type(message), 'tf').publish(message)
-        graph.wait_until(lambda: received, 'the message')
+        sender = graph.publisher(type(message), 'tf')
+        graph.wait_until(lambda: sender.publish(message) or received, 'the message')
         [publisher] = graph.node.get_publishers_info_by_topic('/tf')
     store = get_typestore(Stores.ROS2_JAZZY)
     transforms = store.deserialize_cdr(received[0], TYPE).transforms

@@ -19,6 +19,8 @@ from aladin_mhe.ros.workers.packets import REPLY_TOPIC, Kind, request_topic
 from aladin_mhe.settings.estimator import VARIANTS
 from aladin_mhe.simulation.scenario import simulate
 
+pytestmark = pytest.mark.dds
+
 SHORT = {'worker_deadline': 1.0}
 
 
@@ -173,6 +175,7 @@ def faulty(rig):
     worker = FaultyWorker(rig.graph)
     yield worker
     rig.graph.node.destroy_subscription(worker.subscription)
+    rig.graph.node.destroy_publisher(worker.replies)
 
 
 def test_bad_replies_are_refused_and_counted(rig, faulty):

@@ -88,7 +88,7 @@ class Rig:
         defaults = {key: Settings().flat()[key] for key in self._parameters}
         assert self.set(**defaults | parameters).successful
         assert self.change_state('configure') and self.change_state('activate')
-        self._parameters, self._connected = parameters, False
+        self._connected = False
         return self
 
     def state(self):
@@ -103,7 +103,10 @@ class Rig:
         listed = {k: list(v) if isinstance(v, tuple) else v for k, v in values.items()}
         parameters = [Parameter(k, value=v).to_parameter_msg() for k, v in listed.items()]
         name = f'{self.name}/set_parameters_atomically'
-        return self.graph.call(SetParametersAtomically, name, parameters=parameters).result
+        result = self.graph.call(SetParametersAtomically, name, parameters=parameters).result
+        if result.successful:  # so that the twin is given the same, and no later test inherits it
+            self._parameters = self._parameters | values
+        return result
 
     def begin(self, seed=0, **scenario):
         """Reset the node, and start a new run with a new twin."""

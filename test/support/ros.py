@@ -61,7 +61,7 @@ class Process:
         return self.wait()
 
     def close(self):
-        # Politely first: Fast DDS leaves shared memory behind when it is killed.
+        # SIGTERM first: Fast DDS leaves shared memory behind when it is killed.
         self.send(signal.SIGCONT)
         self.send(signal.SIGTERM)
         with contextlib.suppress(subprocess.TimeoutExpired):
@@ -152,8 +152,17 @@ class Graph:
     def call(self, service_type, name, **fields):
         client = self.node.create_client(service_type, name)
         self.wait_until(client.service_is_ready, f'the service {name}')
-        future = client.call_async(service_type.Request(**fields))
-        self.wait_until(future.done, f'an answer from {name}')
+        # A request or its answer is lost if it is sent before the server has found this client.
+        futures, due = [], 0.0
+
+        def answered():
+            nonlocal due
+            if time.monotonic() >= due:
+                futures.append(client.call_async(service_type.Request(**fields)))
+                due = time.monotonic() + TIMEOUT / 3
+            return next((future for future in futures if future.done()), None)
+
+        future = self.wait_until(answered, f'an answer from {name}')
         self.node.destroy_client(client)
         return future.result()
 

@@ -15,11 +15,12 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from aladin_mhe.counters import Counters
+from aladin_mhe.ros.common.arrival import ArrivalClock
 
 Arrival = tuple[int, Callable[[Any], None], Any]
 """When a message was received, who handles it, and the message."""
 
-_ECHO = 0.5  # s within which an equal message is the same one, heard by both subscriptions
+_DUPLICATE = 0.5  # s within which an equal message is the same one, heard by both subscriptions
 
 
 def best_effort(depth: int) -> QoSProfile:
@@ -58,17 +59,19 @@ class Input:
         self._depth: int = qos.depth
         self._counters = counters
         self._sequence = 0
+        self._arrival = ArrivalClock()
 
     def take(self) -> list[Arrival]:
         """What is waiting, but no more than a queue's worth, however fast it refills."""
-        subscription, arrivals = self.subscription, []
+        subscription, messages, infos = self.subscription, [], []
         skipped = 0
         for _ in range(self._depth):
             taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
             if taken is None:
                 break
             message, info = taken
-            arrivals.append((info['received_timestamp'], subscription.callback, message))
+            messages.append(message)
+            infos.append(info)
             sequence = info.get('publication_sequence_number') or 0
             if 0 < self._sequence < sequence:
                 skipped += sequence - self._sequence - 1
@@ -80,7 +83,14 @@ class Input:
         if skipped and self._counters and self._node.count_publishers(self.topic) <= 1:
             detail = f'messages on {self.topic} were dropped, by the network or a full queue'
             self._counters.add('message_dropped', detail, skipped)
-        return arrivals
+        dated = zip(self._arrival.dates(infos), messages, strict=True)
+        return [(date, subscription.callback, message) for date, message in dated]
+
+    def also_on(self, topic: str) -> 'Input':
+        """A second subscription, to `topic`, whose messages are handled as this one's are."""
+        own = self.subscription
+        options = {'raw': own.raw, 'counters': self._counters}
+        return Input(self._node, own.msg_type, topic, own.callback, own.qos_profile, **options)
 
 
 def either_reliability(
@@ -92,7 +102,7 @@ def either_reliability(
     def once(message: Any) -> None:
         nonlocal last
         now = time.monotonic()
-        if repr(message) != last[0] or now - last[1] > _ECHO:
+        if repr(message) != last[0] or now - last[1] > _DUPLICATE:
             last = repr(message), now
             callback(message)
 

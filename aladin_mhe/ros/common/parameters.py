@@ -1,5 +1,10 @@
 """The settings, as a node's parameters."""
 
+import itertools
+import logging
+import sys
+from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
@@ -7,8 +12,12 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from aladin_mhe.errors import SettingsError
-from aladin_mhe.settings import Settings, declarations
+from aladin_mhe.io.parameter_files import Given, file_entries
+from aladin_mhe.io.parameters import checked_parameters, declarations_of, to_settings
+from aladin_mhe.settings import Settings
 from aladin_mhe.settings.declare import Declaration
+
+logger = logging.getLogger('aladin_mhe')
 
 _OF_ROS = ('use_sim_time', 'start_type_description_service', 'qos_overrides')
 
@@ -21,25 +30,44 @@ def settings_among(parameters: list[Parameter]) -> dict[str, Any]:
 def declare_settings(node: Node) -> Settings:
     """Check what the node was given, and declare every setting.
 
-    The node must have declared its overrides automatically: only so does rclpy show unknown keys.
+    Only what was really given enters the settings, so they can tell it from a default.
     """
-    sim_time = node.get_parameter('use_sim_time').value
-    if not isinstance(sim_time, bool):
-        raise SettingsError(f'use_sim_time must be true or false, not {sim_time!r}')
-    given = settings_among(list(node.get_parameters_by_prefix('').values()))
-    settings = Settings().updated({k: () if v is None else v for k, v in given.items()})
-    for key in given:
-        node.undeclare_parameter(key)
+    given = checked_parameters(_given(node, sys.argv))
+    if 'use_sim_time' in given:  # it may come from a section that ROS has skipped
+        node.set_parameters([Parameter('use_sim_time', value=given['use_sim_time'])])
+    settings = to_settings(given)
     values = settings.flat()
     node.declare_parameters(
         '',
         [
             (key, list(values[key]) if entry.item else values[key], _describe(entry))
-            for key, entry in declarations(settings.sensors).items()
+            for key, entry in declarations_of(settings).items()
         ],
         ignore_override=True,
     )
     return settings
+
+
+def _given(node: Node, words: Sequence[str]) -> list[Given]:
+    """The parameters of the command line, in its order.
+
+    Files are read again here, since ROS tells neither where a value came from nor what it skipped.
+    """
+    # rclpy's public way to list these declares them all, and fails on an empty list.
+    applied = node._parameter_overrides.values()
+    overrides = {p.name: () if p.value is None else p.value for p in applied}
+    given: list[Given] = []
+    for option, word in itertools.pairwise(words):
+        key = word.partition(':=')[0].rpartition(':')[2]
+        if option == '--params-file':
+            try:
+                given += file_entries(Path(word), node.get_namespace(), node.get_name())
+            except SettingsError as error:
+                logger.warning('%s', error)
+        elif option in ('-p', '--param') and key in overrides:
+            given.append(Given(key, overrides[key], shared=True))  # as from SetParameter
+    seen = {entry.key for entry in given}
+    return [*(Given(key, value) for key, value in overrides.items() if key not in seen), *given]
 
 
 def _describe(entry: Declaration) -> ParameterDescriptor:

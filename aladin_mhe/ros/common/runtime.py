@@ -1,4 +1,4 @@
-"""The life of a node's process: start, spin, and end without a traceback.
+"""A node's process: start, spin, and end without a traceback.
 
 rclpy is imported late, so that signals are ours before the slow imports begin.
 """
@@ -14,12 +14,13 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from aladin_mhe.errors import AladinMheError, SettingsError, SetupError
+from aladin_mhe.ros.common.log_folder import check_log_folder
 
 Spin = Callable[[Any, Any, Callable[[], bool]], None]
 """Serves a node, given its executor, for as long as the third argument returns true."""
 
 _LONGEST_WAIT = 0.1  # s; Python sees a signal only between waits
-_LULL = 0.003  # s: longer than the pause between two rounds of a step
+_IDLE = 0.003  # s: longer than the pause between two rounds of a step
 _CALLBACKS_IN_A_TURN = 8
 
 
@@ -29,7 +30,7 @@ def spin_executor(node: Any, executor: Any, running: Callable[[], bool]) -> None
 
 
 def spin_inbox(node: Any, executor: Any, running: Callable[[], bool]) -> None:
-    """Wait on `node.inbox`, and give the executor a turn in a lull every `node.TURN` seconds.
+    """Wait on `node.inbox`, and give the executor a turn, when idle, every `node.TURN` seconds.
 
     Services, timers and /clock then cost a step nothing, and there is one thread and no lock.
     """
@@ -38,7 +39,7 @@ def spin_inbox(node: Any, executor: Any, running: Callable[[], bool]) -> None:
     gc.freeze()  # a full collection would otherwise walk every imported module within a step
     due = 0.0
     while running():
-        busy = node.inbox.serve(min(max(due - time.monotonic(), _LULL), _LONGEST_WAIT))
+        busy = node.inbox.serve(min(max(due - time.monotonic(), _IDLE), _LONGEST_WAIT))
         if time.monotonic() >= due + (node.TURN if busy else 0.0):
             with contextlib.suppress(TimeoutException):
                 for _ in range(_CALLBACKS_IN_A_TURN):
@@ -82,6 +83,7 @@ def _run(
 ) -> None:
     try:
         import rclpy.logging
+        from rclpy.exceptions import InvalidParameterTypeException
         from rclpy.executors import SingleThreadedExecutor
         from rclpy.signals import SignalHandlerOptions
     except ImportError as error:
@@ -92,6 +94,8 @@ def _run(
     try:
         rclpy.init(args=args and list(args), signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:
+        if 'logging' in str(error):
+            check_log_folder()
         reason = ' '.join(re.sub(r',? at \S+\.c(pp)?:\d+', '', str(error)).split())
         raise SettingsError(f'ROS refuses its arguments: {reason}') from None
     node, executor = None, SingleThreadedExecutor()
@@ -101,6 +105,8 @@ def _run(
         _forward_log(node.get_logger())
         executor.add_node(node)
         spin(node, executor, lambda: running() and rclpy.ok())
+    except InvalidParameterTypeException as error:  # use_sim_time, which rclpy itself declares
+        raise SettingsError(str(error)) from None
     finally:
         executor.shutdown()
         if node is not None:

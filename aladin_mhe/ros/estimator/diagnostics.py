@@ -11,16 +11,19 @@ from rclpy.node import Node
 
 from aladin_mhe.estimation.estimator import Estimator
 from aladin_mhe.ros.estimator.outputs import key_values
+from aladin_mhe.ros.estimator.status_log import StatusLog
 
 DIAGNOSTICS_PERIOD = 1.0  # s
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 
 _RECENT_REPORTS = 5
+_LOGGED = ('localisation', 'inputs')  # workers and events log their own changes
 _ROUTINE = {'outlier'}  # every real sensor has some, and too many of them are `lost`
 _STATUSES = {
     'tracking': (OK, 'tracking'),
     'coasting': (WARN, 'coasting on odometry: the last solve failed'),
+    'ambiguous': (WARN, 'ambiguous: the sightings fit more than one pose'),
     'lost': (ERROR, 'lost: the sightings contradict the pose'),
 }
 
@@ -33,24 +36,34 @@ class Diagnostics:
         self._publisher = node.create_publisher(DiagnosticArray, '/diagnostics', 10)
         self._host = socket.gethostname()
         self._history: deque[Counter[str]] = deque([Counter()], maxlen=_RECENT_REPORTS)
+        self._counts: Counter[str] | None = None
+        self._log = StatusLog()
 
     def publish(self, statuses: Sequence[DiagnosticStatus]) -> None:
         message = DiagnosticArray(status=list(statuses))
         message.header.stamp = self._node.get_clock().now().to_msg()
         self._publisher.publish(message)
+        for status in statuses:
+            if (part := status.name.rpartition(': ')[2]) in _LOGGED:
+                self._log.note(part, status)
 
     def not_active(self, state: str) -> DiagnosticStatus:
         return self._status('localisation', WARN, f'{state}: waiting for the lifecycle manager', {})
 
     def localisation(self, estimator: Estimator, steps: int) -> DiagnosticStatus:
-        values: dict[str, Any] = {'status': estimator.status, 'steps': steps}
-        if estimator.status == 'waiting':
+        """OK only while the estimator is tracking and no alarm is raised."""
+        status, alarms = estimator.status, estimator.counters.alarms
+        values: dict[str, Any] = {'status': status, 'steps': steps}
+        level, words = _STATUSES.get(status, (WARN, status))
+        if status == 'waiting':
             words = f'waiting for {estimator.waiting_for}'
-            return self._status('localisation', WARN, words, values)
-        if latest := estimator.latest:
+        elif latest := estimator.latest:
             var_x, var_y, var_yaw = latest.covariance.diagonal()
             values |= {'position_std': math.sqrt(var_x + var_y), 'yaw_std': math.sqrt(var_yaw)}
-        return self._status('localisation', *_STATUSES[estimator.status], values)
+        if alarms:
+            level, values['alarms'] = max(level, WARN), ', '.join(alarms)
+            words = '; '.join([words, *(f'{cause}: {detail}' for cause, detail in alarms.items())])
+        return self._status('localisation', level, words, values)
 
     def inputs(self, troubles: Sequence[str], counts: dict[str, int]) -> DiagnosticStatus:
         words = '; '.join(filter(None, troubles))
@@ -66,6 +79,9 @@ class Diagnostics:
 
     def events(self, counts: Counter[str]) -> DiagnosticStatus:
         """Everything that was counted: the totals as values, and the last few seconds in words."""
+        if counts is not self._counts:  # the node was configured again, and counts from zero
+            self._counts = counts
+            self._history.extend([Counter()] * _RECENT_REPORTS)
         recent = counts - self._history[0]
         self._history.append(counts.copy())
         words = ', '.join(f'{cause.replace("_", " ")} ({n})' for cause, n in recent.most_common())

@@ -5,6 +5,7 @@ import logging
 from collections.abc import Callable
 from typing import Any
 
+from geometry_msgs.msg import Twist, TwistStamped
 from lifecycle_msgs.srv import ChangeState
 from rcl_interfaces.msg import SetParametersResult
 from rclpy.clock import Clock, ClockType
@@ -12,7 +13,9 @@ from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 from std_srvs.srv import Empty
 
 from aladin_mhe.errors import AladinMheError, SettingsError
-from aladin_mhe.ros.common.inbox import Inbox
+from aladin_mhe.io.commands import replayed
+from aladin_mhe.io.parameter_files import NODE_NAME
+from aladin_mhe.ros.common.inbox import Inbox, Input
 from aladin_mhe.ros.common.parameters import declare_settings, settings_among
 from aladin_mhe.ros.estimator.checkpoint import SAVE_PERIOD
 from aladin_mhe.ros.estimator.diagnostics import DIAGNOSTICS_PERIOD, Diagnostics
@@ -34,7 +37,7 @@ class EstimatorNode(LifecycleNode):
         # First, since rclpy also destroys a node whose constructor has raised.
         self._pipeline: Pipeline | None = None
         self._configured: set[tuple[Callable[[Any], Any], Any]] = set()
-        super().__init__('aladin_mhe', automatically_declare_parameters_from_overrides=True)
+        super().__init__(NODE_NAME)
         self._settings = declare_settings(self)
         self.add_on_set_parameters_callback(self._on_parameters)
         self.inbox = Inbox(self, [])
@@ -73,10 +76,11 @@ class EstimatorNode(LifecycleNode):
         super().destroy_node()
 
     def _configure(self) -> None:
-        lasting = self._entities()
+        permanent = self._entities()
         try:
             pipeline = self._pipeline = Pipeline(self, self._settings)
-            self.inbox = Inbox(self, pipeline.inputs, pipeline.renew_deadline)
+            inputs = [*self._replayed_commands(pipeline.inputs), *pipeline.inputs]
+            self.inbox = Inbox(self, inputs, pipeline.renew_deadline)
             self._every(PING_PERIOD, pipeline.tick)
             self._every(DISPLAY_PERIOD, pipeline.display.publish)
             if pipeline.checkpointer:
@@ -84,7 +88,14 @@ class EstimatorNode(LifecycleNode):
             self._offer('~/reset', pipeline.estimator.reset, pipeline.display.clear)
             self._offer('~/relocalise', pipeline.estimator.relocalise, pipeline.display.clear)
         finally:
-            self._configured = self._entities() - lasting
+            self._configured = self._entities() - permanent
+
+    def _replayed_commands(self, inputs: list[Input]) -> list[Input]:
+        """A player never publishes commands under their own name, where a robot would obey them."""
+        if not self.get_parameter('use_sim_time').value:
+            return []
+        commands = [each for each in inputs if each.subscription.msg_type in (Twist, TwistStamped)]
+        return [each.also_on(replayed(each.topic)) for each in commands]
 
     def _clean_up(self) -> None:
         if self._pipeline and self._pipeline.checkpointer:
@@ -117,6 +128,8 @@ class EstimatorNode(LifecycleNode):
             settings = self._settings.updated(changes)
             if settings.sensors != self._settings.sensors:
                 raise SettingsError('sensors can be set only at start-up')
+            if settings.flat().keys() != self._settings.flat().keys():
+                raise SettingsError('that adds or removes settings, so set it at start-up')
             if self._pipeline and changes:
                 self._pipeline.estimator.reconfigure(changes)
                 if self._pipeline.transport:

@@ -1,4 +1,4 @@
-"""The built-in robot: starts on the route, and holds each `cmd_vel` until the next."""
+"""The built-in robot: starts on the route, and holds each command until the next."""
 
 from dataclasses import dataclass
 

@@ -15,6 +15,7 @@ from aladin_mhe.io.messages.stamps import seconds
 from aladin_mhe.ros.common import conversions
 from aladin_mhe.ros.common.tf_message import tf_message_type
 from aladin_mhe.ros.simulated.base import BASE_FRAME, QUEUE_DEPTH, MapSettings, SimulationNode
+from aladin_mhe.ros.simulated.foreign_odometry import warn_of_foreign_odometry
 from aladin_mhe.settings.declare import setting
 from aladin_mhe.simulation.sensor import LandmarkSensor, LandmarkSensorSettings
 from aladin_mhe.simulation.tags import TAG_PREFIX, needs_tags
@@ -36,6 +37,7 @@ class SensorNode(SimulationNode):
         kind, topic = (tf_message_type(), 'tf') if self._tags else (PointCloud2, 'landmarks')
         self._publisher = self.create_publisher(kind, topic, QUEUE_DEPTH)
         self.create_subscription(Odometry, 'ground_truth', self._on_truth, QUEUE_DEPTH)
+        warn_of_foreign_odometry(self)  # here, as this node runs with every simulator
 
     def _on_truth(self, truth: Odometry) -> None:
         pose = planar_pose(truth.pose.pose)

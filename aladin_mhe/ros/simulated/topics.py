@@ -11,6 +11,7 @@ from std_msgs.msg import Header
 
 from aladin_mhe.counters import Counters
 from aladin_mhe.geometry import Pose
+from aladin_mhe.io.commands import DRIVE_TOPIC
 from aladin_mhe.io.messages.poses import planar_pose
 from aladin_mhe.ros.common import conversions
 from aladin_mhe.ros.common.tf_message import tf_message_type
@@ -22,7 +23,7 @@ MAX_TURN_RATE = 3.0  # rad/s; Gazebo Classic takes it as an angle, so it has to 
 
 
 class RobotTopics:
-    """Publishes `odom`, its transform and `ground_truth`; takes `cmd_vel` and `teleport`."""
+    """Publishes `odom`, its transform and `ground_truth`; takes commands and `teleport`."""
 
     def __init__(
         self, node: Node, drive: Callable[[float, float], None], teleport: Callable[[Pose], None]
@@ -33,7 +34,8 @@ class RobotTopics:
         self._truth = node.create_publisher(Odometry, 'ground_truth', QUEUE_DEPTH)
         self._odometry = node.create_publisher(Odometry, 'odom', QUEUE_DEPTH)
         self._tf = node.create_publisher(self._tf_message, 'tf', QUEUE_DEPTH)
-        node.create_subscription(Twist, 'cmd_vel', self._on_command, 1)
+        for topic in ('cmd_vel', DRIVE_TOPIC):
+            node.create_subscription(Twist, topic, self._on_command, 1)
         node.create_subscription(PoseMessage, 'teleport', self._on_teleport, 1)
 
     def publish(self, state: RobotState) -> None:

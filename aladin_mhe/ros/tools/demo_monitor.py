@@ -12,10 +12,10 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import String
 
-from aladin_mhe.bringup.processes import ESTIMATOR
 from aladin_mhe.estimation.records import Estimate, Timing
 from aladin_mhe.io.messages.poses import planar_pose
 from aladin_mhe.io.messages.stamps import seconds
+from aladin_mhe.io.parameter_files import NODE_NAME
 from aladin_mhe.ros.estimator import estimate_json
 
 _DEPTH = 1000
@@ -36,7 +36,7 @@ class Monitor:
         self._statuses: dict[str, Any] = {}
         self._executor = SingleThreadedExecutor()
         self._executor.add_node(node)
-        whole = f'{ESTIMATOR}/{estimate_json.TOPIC}'
+        whole = f'{NODE_NAME}/{estimate_json.TOPIC}'
         either = QoSProfile(depth=_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
         node.create_subscription(String, whole, self._take_estimate, _DEPTH)
         node.create_subscription(Odometry, 'ground_truth', self._take_truth, either)
@@ -50,7 +50,7 @@ class Monitor:
     @property
     def ready(self) -> bool:
         """Whether ground truth is arriving, and the estimator has heard from all its workers."""
-        workers = self._statuses.get(f'/{ESTIMATOR}: workers')
+        workers = self._statuses.get(f'/{NODE_NAME}: workers')
         return bool(self.truth) and workers is not None and workers.level == DiagnosticStatus.OK
 
     @property

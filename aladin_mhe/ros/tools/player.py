@@ -1,10 +1,9 @@
-"""Plays a bag on simulation time, where there is no `ros2 bag`."""
+"""Plays a bag into the live nodes, on simulation time."""
 
 import logging
 import math
-import os
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from rclpy.node import Node
@@ -12,12 +11,9 @@ from rosgraph_msgs.msg import Clock
 
 from aladin_mhe.counters import Counters
 from aladin_mhe.errors import InputError
-from aladin_mhe.io.bags.bag import Bag
-from aladin_mhe.io.bags.choice import TopicChooser
-from aladin_mhe.io.bags.definitions import Definitions, standard_types
 from aladin_mhe.io.bags.timeline import Timeline
-from aladin_mhe.io.messages.names import ODOMETRY_TYPES
 from aladin_mhe.io.messages.stamps import NANOSECONDS
+from aladin_mhe.io.playback import Playback
 from aladin_mhe.ros.common.conversions import stamp
 from aladin_mhe.ros.tools.routes import Routes
 from aladin_mhe.settings import Settings
@@ -34,13 +30,9 @@ class Player(Node):
     """/clock follows the header stamps, whichever clock the recorder had."""
 
     def __init__(self, path: Path, settings: Settings, msg_paths: Sequence[Path] = ()) -> None:
-        bag = Bag(path)
-        topics = [topic for topic in bag.topics.values() if topic.messages]
-        if not topics:
-            raise InputError(f'{path} has no messages')
-        definitions = Definitions([*msg_paths, *_installed_packages(bag)])
-        chooser = TopicChooser(bag, definitions, settings)
-        inputs = chooser.inputs() if any(t.type in ODOMETRY_TYPES for t in topics) else None
+        playback = Playback(path, settings, msg_paths)
+        bag, definitions, chooser = playback.bag, playback.definitions, playback.chooser
+        inputs = chooser.inputs() if playback.has_odometry else None
         if inputs and not inputs.sensors:
             logger.warning('%s', chooser.why_no_sightings())
         chosen = [inputs.odometry, *inputs.sensors.values()] if inputs else []
@@ -52,7 +44,7 @@ class Player(Node):
         self._routes = Routes(self, definitions, settings, self._counters)
         if inputs:
             self._routes.add_inputs(inputs, [bag.topics[name] for name in self._timeline.static])
-        self._routes.add_others(topics)
+        self._routes.add_others(playback.topics)
         if not self._routes.publishers:
             raise InputError(f'no topic of {path} can be played here')
         self._clock_out = self.create_publisher(Clock, '/clock', 10)
@@ -107,14 +99,3 @@ class Player(Node):
         if now != self._announced:
             self._announced = now
             self._clock_out.publish(Clock(clock=stamp(now)))
-
-
-def _installed_packages(bag: Bag) -> Iterator[Path]:
-    """A sourced ROS has the .msg files of its packages, which saves giving `--msg-path`."""
-    standard = standard_types().fielddefs
-    undefined = [t.type for t in bag.topics.values() if not t.definition and t.type not in standard]
-    for package in sorted({name.partition('/')[0] for name in undefined}):
-        for prefix in filter(None, os.environ.get('AMENT_PREFIX_PATH', '').split(os.pathsep)):
-            folder = Path(prefix, 'share', package)
-            if package.isidentifier() and any(folder.glob('msg/*.msg')):
-                yield folder

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from aladin_mhe.errors import SettingsError
+from aladin_mhe.io.commands import DRIVE_TOPIC
 from aladin_mhe.io.messages.names import ODOMETRY, POINT_CLOUD, TF, TWIST
 from aladin_mhe.ros.common.runtime import run_node
 
@@ -14,6 +15,7 @@ TOPICS = {
     'landmarks': POINT_CLOUD,
     'ground_truth': ODOMETRY,
     'cmd_vel': TWIST,
+    DRIVE_TOPIC: TWIST,
     'odometry/filtered': ODOMETRY,
     'tf': TF,
     'tf_static': TF,

@@ -18,10 +18,12 @@ from aladin_mhe.io.bags.choice import Inputs
 from aladin_mhe.io.bags.definitions import Definitions
 from aladin_mhe.io.bags.records import Topic
 from aladin_mhe.io.bags.timeline import Arrival
+from aladin_mhe.io.commands import REPLAYED, is_observation, replayed
 from aladin_mhe.io.maps import read_map
 from aladin_mhe.io.messages import names, relay
 from aladin_mhe.io.messages.mounting import Mountings
 from aladin_mhe.io.messages.sensor import SensorReader
+from aladin_mhe.io.playback import GRAPH_TOPICS, OUTPUT_TOPICS
 from aladin_mhe.ros.common.conversions import stamp
 from aladin_mhe.ros.common.inbox import latched
 from aladin_mhe.ros.common.message_types import message_class
@@ -30,12 +32,13 @@ from aladin_mhe.settings import Settings
 logger = logging.getLogger('aladin_mhe')
 
 _DEPTH = 100
-_OUTPUTS = ('odometry/filtered', 'pose')
-_OF_THE_GRAPH = ('/clock', '/rosout', '/parameter_events')
 
 
 class Routes:
-    """Inputs go to where an estimator with these settings listens; the rest keep their names."""
+    """Inputs go to where an estimator with these settings listens.
+
+    Other observations keep their names. Whatever may be a command is moved under /replayed.
+    """
 
     def __init__(
         self, node: Node, definitions: Definitions, settings: Settings, counters: Counters
@@ -44,7 +47,7 @@ class Routes:
         self._definitions = definitions
         self._settings = settings
         self._counters = counters
-        self._taken = {*_OF_THE_GRAPH, *map(node.resolve_topic_name, _OUTPUTS)}
+        self._taken = {*GRAPH_TOPICS, *map(node.resolve_topic_name, OUTPUT_TOPICS)}
         self.mountings = Mountings(settings.base_frame, counters)
         self.senders: dict[str, list[Callable[[Arrival], None]]] = defaultdict(list)
         """By the bag's name for the topic."""
@@ -55,7 +58,9 @@ class Routes:
     def add_inputs(self, inputs: Inputs, static: list[Topic]) -> None:
         source = names.odometry_source(self._settings)
         if inputs.odometry.type == source.type:
-            self.to_estimator.append(self._as_recorded(inputs.odometry, source.topic))
+            name = self._node.resolve_topic_name(source.topic)
+            name = name if source.type == names.ODOMETRY else replayed(name)
+            self.to_estimator.append(self._as_input(inputs.odometry, name))
             self.senders[inputs.odometry.name].append(
                 lambda a: self.mountings.add_odometry(a.message)
             )
@@ -70,15 +75,16 @@ class Routes:
             if self._node.resolve_topic_name(source.topic) in self._taken:
                 continue  # two sensors share it
             if topic.type == source.type:
-                self.to_estimator.append(self._as_recorded(topic, source.topic))
+                self.to_estimator.append(self._as_input(topic, source.topic))
             else:
                 self.to_estimator.append(self._as_cloud(topic, source.topic, sensor))
 
     def add_others(self, topics: list[Topic]) -> None:
-        skipped = []
+        skipped, moved = [], []
         for topic in topics:
-            name = f'/{topic.name.lstrip("/")}'
-            if name in self._taken:
+            recorded = f'/{topic.name.lstrip("/")}'
+            name = recorded if is_observation(recorded, topic.type) else replayed(recorded)
+            if not self._taken.isdisjoint((recorded, name)):
                 continue
             try:
                 validate_full_topic_name(name)
@@ -86,6 +92,10 @@ class Routes:
             except (AladinMheError, InvalidTopicNameException):
                 if topic.name not in self.senders:
                     skipped.append(f'{topic.name} ({topic.type})')
+            else:
+                moved += [recorded] if name != recorded else []
+        if moved:
+            logger.info('played under %s, as they may be commands: %s', REPLAYED, ', '.join(moved))
         if skipped:
             logger.warning(
                 'not played, as ROS here lacks the type or refuses the name: %s', ', '.join(skipped)
@@ -99,12 +109,16 @@ class Routes:
         self.publishers.append(publisher)
         return publisher
 
+    def _as_input(self, topic: Topic, name: str) -> Any:
+        publisher = self._as_recorded(topic, name)
+        if publisher.topic_name.lstrip('/') != topic.name.lstrip('/'):
+            logger.info('%s is played as %s', topic.name, publisher.topic_name)
+        return publisher
+
     def _as_recorded(self, topic: Topic, name: str) -> Any:
         kind = message_class(topic.type)
         to_cdr = self._definitions.converter(topic)
         publisher = self._publisher(kind, name, topic.latched or name.endswith('tf_static'))
-        if publisher.topic_name.lstrip('/') != topic.name.lstrip('/'):
-            logger.info('%s is also played as %s', topic.name, publisher.topic_name)
         strip = topic.type == names.TF and self._settings.publish_tf
 
         def send(arrival: Arrival) -> None:
@@ -118,7 +132,7 @@ class Routes:
         return publisher
 
     def _without_localisation(self, data: bytes, kind: Any) -> Any:
-        """A recorded map -> odom would fight the live one."""
+        """A recorded map -> odom would contradict the live one."""
         link = (
             names.frame_name(self._settings.map_frame),
             names.frame_name(self._settings.odom_frame),

@@ -21,6 +21,8 @@ from aladin_mhe.ros.common.tf_message import tf_message_type
 from aladin_mhe.shipped import EXAMPLE_MAP, shipped
 from aladin_mhe.simulation.route import Route
 
+pytestmark = pytest.mark.dds
+
 MAP = shipped(EXAMPLE_MAP)
 EXACT = {
     'range_noise': 0.0,
@@ -82,7 +84,7 @@ def assert_the_harmonic_bridge_could_stand_in_for_the_robot(graph):
             if entry['direction'] == direction and entry['ros_topic_name'] != '/clock'
         }
         own = {(name, types[0]) for name, types in topics_of('simulated_robot', '/')}
-        unbridged = ('/rosout', '/parameter_events', '/teleport')
+        unbridged = ('/rosout', '/parameter_events', '/teleport', '/cmd_vel')
         assert bridged == {entry for entry in own if entry[0] not in unbridged}
 
 
@@ -91,7 +93,7 @@ def test_teleop_takes_over_from_the_driver_and_the_robot_can_be_carried(graph):
     robot, driver = start(graph, 'robot'), start(graph, 'driver')
     graph.wait_until(lambda: last_pose(truth)[0] > 0.05, 'the driver to drive')
     commands = graph.publisher(Twist, 'cmd_vel')
-    graph.wait_until(lambda: 'leaving cmd_vel' in driver.output, 'the driver to give way')
+    graph.wait_until(lambda: 'leaving the route' in driver.output, 'the driver to give way')
     graph.wait_until(lambda: last_pose(truth) == last_pose(truth[:-3]), 'the robot to stand')
 
     place = Pose()
@@ -107,6 +109,14 @@ def test_teleop_takes_over_from_the_driver_and_the_robot_can_be_carried(graph):
     commands.publish(command)
     graph.wait_until(lambda: last_pose(truth) == last_pose(truth[:-3]), 'the robot to stop')
     graph.wait_until(lambda: 'cmd_vel is not finite' in robot.output, 'a warning')
+
+
+def test_the_driver_passes_teleop_on_for_a_simulator_that_hears_only_the_driver(graph):
+    passed = graph.listen(Twist, 'simulation/drive')
+    start(graph, 'driver', route=False)
+    teleop, command = graph.publisher(Twist, 'cmd_vel'), Twist()
+    command.angular.z = 0.7
+    assert graph.wait_until(lambda: teleop.publish(command) or passed)[0] == command
 
 
 def test_text_ids_are_sighted_as_tag_frames(graph, tmp_path):

@@ -1,6 +1,7 @@
 import pytest
 
-from aladin_mhe.bringup.processes import Node, estimator_processes, worker_indices
+from aladin_mhe.applications.estimator import estimator_processes, worker_indices
+from aladin_mhe.bringup.processes import Node
 from aladin_mhe.errors import SettingsError
 from aladin_mhe.io.parameters import read_parameters
 from aladin_mhe.settings import Settings

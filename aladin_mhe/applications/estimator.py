@@ -1,0 +1,55 @@
+"""The processes of the estimator and its workers."""
+
+import re
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from aladin_mhe.bringup.processes import Node, Process
+from aladin_mhe.errors import SettingsError
+from aladin_mhe.io.maps import read_map
+from aladin_mhe.io.parameter_files import NODE_NAME
+from aladin_mhe.io.parameters import declarations_of, to_settings
+from aladin_mhe.settings import Settings
+
+
+def estimator_processes(
+    parameters: Mapping[str, Any], namespace: str = '', *, start_workers: bool = True
+) -> list[Process]:
+    """The estimator with these flat `parameters`, and the workers that it will ask for.
+
+    Settings and map are checked here, so that a mistake is one line before anything starts.
+    """
+    settings = to_settings(parameters)
+    if not settings.map:
+        raise SettingsError('no map: give --map FILE, or set `map` in the parameter file')
+    read_map(Path(settings.map))
+    # rcl takes a parameter's type from its spelling, so pass each value in its declared type.
+    typed = settings.flat()
+    given = {key: typed.get(key, value) for key, value in parameters.items()}
+    estimator = Node(NODE_NAME, 'aladin_mhe.ros.estimator_node', given, namespace)
+    count = settings.subwindows if start_workers and settings.workers == 'nodes' else 0
+    return [estimator, *worker_processes(range(count), namespace)]
+
+
+def worker_processes(indices: Iterable[int], namespace: str = '') -> list[Process]:
+    """Workers for these sub-windows. They keep to wall time: following /clock is costly."""
+    module = 'aladin_mhe.ros.worker_node'
+    return [
+        Node(f'aladin_worker_{index}', module, {'index': index}, namespace, respawn=True)
+        for index in indices
+    ]
+
+
+def worker_indices(words: Iterable[str]) -> list[int]:
+    """The indices that words such as `0`, `1,2` and `4-7` name, each once."""
+    most = int(declarations_of(Settings())['subwindows'].bounds[1])  # type: ignore[index]
+    indices: set[int] = set()
+    for word in ' '.join(words).replace(',', ' ').split() or ['']:
+        span = re.fullmatch(r'(\d{1,9})(?:-(\d{1,9}))?', word)
+        if not span or not int(span[1]) <= int(span[2] or span[1]) < most:
+            raise SettingsError(
+                f'a worker is an index below {most}, or a span as 0-3, not {word!r}'
+            )
+        indices.update(range(int(span[1]), int(span[2] or span[1]) + 1))
+    return sorted(indices)
