@@ -24,6 +24,10 @@
   <exec_depend>tf2_msgs</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
 
+  <!-- The solver is compiled at first use. On Debian and Ubuntu this key is plain g++. -->
+  <exec_depend>g++-static</exec_depend>
+  <exec_depend>python3-pip</exec_depend>
+
   <exec_depend>casadi-pip</exec_depend>
   <exec_depend>python3-cffi</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>

@@ -37,6 +37,8 @@ setup(
     data_files=[
         ('share/ament_index/resource_index/packages', [f'resource/{NAME}']),
         (f'share/{NAME}', ['package.xml']),
+        # colcon.pkg names this hook, which puts the command on the PATH.
+        (f'share/{NAME}/environment', ['resource/command_path.dsv']),
         *shared('config', 'launch', 'worlds'),
     ],
     install_requires=[
