@@ -1,6 +1,7 @@
-"""The order of messages on a middleware that leaves `received_timestamp` unset, as Cyclone does."""
+"""The order of messages on a middleware that does not date their arrival, as Cyclone does not."""
 
 import time
+from types import SimpleNamespace
 
 import pytest
 from support.ros import Graph
@@ -16,11 +17,12 @@ SECOND = 10**9
 
 
 @pytest.mark.dds
-def test_queues_that_filled_during_a_stall_are_merged_in_order(tmp_path, monkeypatch):
+@pytest.mark.parametrize('received', [int, time.time_ns], ids=['unset', 'when taken'])
+def test_queues_that_filled_during_a_stall_are_merged_in_order(received, tmp_path, monkeypatch):
     dates = ArrivalClock.dates
 
     def without_reception(clock, infos):
-        return dates(clock, [info | {'received_timestamp': 0} for info in infos])
+        return dates(clock, [info | {'received_timestamp': received()} for info in infos])
 
     monkeypatch.setattr(ArrivalClock, 'dates', without_reception)
     handled = []
@@ -37,13 +39,13 @@ def test_queues_that_filled_during_a_stall_are_merged_in_order(tmp_path, monkeyp
 @pytest.mark.parametrize('ahead', [0, 90 * SECOND, -90 * SECOND])
 def test_a_senders_clock_is_moved_onto_ours_and_a_stall_moves_nothing(ahead, monkeypatch):
     now = start = time.time_ns()
-    clock_of_ours = {'time_ns': lambda: now, 'monotonic_ns': lambda: now}
-    monkeypatch.setattr(arrival, 'time', type('time', (), clock_of_ours))
+    monkeypatch.setattr(arrival, 'time', SimpleNamespace(time_ns=lambda: now))
 
-    def sent(at):
-        return [{'received_timestamp': 0, 'source_timestamp': at + ahead}]
+    def read(*sent):
+        clock.start_reading()
+        return clock.dates([{'received_timestamp': 0, 'source_timestamp': t + ahead} for t in sent])
 
     clock = ArrivalClock()
-    assert clock.dates([]) == [] and clock.dates(sent(now)) == [start]
+    assert read() == [] and read(now) == [start]
     now += 5 * SECOND
-    assert clock.dates(sent(start + SECOND)) == [start + SECOND]
+    assert read(start + SECOND) == [start + SECOND]

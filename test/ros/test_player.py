@@ -6,6 +6,7 @@ from support.bags import (
     heading,
     landmark_array,
     make,
+    odometry,
     simulated_messages,
     tf,
     write_bag,
@@ -16,6 +17,7 @@ from support.ros import Graph
 from aladin_mhe.estimation.estimator import Estimator
 from aladin_mhe.io.bags.bag import Bag
 from aladin_mhe.io.bags.log import BagLog
+from aladin_mhe.io.messages import relay
 from aladin_mhe.io.messages.poses import planar_pose
 from aladin_mhe.io.messages.stamps import seconds
 from aladin_mhe.ros.common.message_types import message_class
@@ -75,18 +77,39 @@ def test_live_nodes_agree_with_offline_replay(tmp_path):
     )
 
 
+def test_converted_sightings_follow_a_joint_whose_angle_comes_after_them(tmp_path):
+    messages = [(100.0, '/tf_static', tf(('base_link', 'neck', (0, 0, 0), heading(0.0))))]
+    for tick in range(10):
+        time = 100.0 + 0.1 * tick
+        messages += [
+            (time, '/odom', odometry(time)),
+            (time + 0.01, '/tags', landmark_array(time, [(1, 2.0, 0.0)], 'head')),
+            (time + 0.02, '/tf', tf(('neck', 'head', (0, 0, 0), heading(0.05 * tick)), time=time)),
+        ]
+    bag = write_bag(tmp_path / 'bag', messages)
+    with Graph(tmp_path) as graph:
+        clouds = graph.listen(message_class('sensor_msgs/msg/PointCloud2'), '/robot/landmarks')
+        joint = graph.listen(message_class('tf2_msgs/msg/TFMessage'), '/robot/tf')
+        graph.listen(Odometry, '/robot/odom')
+        graph.run(*PLAY, bag, '--wait', 60, '--namespace', 'robot')
+        graph.wait_until(lambda: joint and sum(cloud.width for cloud in clouds) >= 9, 'sightings')
+    batches = [pair for cloud in clouds for pair in relay.unpack(cloud).items()]
+    for (time, mounting, _), (seen,) in batches[-8:]:
+        assert mounting.yaw + seen.bearing == pytest.approx(0.5 * (time - 100.0), abs=1e-4)
+
+
 def test_a_ros1_bag_loops_on_its_own_clock_in_a_namespace(tmp_path):
     messages = list(simulated_messages(simulate(1.0), lag=5000.0))
     bag = write_bag(tmp_path / 'run.bag', messages, 'ros1')
     with Graph(tmp_path) as graph:
         clock = graph.listen(message_class('rosgraph_msgs/msg/Clock'), '/clock')
-        odometry = graph.listen(Odometry, '/robot/odom')
+        wheels = graph.listen(Odometry, '/robot/odom')
         player = graph.run(*PLAY, bag, '--loop', '--rate', 4, '--wait', 0, '--namespace', 'robot')
 
         def looped(times):
             return np.count_nonzero(np.diff(times) < -0.5) >= 2
 
-        graph.wait_until(lambda: looped([seconds(m.header.stamp) for m in odometry]), 'two loops')
+        graph.wait_until(lambda: looped([seconds(m.header.stamp) for m in wheels]), 'two loops')
         graph.wait_until(lambda: looped([seconds(m.clock) for m in clock]), 'the clock to loop')
         assert player.stop() == 0
     assert 'Traceback' not in player.output

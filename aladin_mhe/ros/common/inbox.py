@@ -65,6 +65,7 @@ class Input:
         """What is waiting, but no more than a queue's worth, however fast it refills."""
         subscription, messages, infos = self.subscription, [], []
         skipped = 0
+        self._arrival.start_reading()
         for _ in range(self._depth):
             taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
             if taken is None:

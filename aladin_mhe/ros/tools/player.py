@@ -11,6 +11,7 @@ from rosgraph_msgs.msg import Clock
 
 from aladin_mhe.counters import Counters
 from aladin_mhe.errors import InputError
+from aladin_mhe.io.bags.log import _of_robot
 from aladin_mhe.io.bags.timeline import Timeline
 from aladin_mhe.io.messages.stamps import NANOSECONDS
 from aladin_mhe.io.playback import Playback
@@ -43,7 +44,11 @@ class Player(Node):
         self._counters = Counters()
         self._routes = Routes(self, definitions, settings, self._counters)
         if inputs:
-            self._routes.add_inputs(inputs, [bag.topics[name] for name in self._timeline.static])
+            static, moving = (
+                [bag.topics[name] for name in _of_robot(names, inputs.odometry.name)]
+                for names in (self._timeline.static, self._timeline.moving)
+            )
+            self._routes.add_inputs(inputs, static, moving)
         self._routes.add_others(playback.topics)
         if not self._routes.publishers:
             raise InputError(f'no topic of {path} can be played here')

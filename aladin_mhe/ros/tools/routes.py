@@ -2,15 +2,13 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 from rclpy.exceptions import InvalidTopicNameException
 from rclpy.node import Node
 from rclpy.serialization import deserialize_message
 from rclpy.validate_full_topic_name import validate_full_topic_name
-from sensor_msgs.msg import PointCloud2, PointField
+from sensor_msgs.msg import PointCloud2
 
 from aladin_mhe.counters import Counters
 from aladin_mhe.errors import AladinMheError
@@ -19,14 +17,11 @@ from aladin_mhe.io.bags.definitions import Definitions
 from aladin_mhe.io.bags.records import Topic
 from aladin_mhe.io.bags.timeline import Arrival
 from aladin_mhe.io.commands import REPLAYED, is_observation, replayed
-from aladin_mhe.io.maps import read_map
-from aladin_mhe.io.messages import names, relay
-from aladin_mhe.io.messages.mounting import Mountings
-from aladin_mhe.io.messages.sensor import SensorReader
+from aladin_mhe.io.messages import names
 from aladin_mhe.io.playback import GRAPH_TOPICS, OUTPUT_TOPICS
-from aladin_mhe.ros.common.conversions import stamp
 from aladin_mhe.ros.common.inbox import latched
 from aladin_mhe.ros.common.message_types import message_class
+from aladin_mhe.ros.tools.conversion import Conversion, Sender
 from aladin_mhe.settings import Settings
 
 logger = logging.getLogger('aladin_mhe')
@@ -48,28 +43,28 @@ class Routes:
         self._settings = settings
         self._counters = counters
         self._taken = {*GRAPH_TOPICS, *map(node.resolve_topic_name, OUTPUT_TOPICS)}
-        self.mountings = Mountings(settings.base_frame, counters)
-        self.senders: dict[str, list[Callable[[Arrival], None]]] = defaultdict(list)
+        self._conversion = Conversion(settings, counters)
+        self.senders: dict[str, list[Sender]] = defaultdict(list)
         """By the bag's name for the topic."""
         self.publishers: list[Any] = []
         self.to_estimator: list[Any] = []
         """Those of the publishers that an estimator should be listening to."""
 
-    def add_inputs(self, inputs: Inputs, static: list[Topic]) -> None:
+    def add_inputs(self, inputs: Inputs, static: list[Topic], moving: list[Topic]) -> None:
+        """`static` and `moving` are the robot's topics of transforms."""
+        mountings = self._conversion.mountings
         source = names.odometry_source(self._settings)
         if inputs.odometry.type == source.type:
             name = self._node.resolve_topic_name(source.topic)
             name = name if source.type == names.ODOMETRY else replayed(name)
             self.to_estimator.append(self._as_input(inputs.odometry, name))
-            self.senders[inputs.odometry.name].append(
-                lambda a: self.mountings.add_odometry(a.message)
-            )
+            self.senders[inputs.odometry.name].append(lambda a: mountings.add_odometry(a.message))
         else:
             short = inputs.odometry.type.rpartition('/')[2]
             logger.warning('play and the estimator both need odometry_type=%s for this bag', short)
         for topic in static[:1]:
             self._as_recorded(topic, 'tf_static')
-            self.senders[topic.name].append(lambda a: self.mountings.add_static(a.message))
+            self.senders[topic.name].append(lambda a: mountings.add_static(a.message))
         for sensor, topic in inputs.sensors.items():
             source = names.sensor_source(self._settings, sensor)
             if self._node.resolve_topic_name(source.topic) in self._taken:
@@ -78,6 +73,12 @@ class Routes:
                 self.to_estimator.append(self._as_input(topic, source.topic))
             else:
                 self.to_estimator.append(self._as_cloud(topic, source.topic, sensor))
+        for topic in moving[:1]:
+            # First, since the sightings may be on this topic too.
+            follow = self._conversion.transforms(topic, self._definitions)
+            self.senders[topic.name].insert(0, follow)
+            if self._node.resolve_topic_name('tf') not in self._taken:
+                self._as_recorded(topic, 'tf')
 
     def add_others(self, topics: list[Topic]) -> None:
         skipped, moved = [], []
@@ -149,18 +150,7 @@ class Routes:
         return message
 
     def _as_cloud(self, topic: Topic, name: str, sensor: str) -> Any:
-        settings = self._settings
-        landmarks = read_map(Path(settings.map)) if settings.map else ()
-        reader = SensorReader(sensor, settings, landmarks, self.mountings, self._counters)
         publisher = self._publisher(PointCloud2, name)
         logger.info('%s is converted to PointCloud2 on %s', topic.name, publisher.topic_name)
-
-        def send(arrival: Arrival) -> None:
-            batches = reader.read(arrival.message, arrival.now)
-            if batches or topic.type != names.TF:  # an empty one shows that the sensor is alive
-                cloud = PointCloud2(**relay.pack(batches, PointField))
-                cloud.header.stamp = stamp(next((key[0] for key in batches), arrival.now))
-                publisher.publish(cloud)
-
-        self.senders[topic.name].append(send)
+        self.senders[topic.name].append(self._conversion.sightings(topic, sensor, publisher))
         return publisher
