@@ -1,4 +1,4 @@
-"""Watches the clock and the input topics, and says in words what is wrong with them."""
+"""Monitors the clock and the input topics, and says in words what is wrong with them."""
 
 import time
 from typing import Any
@@ -13,27 +13,27 @@ _OTHER_CLOCK = 3.0  # s between a stamp and its arrival
 
 
 class ClockMonitor:
-    """The node's time in seconds, which may be simulated, and may stand still."""
+    """The node's time in seconds, which may be simulated, and may be paused."""
 
     def __init__(self, node: Node) -> None:
         self._node = node
         self._clock = node.get_clock()
         self._last = 0.0
         self._moved = time.monotonic()
-        self._stood = 0.0
+        self._paused = 0.0
 
     def now(self) -> float:
         simulated = self._clock.ros_time_is_active
         now, wall = self._simulated_time() if simulated else time.time(), time.monotonic()
         if now != self._last:
             if simulated and wall - self._moved > _PAUSE:
-                self._stood += wall - self._moved
+                self._paused += wall - self._moved
             self._last, self._moved = now, wall
         return now
 
     def running_time(self) -> float:
         """Steady seconds that leave out the pauses, during which silence is no fault."""
-        return self._moved - self._stood
+        return self._moved - self._paused
 
     def trouble(self) -> str:
         if not self.now():
@@ -53,13 +53,15 @@ class ClockMonitor:
 class TopicMonitor:
     """When a topic was last heard, and how its stamps stood to the clock."""
 
-    def __init__(self, node: Node, topic: str, clock: ClockMonitor, may_rest: bool = False) -> None:
-        """Silence is no fault in a topic that `may_rest`, such as commands."""
+    def __init__(
+        self, node: Node, topic: str, clock: ClockMonitor, may_be_silent: bool = False
+    ) -> None:
+        """Silence is no fault in a topic that `may_be_silent`, such as commands."""
         self.topic: str = node.resolve_topic_name(topic)
         self.count = 0
         self._node = node
         self._clock = clock
-        self._may_rest = may_rest
+        self._may_be_silent = may_be_silent
         self._heard = 0.0
         self._received = 0.0
         self._stamp: Any = None
@@ -76,7 +78,7 @@ class TopicMonitor:
         if not self.count:
             return f'waiting for {self.topic}: {self._why_nothing()}'
         silence = self._clock.running_time() - self._heard
-        if silence > silence_timeout and not self._may_rest:
+        if silence > silence_timeout and not self._may_be_silent:
             return f'{self.topic} has been silent for {silence:.0f} s'
         if self._stamp is None or not self._received:
             return ''

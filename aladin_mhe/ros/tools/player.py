@@ -53,7 +53,7 @@ class Player(Node):
         if not self._routes.publishers:
             raise InputError(f'no topic of {path} can be played here')
         self._clock_out = self.create_publisher(Clock, '/clock', 10)
-        self._announced = math.nan
+        self._clock_time = math.nan
 
     def play(self, rate: float, loop: bool, wait: float, running: Running) -> None:
         """Play at `rate` times real time, having waited up to `wait` seconds for listeners."""
@@ -90,17 +90,17 @@ class Player(Node):
             due = first[1] + (record.received - first[0]) / NANOSECONDS / rate
             while running() and (left := due - time.monotonic()) > 0.0:
                 if left > _TICK and not self._timeline.clocks and before < now - left * rate:
-                    self._announce(now - left * rate)
+                    self._publish_clock(now - left * rate)
                 time.sleep(min(left, _TICK))
             if not running():
                 return
-            if record.topic in self._inputs or not 0.0 <= now - self._announced < 0.5 * _TICK:
-                self._announce(now)
+            if record.topic in self._inputs or not 0.0 <= now - self._clock_time < 0.5 * _TICK:
+                self._publish_clock(now)
             before = now
             for send in senders.get(record.topic, ()):
                 send(arrival)
 
-    def _announce(self, now: float) -> None:
-        if now != self._announced:
-            self._announced = now
+    def _publish_clock(self, now: float) -> None:
+        if now != self._clock_time:
+            self._clock_time = now
             self._clock_out.publish(Clock(clock=stamp(now)))

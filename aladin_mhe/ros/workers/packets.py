@@ -1,7 +1,7 @@
 """What passes between the estimator and its workers, inside std_msgs/UInt8MultiArray.
 
-The array holds a kind, the worker's index, a ticket that the answer repeats, and a payload. This
-layout never changes, so that any two versions can tell each other that they differ.
+The array holds a kind, the worker's index, a request id that the answer repeats, and a payload.
+This layout never changes, so that any two versions can tell each other that they differ.
 """
 
 import enum
@@ -39,12 +39,14 @@ class Kind(enum.IntEnum):
 class Packet(NamedTuple):
     kind: int
     worker: int
-    ticket: int
+    request_id: int
     payload: bytes = b''
 
     def serialise(self) -> bytes:
         message = _MESSAGE.pack(_LITTLE_ENDIAN_CDR, 0, _HEADER.size + len(self.payload))
-        return b''.join((message, _HEADER.pack(self.kind, self.worker, self.ticket), self.payload))
+        return b''.join(
+            (message, _HEADER.pack(self.kind, self.worker, self.request_id), self.payload)
+        )
 
 
 def parse(message: bytes) -> Packet:
@@ -54,6 +56,6 @@ def parse(message: bytes) -> Packet:
         end = _MESSAGE.size + length  # DDS may pad what follows
         whole = length >= _HEADER.size and end <= len(message)
         if encoding == _LITTLE_ENDIAN_CDR and not dimensions and whole:
-            kind, worker, ticket = _HEADER.unpack_from(message, _MESSAGE.size)
-            return Packet(kind, worker, ticket, message[_MESSAGE.size + _HEADER.size : end])
+            kind, worker, request_id = _HEADER.unpack_from(message, _MESSAGE.size)
+            return Packet(kind, worker, request_id, message[_MESSAGE.size + _HEADER.size : end])
     raise ProtocolError('malformed_packet', 'a message on a worker topic is not a packet')

@@ -59,7 +59,9 @@ class WorkerNode(Node):
         except ProtocolError as error:
             self._counters.add(error.cause, str(error))
             kind, payload = Kind.REFUSAL, str(error).encode()
-        self._replies.publish(packets.Packet(kind, self._index, packet.ticket, payload).serialise())
+        self._replies.publish(
+            packets.Packet(kind, self._index, packet.request_id, payload).serialise()
+        )
 
 
 def _take_share_of_cores(index: int) -> None:

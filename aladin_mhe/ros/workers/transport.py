@@ -27,8 +27,8 @@ from aladin_mhe.ros.workers.packets import Kind, Packet
 logger = logging.getLogger('aladin_mhe')
 
 PING_PERIOD = 0.1  # s
-_SILENT = 2.0  # s without a word, after which a worker is down even while there are no steps
-_LONGEST_REST = 5.0  # s
+_SILENT = 2.0  # s without a message, after which a worker is down even while there are no steps
+_LONGEST_BACKOFF = 5.0  # s
 
 
 @dataclass
@@ -39,10 +39,10 @@ class _Worker:
     """Why it is down, or empty."""
     heard: float = -math.inf
     answered: int | None = None
-    """The ticket of the last round that it replied to."""
+    """The request id of the last round that it replied to."""
     failures: int = 0
     """Times that it went down since its last good reply."""
-    rest_until: float = -math.inf
+    retry_at: float = -math.inf
 
 
 class NodeTransport:
@@ -69,7 +69,7 @@ class NodeTransport:
         self._inbox = Inbox(node, [self.replies])
         self._fingerprint = fingerprint().encode()
         # A random start, so that no answer to an earlier run of the estimator can match.
-        self._tickets = itertools.count(secrets.randbits(63))
+        self._request_ids = itertools.count(secrets.randbits(63))
         self._round = 0
         self._accept: Callable[[int, bytes], bool] = lambda index, reply: False
         self._awaited: set[int] = set()
@@ -88,7 +88,7 @@ class NodeTransport:
         if self._waited >= self.deadline:
             return
         start, first_round = time.monotonic(), not self._waited
-        self._round, self._accept = next(self._tickets), accept
+        self._round, self._accept = next(self._request_ids), accept
         for index, (worker, request) in enumerate(zip(self._workers, requests, strict=False)):
             if not worker.trouble:
                 worker.requests.publish(Packet(Kind.SOLVE, index, self._round, request).serialise())
@@ -112,8 +112,8 @@ class NodeTransport:
         for index, worker in enumerate(self._workers):
             if not worker.trouble and now - worker.heard > _SILENT + self.deadline:
                 self._fail(worker, 'is silent')
-            if (worker.trouble or now - worker.heard > _SILENT / 4) and now >= worker.rest_until:
-                # Its ticket is the time, so that the answer tells how long it took.
+            if (worker.trouble or now - worker.heard > _SILENT / 4) and now >= worker.retry_at:
+                # Its request id is the time, so that the answer tells how long it took.
                 worker.requests.publish(Packet(Kind.PING, index, math.ceil(now * 1e6)).serialise())
 
     def _receive(self, message: bytes) -> None:
@@ -130,8 +130,8 @@ class NodeTransport:
             self._on_reply(self._workers[packet.worker], packet)
 
     def _on_ping(self, worker: _Worker, packet: Packet) -> None:
-        now, sent = time.monotonic(), packet.ticket / 1e6
-        if not worker.rest_until <= sent <= now:
+        now, sent = time.monotonic(), packet.request_id / 1e6
+        if not worker.retry_at <= sent <= now:
             return  # from before it went down
         if packet.payload != self._fingerprint:
             self.counters.add('worker_mismatch', f'{worker.name} runs another version')
@@ -145,13 +145,13 @@ class NodeTransport:
 
     def _on_reply(self, worker: _Worker, packet: Packet) -> None:
         index = packet.worker
-        if packet.ticket == worker.answered:
+        if packet.request_id == worker.answered:
             self.counters.add('duplicate_reply', f'{worker.name} replied twice: do two run?')
-        elif packet.ticket != self._round or index not in self._awaited:
+        elif packet.request_id != self._round or index not in self._awaited:
             self.counters.add('stale_reply')
         else:
             self._awaited.remove(index)
-            worker.answered = packet.ticket
+            worker.answered = packet.request_id
             if packet.kind == Kind.REFUSAL:
                 reason = packet.payload[:200].decode(errors='replace')
                 self.counters.add('request_refused', f'{worker.name} refuses: {reason!r}')
@@ -166,6 +166,6 @@ class NodeTransport:
             logger.warning('%s %s; the estimator solves its part', worker.name, trouble)
         worker.trouble = trouble
         # One that answers pings but never a request must not cost the deadline at every step.
-        rest = PING_PERIOD * (2.0 ** min(worker.failures, 10) - 1.0)
-        worker.rest_until = time.monotonic() + min(rest, _LONGEST_REST)
+        backoff = PING_PERIOD * (2.0 ** min(worker.failures, 10) - 1.0)
+        worker.retry_at = time.monotonic() + min(backoff, _LONGEST_BACKOFF)
         worker.failures += 1
