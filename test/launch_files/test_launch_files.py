@@ -104,6 +104,24 @@ def test_a_bag_is_played_to_its_end_on_simulation_time(graph, tmp_path):
     assert len(estimates) >= 35
 
 
+def test_a_bag_whose_odometry_is_commands_is_localised_and_drives_no_robot(graph, tmp_path):
+    from geometry_msgs.msg import Twist
+
+    run = simulate(6.0)
+    messages = [
+        (time, '/cmd_vel', message.twist.twist) if topic == '/odom' else (time, topic, message)
+        for time, topic, message in simulated_messages(run)
+    ]
+    bag = write_bag(tmp_path / 'bag', messages)
+    base, estimates = graph.listen(Twist, '/cmd_vel'), poses(graph, '/odometry/filtered')
+    arguments = [f'landmarks:={shipped(EXAMPLE_MAP)}', 'workers:=inline']
+    process = launch(graph, 'replay', f'bag:={bag}', *arguments)
+    graph.wait_until(lambda: not process.running, 'the end of the bag')
+    assert process.wait() == 0 and not base
+    position = estimates[-1].pose.pose.position
+    assert (position.x, position.y) == pytest.approx(run.truth()[-1, 1:3], abs=0.2)
+
+
 def test_a_process_that_fails_makes_the_launch_fail(graph, tmp_path):
     bag = write_bag(tmp_path / 'bag', simulated_messages(simulate(1.0)))
     (tmp_path / 'robot.yaml').write_text('/**: {ros__parameters: {map_frame: odom}}')

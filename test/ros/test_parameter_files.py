@@ -7,10 +7,12 @@ import yaml
 from support.live import ESTIMATOR, MAP, Graph
 
 # isort: split
+import rclpy
 from rcl_interfaces.srv import GetParameters, ListParameters
 from rclpy.parameter import parameter_value_to_python
 
 from aladin_mhe.io.parameters import read_settings
+from aladin_mhe.ros.common.parameters import declare_settings
 from aladin_mhe.settings import Settings
 
 pytestmark = pytest.mark.dds
@@ -42,6 +44,17 @@ def test_a_dump_of_the_parameters_starts_the_same_node(graph, tmp_path):
     start(graph, 'aladin_mhe', '--params-file', file, namespace='copy')
     assert parameters_of(graph, '/copy/aladin_mhe') == dumped
     assert read_settings(file).flat() == Settings(map=str(MAP)).flat() | {'sensor.y': 0.2}
+
+
+def test_only_what_was_given_enters_the_settings(graph, monkeypatch):
+    changes, updated = {}, Settings.updated
+    monkeypatch.setattr(Settings, 'updated', lambda s, new: changes.update(new) or updated(s, new))
+    arguments = ['--ros-args', '-p', 'gate:=5.0', '-p', 'horizon:=9']  # the first is a default
+    node = rclpy.create_node('given', context=graph.node.context, cli_args=arguments)
+    declare_settings(node)
+    assert changes == {'gate': 5.0, 'horizon': 9}
+    assert node.get_parameter('period').value == Settings().period
+    node.destroy_node()
 
 
 def test_a_renamed_node_takes_its_section_and_the_map_beside_it(graph, tmp_path):
