@@ -26,8 +26,13 @@ CREDITS = {
     'woods': '"Lost in the Woods": Barfoot, University of Toronto, AER1513',
     'plaza': 'Djugash, Hamner and Roth, "Navigating with Ranging Radios: Five Data Sets with '
     'Ground Truth"',
+    'byu': 'Brigham Young University course data, GitHub mjhaskell/turtlebot_MHE',
+    'mower': 'GitHub FutureOfAI/Kalman_Odom_IMU_UWB_for_rawn_cutting_robots',
 }
 MRCLAM_ROBOTS = (1, 2, 3, 4, 5)
+
+_MOWER_ANCHORS = np.array([(0, 0, 2.03), (0, 10.3, 1.97), (5.7, 10.3, 1.97), (5.7, 0, 1.88)])
+_MOWER_TRACK, _MOWER_TAG_HEIGHT = 0.32, 0.5  # m
 
 
 @dataclass(frozen=True)
@@ -44,6 +49,8 @@ class Dataset:
     landmarks: LandmarkMap
     truth: NDArray[np.float64]
     """Rows of time, x, y and yaw."""
+    gyro: NDArray[np.float64] | None = None
+    """Rows of time and omega."""
 
     def __post_init__(self) -> None:
         # Digits beyond a micrometre say nothing, and double the size of the files.
@@ -64,7 +71,9 @@ class Dataset:
         """What `replay` would read from the written folder."""
         sightings = np.full((len(self.observations), 5), np.nan)
         sightings[:, :3] = self.observations[:, [0, 2, 3]]
-        return ArrayLog(self.odometry, sightings, self._ids(), ground_truth=self.truth)
+        return ArrayLog(
+            self.odometry, sightings, self._ids(), ground_truth=self.truth, gyro=self.gyro
+        )
 
     def write(self, folder: Path) -> None:
         """Write a CSV folder."""
@@ -75,11 +84,16 @@ class Dataset:
                 self._ids(), _rows(self.observations), strict=True
             )
         )
+        dimensions = max(map(len, self.landmarks.values()))
         landmarks = ((name, *position) for name, position in self.landmarks.items())
         _write_csv(folder / 'odometry.csv', 'time,v,omega', _rows(self.odometry))
         _write_csv(folder / 'observations.csv', 'time,id,range,bearing', observations)
-        _write_csv(folder / 'landmarks.csv', 'id,x,y', landmarks)
+        _write_csv(
+            folder / 'landmarks.csv', ','.join(('id', 'x', 'y', 'z')[: 1 + dimensions]), landmarks
+        )
         _write_csv(folder / 'ground_truth.csv', 'time,x,y,yaw', _rows(self.truth))
+        if self.gyro is not None:
+            _write_csv(folder / 'imu.csv', 'time,omega', _rows(self.gyro))
 
     def _ids(self) -> NDArray[np.object_]:
         numbers, index = np.unique(self.observations[:, 1], return_inverse=True)
@@ -147,6 +161,67 @@ def load_plaza(path: Path | None = None) -> Dataset:
         LandmarkMap({beacon: position for beacon, *position in data['TL'].tolist()}),
         truth,
     )
+
+
+def load_byu(folder: Path | None = None) -> Dataset:
+    """A TurtleBot among ArUco markers, which are numbered from 1."""
+    folder = folder or data_dir() / 'byu_aruco'
+    data = _read_mat(
+        folder / 'processed_data.mat', 'odom_t vel_odom landmarks l_time l_depth l_bearing'
+    )
+    truth = _read_mat(folder / 'truth_data.mat', 't_truth x_truth y_truth th_truth')
+    step, marker = np.nonzero(np.isfinite(data['l_depth'].T))
+    seen = data['l_depth'][marker, step], data['l_bearing'][marker, step]
+    return Dataset(
+        'byu',
+        'byu_aruco',
+        _by_time(np.column_stack([data['odom_t'][0], *data['vel_odom']])),
+        np.column_stack([data['l_time'][step, 0], marker + 1, *seen]),
+        LandmarkMap(dict(enumerate(data['landmarks'].tolist(), 1))),
+        _by_time(np.hstack([truth[f'{name}_truth'] for name in ('t', 'x', 'y', 'th')])),
+    )
+
+
+def load_mower(run: str, folder: Path | None = None) -> Dataset:
+    """Run A, B or C of the lawn mower with UWB anchors.
+
+    It has no truth. In its place stands the tag's position from each set of four ranges, solved
+    with a common offset, on the clock of the ranges. Its yaw is that of the start.
+    """
+    files = sorted((folder or data_dir() / 'mower_uwb').glob('*sensor.txt'))
+    if len(files) != 3:
+        raise InputError('the three runs of mower_uwb are missing; set ALADIN_MHE_DATA')
+    rows = _read_dat(files['ABC'.index(run)], 17)
+    times, ranges = 0.1 * np.arange(len(rows)), rows[:, 1:5]
+    left, right = np.diff(rows[:, 15:17], axis=0, append=rows[-1:, 15:17]).T / 0.1
+    fresh = np.append(True, (np.diff(ranges, axis=0) != 0).any(axis=1))  # a row repeats the last
+    step, anchor = np.nonzero(fresh[:, None] & (ranges > 0))
+    whole = fresh & (ranges > 0).all(axis=1)
+    places = _multilaterate(ranges[whole])
+    return Dataset(
+        'mower',
+        f'mower run {run}',
+        np.column_stack([times, (left + right) / 2, (right - left) / _MOWER_TRACK]),
+        np.column_stack(
+            [times[step], anchor + 1, ranges[step, anchor], np.full(len(step), np.nan)]
+        ),
+        LandmarkMap(dict(enumerate(_MOWER_ANCHORS.tolist(), 1))),
+        np.column_stack([times[whole], places, np.full(len(places), math.pi / 2)]),
+        np.column_stack([times, np.radians(rows[:, 8])]),
+    )
+
+
+def _multilaterate(ranges: NDArray[np.float64]) -> NDArray[np.float64]:
+    """For each row of four ranges, the x and y that fit best with a common offset."""
+    unknowns = np.tile([3.0, 5.0, 0.0], (len(ranges), 1))
+    for _ in range(30):
+        tags = np.column_stack([unknowns[:, :2], np.full(len(ranges), _MOWER_TAG_HEIGHT)])
+        ways = tags[:, None] - _MOWER_ANCHORS
+        distances = np.linalg.norm(ways, axis=2, keepdims=True)
+        slopes = np.dstack([ways[..., :2] / distances, np.ones_like(distances)])
+        errors = ranges[..., None] - distances - unknowns[:, None, 2:]
+        unknowns += (np.linalg.pinv(slopes) @ errors)[..., 0].clip(-1.0, 1.0)
+    return unknowns[:, :2]
 
 
 def _velocities(increments: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -9,7 +9,7 @@ from aladin_mhe.bringup.processes import Node, Process
 from aladin_mhe.errors import SettingsError
 from aladin_mhe.io.maps import read_map
 from aladin_mhe.io.parameter_files import NODE_NAME
-from aladin_mhe.io.parameters import declarations_of, to_settings
+from aladin_mhe.io.parameters import to_settings
 from aladin_mhe.settings import Settings
 
 
@@ -43,7 +43,7 @@ def worker_processes(indices: Iterable[int], namespace: str = '') -> list[Proces
 
 def worker_indices(words: Iterable[str]) -> list[int]:
     """The indices that words such as `0`, `1,2` and `4-7` name, each once."""
-    most = int(declarations_of(Settings())['subwindows'].bounds[1])  # type: ignore[index]
+    most = int(Settings().declarations()['subwindows'].bounds[1])  # type: ignore[index]
     indices: set[int] = set()
     for word in ' '.join(words).replace(',', ' ').split() or ['']:
         span = re.fullmatch(r'(\d{1,9})(?:-(\d{1,9}))?', word)

@@ -5,11 +5,11 @@ import importlib.util
 from aladin_mhe.aladin import native as solver
 from aladin_mhe.errors import SetupError
 from aladin_mhe.estimation import native as window
-from aladin_mhe.models.compiled import load_model
+from aladin_mhe.models.compiled import built_in, compiled
+from aladin_mhe.models.registry import sensor_model
 from aladin_mhe.ros.common.log_folder import check_log_folder
 from aladin_mhe.ros.common.tf_message import tf_message_type
 from aladin_mhe.settings import Settings
-from aladin_mhe.settings.estimator import MODELS
 
 
 def has_ros() -> bool:
@@ -28,7 +28,8 @@ def compile_all(settings: Settings) -> None:
     """Build into the cache all that a run with `settings` would otherwise build at first use."""
     solver.kernel()
     window.kernel()
-    for model in dict.fromkeys((settings.model, *MODELS)):
-        load_model(model)
+    own = (sensor_model(group.model) for group in settings.by_sensor.values() if group.model)
+    for model in (*built_in(), *own):
+        compiled(model)
     if has_ros():
         tf_message_type()

@@ -10,7 +10,7 @@ from aladin_mhe.errors import InputError
 from aladin_mhe.io.log import map_of, open_log
 from aladin_mhe.io.maps import read_map
 from aladin_mhe.io.parameters import to_settings, write_parameters
-from aladin_mhe.settings import Settings, declarations
+from aladin_mhe.settings import Settings
 from aladin_mhe.tuning import Tuning, tune
 
 _AGREEMENT = (
@@ -63,10 +63,10 @@ def _unused_name() -> Path:
 
 
 def _print_comparison(settings: Settings, tuning: Tuning) -> None:
-    before, known = settings.flat(), declarations(settings.sensors)
+    before, known = settings.flat(), settings.declarations()
     rows = [('', 'before', 'after', '')]
     for name, value in tuning.fitted.items():
-        if not name.endswith('_prior'):
+        if not name.endswith('_prior') and 'calibrate_' not in name:
             rows.append((name, str(before[name]), str(value), known[name].unit))
     rows.append(('', '', '', ''))
     for (label, form, unit), *pair in zip(_AGREEMENT, tuning.before, tuning.after, strict=True):

@@ -4,10 +4,15 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from aladin_mhe.counters import Counters
-from aladin_mhe.models.rows import OdometryCalibration, SensorCalibration
+from aladin_mhe.estimation.sensors import Sensor
+from aladin_mhe.models.base import PLACEMENT
+from aladin_mhe.models.motion import OdometryCalibration
+from aladin_mhe.models.registry import FORMULATIONS
 from aladin_mhe.settings import Settings
 
-_IMPLAUSIBLE = 10.0  # priors
+ODOMETRY_VALUES = len(OdometryCalibration._fields)
+
+_IMPLAUSIBLE = 7.0  # priors
 
 
 class CalibrationValue(NamedTuple):
@@ -15,31 +20,56 @@ class CalibrationValue(NamedTuple):
     value: float
     prior: float
     estimated: bool
+    drift: float
+    """How far it can wander in `calibration_time`."""
 
 
-def calibration_values(settings: Settings) -> list[CalibrationValue]:
+def learns(settings: Settings) -> bool:
+    return settings.learn and FORMULATIONS[settings.model].adapts
+
+
+def calibration_values(settings: Settings, sensors: Sequence[Sensor]) -> list[CalibrationValue]:
     """The odometry's values, then each sensor's, named as their settings are."""
-    groups: list[tuple[str, object, tuple[str, ...]]] = [
-        ('', settings, OdometryCalibration._fields)
-    ]
-    groups += [(f'{n}.', g, SensorCalibration._fields) for n, g in settings.by_sensor.items()]
-    return [
-        CalibrationValue(
+    flat, known, given = settings.flat(), settings.declarations(), set(settings.given)
+    names = [('', name) for name in OdometryCalibration._fields]
+    for sensor in sensors:
+        prefix = f'{sensor.name}.'
+        names += [(prefix, value.name) for value in (*PLACEMENT, *sensor.model.calibration)]
+        for name, value in sensor.model.defaults(sensor.settings, False).items():
+            if prefix + name not in given:
+                flat[prefix + name] = value
+                given.add(prefix + name)
+        if 'odometry_delay' in given:  # a log shows only the sum of the two
+            given.add(f'{prefix}delay')
+
+    values = []
+    for prefix, name in names:
+        keys = key, switch, prior = (
             prefix + name,
-            getattr(group, name),
-            getattr(group, f'{name}_prior'),
-            getattr(group, f'calibrate_{name}') and settings.model != 'paper',
+            f'{prefix}calibrate_{name}',
+            f'{prefix}{name}_prior',
         )
-        for prefix, group, names in groups
-        for name in names
-    ]
+        if switch not in flat:  # a built-in sensor lacks those that mean nothing for it
+            values.append(CalibrationValue(key, flat.get(key, 0.0), 1.0, False, 0.0))
+            continue
+        estimated, width = flat[switch], flat[prior]
+        if learns(settings) and given.isdisjoint(keys):
+            estimated = known[switch].while_learning or estimated
+            width = known[prior].while_learning or width
+        estimated = estimated and FORMULATIONS[settings.model].adapts
+        # What is off by default is a property of the design, and does not wander.
+        drift = flat[prior] if flat[switch] else 0.1 * flat[prior]
+        values.append(CalibrationValue(key, flat[key], width, estimated, drift))
+    return values
 
 
-def warn_if_implausible(
+def check_calibration(
     values: Sequence[CalibrationValue], estimated: Mapping[str, float], counters: Counters
 ) -> None:
     """Calibration can make up for a wrong set-up, such as a map in the wrong unit."""
-    for name, start, prior, _ in values:
+    for name, start, prior, *_ in values:
         if abs((value := estimated.get(name, start)) - start) > _IMPLAUSIBLE * prior:
             detail = f'{name} has gone from {start:g} to {value:.3g}: check mounting and units'
-            counters.add('implausible_calibration', detail)
+            counters.raise_alarm('implausible_calibration', detail)
+            return
+    counters.clear_alarm('implausible_calibration')

@@ -1,4 +1,4 @@
-"""`Estimator`: odometry and sightings in, poses out."""
+"""`Estimator`: odometry and readings in, poses out."""
 
 import dataclasses
 import math
@@ -10,40 +10,31 @@ from numpy.typing import ArrayLike
 
 from aladin_mhe.counters import Counters
 from aladin_mhe.errors import InputError, SettingsError
-from aladin_mhe.estimation.calibration import warn_if_implausible
-from aladin_mhe.estimation.odometry.clock import Clock
-from aladin_mhe.estimation.odometry.integrator import Integrator
 from aladin_mhe.estimation.odometry.plausibility import Message
-from aladin_mhe.estimation.odometry.track import SLACK
-from aladin_mhe.estimation.records import Estimate, Mounting, Sighting, SmoothedPose
-from aladin_mhe.estimation.remote import RemoteParts, Transport
-from aladin_mhe.estimation.sightings import SightingQueue
+from aladin_mhe.estimation.readings import Reading
+from aladin_mhe.estimation.records import Estimate, Mounting, SmoothedPose
+from aladin_mhe.estimation.remote import Transport
+from aladin_mhe.estimation.scheduler import LARGEST, Scheduler
 from aladin_mhe.estimation.tracker import Tracker
-from aladin_mhe.estimation.window import Window
 from aladin_mhe.geometry import Pose, Twist, wrap
 from aladin_mhe.landmarks import LandmarkMap
-from aladin_mhe.models.compiled import load_model
-from aladin_mhe.settings import Settings, declarations
+from aladin_mhe.settings import Settings
+from aladin_mhe.settings.sensors import FIX, GYRO
 
-_LARGEST = 1e12  # of a stamp in seconds or a coordinate in metres
-_LARGEST_NOISE = 10.0  # m/s or rad/s; drivers say "unknown" with more
+Values = Mapping[str, tuple[float, float]]
+"""A value and its standard deviation, by the name of its setting."""
 
 
 class Estimator:
     """Localises a differential-drive robot among mapped landmarks.
 
-    Add odometry and sightings as they come, at any rates, and call `advance`. Bad values never
+    Add odometry and readings as they come, at any rates, and call `advance`. Bad values never
     raise: they are left out, counted by cause in `counters`, and logged. Not thread-safe.
 
     `landmarks` maps each id to (x, y) or (x, y, z). Without `initial_pose`, here or in the
-    settings, the estimator waits until the sightings determine the pose. With a `transport`,
+    settings, the estimator waits until the readings determine the pose. With a `transport`,
     sub-windows are solved by workers, and else in this process.
     """
-
-    latest: Estimate | None
-    """The newest estimate, unless the estimator is waiting."""
-    _tracker: Tracker
-    _ready: list[Estimate]
 
     def __init__(
         self,
@@ -53,20 +44,18 @@ class Estimator:
         initial_pose: Pose | None = None,
         transport: Transport | None = None,
     ) -> None:
-        self.landmarks = landmarks if isinstance(landmarks, LandmarkMap) else LandmarkMap(landmarks)
+        self.landmarks = LandmarkMap.of(landmarks)
         self.settings = settings = settings or Settings()
         if initial_pose is not None:
             self.settings = settings.updated({'initial_pose': initial_pose})
         self.counters = Counters()
-        self._window = window = Window(load_model(settings.model), settings)
-        self._sightings = SightingQueue(self.landmarks, settings, self.counters)
-        self._remote = None
-        if transport is not None:
-            self._remote = RemoteParts(
-                transport, settings.model, window.engine.parts, window.layouts, self.counters
-            )
-            window.engine.hook('exchange', self._remote.exchange)
+        self._transport = transport
         self.reset()
+
+    @property
+    def latest(self) -> Estimate | None:
+        """The newest estimate, unless the estimator is waiting."""
+        return self._scheduler.latest
 
     @property
     def status(self) -> str:
@@ -78,13 +67,19 @@ class Estimator:
         """What is missing, in words, while the status is `waiting`."""
         if self.status != 'waiting':
             return ''
-        locator = self._tracker.locator
-        return locator.waiting_for if locator and self._odometry.stamps else 'odometry'
+        localiser = self._tracker.localiser
+        return localiser.waiting_for if localiser and self._scheduler.has_begun else 'odometry'
 
     @property
     def calibration(self) -> dict[str, tuple[float, float]]:
         """Value and standard deviation of what is being estimated, by the name of its setting."""
-        return self._window.newest_calibration()
+        window = self._tracker.window
+        return window.calibration_in(window.newest)
+
+    @property
+    def learnt(self) -> dict[str, tuple[float, float]]:
+        """The noise settings that the run has shown, each with its relative uncertainty."""
+        return self._tracker.learner.values() if self._tracker.learner else {}
 
     def add_odometry(
         self,
@@ -96,8 +91,13 @@ class Estimator:
         *,
         lateral: float = 0.0,
     ) -> None:
-        """A velocity that holds until the next. Noises are standard deviations; 0 is unknown."""
-        self._add_odometry(Message(time, None, (v, lateral, omega), v_noise, omega_noise))
+        """A velocity that holds until the next. Noises are standard deviations; 0 is unknown.
+
+        Once a gyro has been heard, `omega` may be NaN.
+        """
+        if omega != omega and self._tracker.source.gyro:
+            omega = 0.0
+        self._scheduler.add(Message(time, None, (v, lateral, omega), v_noise, omega_noise))
 
     def add_odometry_pose(
         self,
@@ -111,13 +111,27 @@ class Estimator:
         twist: Twist | None = None,
         pose_noise: float = 0.0,
     ) -> None:
-        """The robot's pose in its odometry frame, of which only the changes are used."""
-        self._add_odometry(Message(time, (x, y, yaw), twist, v_noise, omega_noise, pose_noise))
+        """The robot's pose in its odometry frame, of which only the changes are used.
+
+        The message's own `twist` and stated `pose_noise` help to tell a fault from motion.
+        """
+        self._scheduler.add(Message(time, (x, y, yaw), twist, v_noise, omega_noise, pose_noise))
+
+    def add_gyro(self, time: float, omega: float, noise: float = 0.0) -> None:
+        """A turn rate about the vertical, which holds until the next. A noise of 0 is unknown."""
+        if GYRO not in self.settings.built_in:
+            self.counters.add('unknown_sensor', f'`sensors` has taken the name {GYRO} of the gyro')
+        elif self._has_stamp(time, 'the gyro is'):
+            source = self._tracker.source
+            if not source.gyro:
+                self._tracker.sensor_index(GYRO)
+            assert source.gyro is not None
+            source.gyro.add(time, omega, noise if 0 < noise < 10 else 0.0)
 
     def add_sightings(
         self,
         time: float,
-        sightings: Iterable[Sighting],
+        sightings: Iterable[Reading],
         sensor: str | None = None,
         *,
         mounting: Mounting | None = None,
@@ -125,33 +139,59 @@ class Estimator:
     ) -> None:
         """What a sensor, by default the first, saw at `time`, which may lie in the past.
 
+        Each is a `Sighting`, or a mapping with `id` and the channels of the sensor's model.
         `mounting` replaces that of the settings. `planar` says that ranges ignore heights.
         """
-        clock, names = self._clock, self.settings.sensors
-        if sensor is not None and sensor not in names:
-            problem = (
-                'unknown_sensor',
-                f'sensor {sensor!r} is not among the sensors {list(names)}',
-            )
-        elif not abs(time) < _LARGEST:
-            problem = (
-                'invalid_stamp',
-                f'sightings are stamped {time}, which is no time in seconds',
-            )
-        elif mounting and not math.hypot(*mounting) < _LARGEST:
+        settings, scheduler = self.settings, self._scheduler
+        if not (sensor is None or sensor in settings.sensors or sensor == FIX):
+            names = list(settings.sensors)
+            problem = 'unknown_sensor', f'sensor {sensor!r} is not among the sensors {names}'
+        elif not abs(time) < LARGEST:
+            problem = 'invalid_stamp', f'sightings are stamped {time}, which is no time in seconds'
+        elif mounting and not math.hypot(*mounting) < LARGEST:
             problem = 'invalid_mounting', f'{mounting} is not finite'
-        elif self._odometry.stamps and time > clock.newest + self.settings.max_gap:
-            ahead = f'{time - clock.newest:.0f} s ahead of odometry'
-            problem = ('sighting_from_future', f'sightings are stamped {ahead}: another clock?')
+        elif scheduler.has_begun and time > scheduler.clock.newest + settings.max_gap:
+            ahead = f'{time - scheduler.clock.newest:.0f} s ahead of odometry'
+            problem = 'sighting_from_future', f'sightings are stamped {ahead}: another clock?'
         else:
-            index = 0 if sensor is None else names.index(sensor)
-            self._sightings.add(time, sightings, index, mounting, planar)
-            self._sightings.limit(clock.odometry)
-            if self._odometry.stamps and time > clock.newest:
-                clock.newest = time
+            index = 0 if sensor is None else self._tracker.sensor_index(sensor)
+            self._tracker.readings.add(time, sightings, index, mounting, planar)
+            scheduler.note_reading(time, index)
             return
         if count := len(list(sightings)):
             self.counters.add(*problem, count)
+
+    def add_fix(
+        self,
+        time: float,
+        x: float,
+        y: float,
+        position_noise: float = math.nan,
+        yaw: float = math.nan,
+        yaw_noise: float = math.nan,
+        *,
+        covariance: Sequence[float] | None = None,
+        sensor: str = FIX,
+        mounting: Mounting | None = None,
+    ) -> None:
+        """Where a sensor says that it is, in the map frame. NaN is not measured, or not known.
+
+        `covariance` is (var_x, cov_xy, var_y), in place of `position_noise`.
+        """
+        if math.isnan(x) != math.isnan(y):
+            x = y = math.nan
+        reading = {'x': x, 'y': y, 'yaw': yaw, 'yaw_noise': yaw_noise}
+        reading['x_noise'] = reading['y_noise'] = position_noise
+        if covariance is not None:
+            var_x, cov_xy, var_y = covariance
+            mean, spread = (var_x + var_y) / 2, math.hypot((var_x - var_y) / 2, cov_xy)
+            if 0 <= spread < mean < math.inf:
+                reading['x_noise'], reading['y_noise'] = (
+                    (mean + spread) ** 0.5,
+                    (mean - spread) ** 0.5,
+                )
+                reading['axis'] = math.atan2(2 * cov_xy, var_x - var_y) / 2
+        self.add_sightings(time, [reading], sensor, mounting=mounting)
 
     def advance(self, time: float) -> list[Estimate]:
         """Take every step that is due by `time`, and return an estimate for each.
@@ -159,47 +199,37 @@ class Estimator:
         Steps lie one period apart, from the first stamp of odometry. Each uses only what is
         stamped up to its own time, however much more has been added.
         """
-        clock, max_gap = self._clock, self.settings.max_gap
-        if clock.held and clock.odometry < (doubted := clock.held[-1][0]) <= time:
-            if time == doubted or doubted > clock.newest + max_gap:
-                time = min(clock.newest, math.nextafter(doubted, -math.inf))
-            else:
-                self._confirm_doubted()
-        if time <= clock.newest + max_gap:
-            self._take_steps(time)
-        estimates, self._ready = self._ready, []
-        return estimates
+        return self._scheduler.advance(time)
 
     def predict(self, time: float) -> Estimate | None:
         """The latest estimate, carried to `time` on odometry alone."""
         latest = self.latest
         if latest is None or not abs(time - latest.time) <= self.settings.max_gap:
             return None
-        track, knot = self._odometry.at(time - self.settings.odometry_delay, math.inf)
-        motion = self._tracker.motion.since_last_step(track, knot, abs(time - latest.time))
-        x, y, yaw = self._window.reckon(latest.pose, motion)
-        slope = np.array([[1, 0, latest.y - y], [0, 1, x - latest.x], [0, 0, 1]])
-        position_noise = max(motion.forward_noise, motion.lateral_noise)
-        growth = np.diag([position_noise, position_noise, motion.turn_noise]) ** 2
+        if (predicted := self._tracker.predict(time)) is None:
+            return None
+        belief, robot_in_odom = predicted
+        x, y, yaw = belief.pose
         return dataclasses.replace(
             latest,
             time=time,
             x=x,
             y=y,
             yaw=wrap(yaw),
-            covariance=slope @ latest.covariance @ slope.T + growth,
-            robot_in_odom=knot.in_odom(track),
+            covariance=self._tracker.covariance(belief, latest.v, latest.omega),
+            robot_in_odom=robot_in_odom,
             residuals=[],
+            innovations=[],
             smoothed=None,
         )
 
     def window(self) -> list[SmoothedPose]:
         """The states that no estimate has given as `smoothed` yet, oldest first."""
-        return self._tracker.timeline.smoothed()
+        return self._tracker.timeline.smoothed(self._tracker.window)
 
     def set_pose(self, pose: Sequence[float], covariance: ArrayLike | None = None) -> None:
         """Start the next step from `pose`. Without a usable covariance, the settings give one."""
-        if len(pose) != 3 or not math.hypot(*pose) < _LARGEST:
+        if len(pose) != 3 or not math.hypot(*pose) < LARGEST:
             raise InputError(f'a pose must be a finite x, y and yaw, not {tuple(pose)}')
         matrix = np.array(np.nan if covariance is None else covariance, dtype=float)
         usable = matrix.shape == (3, 3) and bool((np.abs(matrix) < 1e6).all())
@@ -208,105 +238,60 @@ class Estimator:
             matrix = np.diag([position, position, yaw]) ** 2
         self._tracker.given = (pose[0], pose[1], pose[2]), matrix
 
-    def set_calibration(self, values: Mapping[str, tuple[float, float]]) -> None:
+    def set_calibration(self, values: Values) -> None:
         """Restore what `calibration` gave. Names that are not being estimated are ignored."""
+        for name in self.settings.built_in:
+            if any(key.startswith(f'{name}.') for key in values):
+                self._tracker.sensor_index(name)
         known = self.calibration
-        for name in known.keys() & values.keys():
-            value, deviation = values[name]
-            try:
-                value = declarations(self.settings.sensors)[name].check(name, value)
-            except SettingsError as error:
-                raise InputError(f'calibration: {error}') from None
-            if not 1e-9 < deviation < 1e3:
-                raise InputError(f'calibration: {name} has the deviation {deviation}')
-            known[name] = value, deviation
-        self._window.reset_calibration(known)
+        known |= self._checked('calibration', values, known)
+        self._tracker.window.reset_calibration(known)
         self._tracker.restart()
+
+    def set_learnt(self, values: Values) -> None:
+        """Restore what `learnt` gave. Names that are not being learnt are ignored."""
+        if learner := self._tracker.learner:
+            learner.resume(self._checked('learnt noise', values, learner.names))
 
     def reconfigure(self, changes: Mapping[str, Any]) -> None:
         """Change settings while running, which those of noise, outliers and budgets allow."""
         settings = self.settings.updated(changes)
-        before, known = self.settings.flat(), declarations(settings.sensors)
+        before, known = self.settings.flat(), settings.declarations()
         for key, value in settings.flat().items():
             if value != before.get(key) and not known[key].live:
                 raise SettingsError(f'{key} cannot change while the estimator runs')
-        self.settings = self._tracker.settings = self._tracker.motion.settings = settings
-        self._window.configure(settings)
-        self._sightings.configure(settings)
+        self.settings = settings
+        self._tracker.configure(settings)
 
     def relocalise(self) -> None:
-        """Forget the pose but not the calibration, and wait for sightings to give a new one."""
+        """Forget the pose but not the calibration, and wait for readings to give a new one."""
         self._tracker.forget_pose()
-        self.latest = None
+        self._scheduler.latest = None
 
     def reset(self) -> None:
-        """Return to the state at construction. Only the counters are kept."""
-        self._clock = Clock(self.settings.max_gap, self.counters)
-        self._ready = []
-        self._start_over()
+        """Return to the state at construction. Only the counts are kept."""
+        self._scheduler = Scheduler(self._new_tracker, self.settings, self.counters)
 
-    def _start_over(self) -> None:
-        self.latest = None
-        self._window.reset_calibration()
-        self._tracker = Tracker(
-            self._window, self._sightings, self._remote, self.settings, self.counters
-        )
-        self._drop_inputs()
+    def _new_tracker(self) -> Tracker:
+        self.counters.alarms.clear()
+        self._tracker = Tracker(self.landmarks, self.settings, self.counters, self._transport)
         if self.settings.initial_pose:
             self.set_pose(self.settings.initial_pose)
+        return self._tracker
 
-    def _drop_inputs(self) -> None:
-        self._integrator = Integrator(self.settings, self.counters)
-        self._odometry = self._integrator.track
-        self._sightings.clear()
-        self._steps = 0
+    def _has_stamp(self, time: float, subject: str) -> bool:
+        if not abs(time) < LARGEST:
+            self.counters.add('invalid_stamp', f'{subject} stamped {time}, which is no time')
+        return abs(time) < LARGEST
 
-    def _add_odometry(self, message: Message) -> None:
-        time, pose, twist, v_noise, omega_noise, pose_noise = message
-        if not abs(time) < _LARGEST:
-            detail = f'odometry is stamped {time}, which is no time in seconds'
-            self.counters.add('invalid_stamp', detail)
-            return
-        if not (size := math.hypot(*(pose or twist or ()))) < 1e9:
-            cause = 'nan_odometry' if math.isnan(size) else 'infinite_odometry'
-            self.counters.add(cause, f'odometry at {time:.3f} holds {pose or twist}')
-            return
-        message = Message(
-            time,
-            pose,
-            twist if twist and math.hypot(*twist) < 1e9 else None,
-            v_noise if 0 < v_noise < _LARGEST_NOISE else 0.0,
-            omega_noise if 0 < omega_noise < _LARGEST_NOISE else 0.0,
-            pose_noise if pose_noise > 0 else 0.0,
-        )
-        if self._clock.is_ordinary(time):
-            self._integrator.add(message)
-        elif self._clock.hold(message):
-            self._confirm_doubted()
-
-    def _confirm_doubted(self) -> None:
-        clock = self._clock
-        jump = clock.held[0][0] - clock.odometry
-        if jump < 0 or clock.held[0][0] > clock.newest + self.settings.max_gap:
-            self._take_steps(clock.odometry)
-            if jump < 0:
-                self.counters.add('clock_jumped_back', f'time went back {-jump:.1f} s: resetting')
-                self._start_over()
-            else:
-                self.counters.add('clock_jumped_forward', f'time went forward {jump:.0f} s')
-                self._tracker.lose_odometry()
-                self._drop_inputs()
-        for message in clock.confirm():
-            self._integrator.add(message)
-
-    def _take_steps(self, until: float) -> None:
-        period, odometry = self.settings.period, self._odometry
-        while (time := odometry.start + self._steps * period) <= until + SLACK:
-            self._steps += 1
-            if estimate := self._tracker.step(time, odometry):
-                self.latest = estimate
-                self._ready.append(estimate)
-            if self._steps % 64 == 0:
-                odometry.forget(time - (self.settings.horizon + 1) * period - 2.0)
-                if self.latest:
-                    warn_if_implausible(self._window.values, self.latest.calibration, self.counters)
+    def _checked(self, what: str, values: Values, names: Iterable[str]) -> Values:
+        known, checked = self.settings.declarations(), {}
+        for name in values.keys() & names:
+            value, deviation = values[name]
+            try:
+                checked[name] = known[name].check(name, value), deviation
+            except SettingsError as error:
+                raise InputError(f'{what}: {error}') from None
+            if not 1e-9 < deviation < 1e3:
+                raise InputError(f'{what}: {name} has the deviation {deviation}')
+        return checked

@@ -1,23 +1,20 @@
 """What goes into the estimator and what comes out. SI units, angles in radians."""
 
-import functools
 import math
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeVar
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from aladin_mhe.geometry import Pose
 
-Record = TypeVar('Record', bound=tuple[Any, ...])
-
 
 class Sighting(NamedTuple):
     """One landmark, as one sensor saw it. NaN is not measured, or for a noise, not known."""
 
     id: str | int
+    """Or the landmark's class, or empty text, for the estimator to work out which it is."""
     range: float = math.nan
     bearing: float = math.nan
     range_noise: float = math.nan
@@ -45,6 +42,33 @@ class Residual(NamedTuple):
     """The standard deviation expected of `range`, from the sensor and the pose together."""
     bearing_spread: float
     accepted: bool
+
+
+class Innovations(NamedTuple):
+    """The readings of one message minus their predictions, for a sensor of any model."""
+
+    time: float
+    sensor: str
+    ids: list[str]
+    """The landmark of each reading. Empty text where there is none, or none was matched."""
+    channels: tuple[str, ...]
+    numbers: bytes
+
+    def table(self) -> NDArray[np.float64]:
+        """A row for each reading: the innovation of each channel, then their expected spreads.
+
+        Last comes 0 if the reading was rejected, 1 if accepted, and 2 if accepted in part.
+        """
+        return np.frombuffer(self.numbers).reshape(len(self.ids), -1)
+
+    def residuals(self) -> list[Residual]:
+        if self.channels[:2] != ('range', 'bearing'):
+            return []
+        n = len(self.channels)
+        return [
+            Residual(self.time, self.sensor, name, row[0], row[1], row[n], row[n + 1], row[-1] > 0)
+            for name, row in zip(self.ids, self.table().tolist(), strict=True)
+        ]
 
 
 class Timing(NamedTuple):
@@ -83,7 +107,8 @@ class Estimate:
     covariance: NDArray[np.float64]
     """3 x 3, of (x, y, yaw)."""
     status: str
-    """`tracking`; `coasting` after a failed solve; `lost` while sightings contradict the pose."""
+    """`tracking`; `coasting` after a failed solve; `lost` while sightings contradict the pose;
+    `ambiguous` while sightings without ids fit several poses."""
     v: float
     omega: float
     """Calibrated speed and turn rate over the last period."""
@@ -95,12 +120,18 @@ class Estimate:
     """The sightings that were new in this step."""
     smoothed: SmoothedPose | None
     timing: Timing
+    innovations: list[Innovations] = field(default_factory=list)
+    """The same as `residuals`, for every sensor and channel."""
+    alarms: tuple[str, ...] = ()
+    """The causes of the faults that are going on."""
+
+    def __getattr__(self, name: str) -> Any:
+        # The estimator leaves `residuals` unset, since few callers read them.
+        if name != 'residuals':
+            raise AttributeError(name)
+        self.residuals = [one for frame in self.innovations for one in frame.residuals()]
+        return self.residuals
 
     @property
     def pose(self) -> Pose:
         return self.x, self.y, self.yaw
-
-
-def maker(record: type[Record]) -> Callable[[Iterable[Any]], Record]:
-    """Builds a named tuple from its values without the Python call that its constructor is."""
-    return functools.partial(tuple.__new__, record)

@@ -11,18 +11,26 @@ import numpy as np
 
 from aladin_mhe.aladin.shape import Shape, Term
 from aladin_mhe.aladin.sparsity import Indices
+from aladin_mhe.estimation.calibration import ODOMETRY_VALUES
 from aladin_mhe.estimation.native import kernel
-from aladin_mhe.models.compiled import CompiledModel
-from aladin_mhe.models.rows import ODOMETRY, SENSOR
+from aladin_mhe.models.base import PLACEMENT, SensorModel
+from aladin_mhe.models.compiled import compiled
+from aladin_mhe.models.motion import DifferentialDrive
 
 
 class Layout(NamedTuple):
-    """All that a sub-window's structure depends on, beside the model."""
+    """All that a sub-window's structure depends on."""
 
     stages: int
     is_first: bool
+    motion: DifferentialDrive
+    sensors: tuple[SensorModel, ...]
     estimated: tuple[bool, ...]
     """For each calibration value: the odometry's, then each sensor's."""
+
+
+def calibration_count(model: SensorModel) -> int:
+    return len(PLACEMENT) + len(model.calibration)
 
 
 def split(horizon: int, parts: int) -> list[int]:
@@ -31,7 +39,7 @@ def split(horizon: int, parts: int) -> list[int]:
 
 
 @functools.lru_cache(maxsize=32)
-def build_shape(model: CompiledModel, layout: Layout) -> Shape:
+def build_shape(layout: Layout) -> Shape:
     stages, free = layout.stages, sum(layout.estimated)
     poses, noises, copies, costates, constants = _number(
         3 * (stages + 1), 3 * stages, free, 3 * stages, len(layout.estimated)
@@ -39,18 +47,21 @@ def build_shape(model: CompiledModel, layout: Layout) -> Shape:
     poses, noises, costates = (group.reshape(-1, 3) for group in (poses, noises, costates))
     calibration = constants.copy()
     calibration[list(layout.estimated)] = copies
+    counts = [ODOMETRY_VALUES, *map(calibration_count, layout.sensors)]
+    of_odometry, *of_sensors = np.split(calibration, np.cumsum(counts)[:-1])
     start, end = np.append(poses[0], copies), np.append(poses[-1], copies)
 
     slots: list[tuple[Term, Indices]] = [(_arrival(len(start)), start)] if layout.is_first else []
+    motion = compiled(layout.motion).term
     slots += [
-        (model.motion, np.hstack([poses[k], noises[k], calibration[:ODOMETRY], pose, costates[k]]))
-        for k, pose in enumerate(poses[1:])
+        (motion, np.hstack([poses[k], noises[k], of_odometry, poses[k + 1], costates[k]]))
+        for k in range(stages)
     ]
-    slots += [
-        (model.sighting, np.append(pose, sensor))
-        for pose in poses[1:]
-        for sensor in calibration[ODOMETRY:].reshape(-1, SENSOR)
-    ]
+    for model, own in zip(layout.sensors, of_sensors, strict=True):
+        term = compiled(model).term
+        slots += [
+            (term, np.hstack([poses[k + 1], own, poses[k]])[: term.size]) for k in range(stages)
+        ]
 
     variables = poses.size + noises.size + free
     coupled = end if layout.is_first else np.append(start, end)

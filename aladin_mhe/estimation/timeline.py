@@ -4,10 +4,10 @@ import math
 from collections import deque
 from typing import NamedTuple
 
-from aladin_mhe.counters import Counters
+from aladin_mhe.estimation.odometry.source import State, shifted
 from aladin_mhe.estimation.odometry.track import SLACK, Track
-from aladin_mhe.estimation.records import SmoothedPose, maker
-from aladin_mhe.estimation.sightings import Frame
+from aladin_mhe.estimation.readings import Frame
+from aladin_mhe.estimation.records import SmoothedPose
 from aladin_mhe.estimation.window import Window
 from aladin_mhe.geometry import Pose, between, compose, wrap
 
@@ -18,78 +18,78 @@ class PlacedFrame(NamedTuple):
     frame: Frame
     age: int
     """Of that state, in periods."""
-    sensor_in_state: Pose
-
-
-_placed, _smoothed = maker(PlacedFrame), maker(SmoothedPose)
+    view: tuple[float, ...]
+    """As window.h has it: first the sensor in the frame of that state."""
 
 
 class Timeline:
     """Covers the states since the window last started; those before are padding."""
 
-    def __init__(self, window: Window, period: float, counters: Counters) -> None:
-        self._window, self._period, self._counters = window, period, counters
-        self._states: deque[tuple[float, Pose]] = deque(maxlen=window.horizon + 1)
+    def __init__(self, horizon: int, period: float) -> None:
+        self.states: deque[State] = deque(maxlen=horizon + 1)
+        self._horizon, self._period = horizon, period
         self._unsent: deque[SmoothedPose] = deque()  # from windows that were emptied
         self._sent = -math.inf
 
-    def append(self, time: float, track: Pose) -> None:
-        self._states.append((time, track))
-
-    def close(self, before: float) -> None:
+    def close(self, window: Window, before: float) -> None:
         """Before the window is emptied: keep its states up to then, to be given out in turn."""
-        self._unsent = deque(pose for pose in self.smoothed() if pose.time < before - SLACK)
-        self._states.clear()
+        self._unsent = deque(pose for pose in self.smoothed(window) if pose.time < before - SLACK)
+        self.states.clear()
 
-    def leaving(self) -> SmoothedPose | None:
+    def leaving(self, window: Window) -> SmoothedPose | None:
         """The state that has reached the end of the window. Call once a step."""
         if self._unsent:
             pose = self._unsent.popleft()
-        elif len(self._states) == self._states.maxlen:
-            x, y, yaw = self._window.poses[0].tolist()
-            pose = _smoothed((self._states[0][0], x, y, wrap(yaw)))
+        elif len(self.states) > self._horizon:
+            x, y, yaw = window.c.poses[0:3]
+            pose = SmoothedPose(self.states[0].time, x, y, wrap(yaw))
         else:
             return None
         self._sent = pose.time
         return pose
 
-    def smoothed(self) -> list[SmoothedPose]:
+    def smoothed(self, window: Window) -> list[SmoothedPose]:
         """Every state that has not left yet, oldest first."""
-        poses = self._window.poses[len(self._window.poses) - len(self._states) :].tolist()
+        poses = window.poses[len(window.poses) - len(self.states) :].tolist()
         return list(self._unsent) + [
-            SmoothedPose(time, x, y, wrap(yaw))
-            for (time, _), (x, y, yaw) in zip(self._states, poses, strict=True)
-            if time > self._sent
+            SmoothedPose(state.time, x, y, wrap(yaw))
+            for state, (x, y, yaw) in zip(self.states, poses, strict=True)
+            if state.time > self._sent
         ]
 
-    def place(
-        self, frames: list[Frame], now: tuple[float, Pose], odometry: Track, delay: float
-    ) -> list[PlacedFrame]:
-        """With no states, frames are tied to `now`: the present time and odometry."""
-        placed = []
-        oldest = min(len(self._states) or 1, self._window.horizon) - 1
-        for frame in frames:
-            time = frame.time - frame.delay
-            periods = (now[0] - time) / self._period
-            if frame.time < odometry.start - self._period:
-                self._counters.add('before_first_odometry', count=len(frame.ids))
-            elif periods > self._window.horizon:
-                detail = f'sightings from {now[0] - time:.2f} s ago are older than the window'
-                self._counters.add('sighting_too_old', detail, len(frame.ids))
-            else:
-                age = min(round(periods), oldest)
-                state_time, track = self._states[-1 - age] if age else now
-                sensor = frame.mounting[:3]
-                if abs(time - state_time) > SLACK:
-                    x, y, yaw = between(track, odometry.at(time - delay, now[0])[0])
-                    speed_scale, _, turn_scale = self._window.calibration[:3]
-                    sensor = compose((speed_scale * x, speed_scale * y, turn_scale * yaw), sensor)
-                placed.append(_placed((frame, age, sensor)))
-        return placed
+    def shift(self, seconds: float) -> None:
+        """Follow a step of the clock."""
+        self.states = deque((shifted(state, seconds) for state in self.states), self.states.maxlen)
+        self._unsent = deque(pose._replace(time=pose.time + seconds) for pose in self._unsent)
+        self._sent += seconds
 
-    def sensor_in_robot(self, placed: PlacedFrame) -> Pose:
-        """The same place, from the newest state."""
+    def place(
+        self, frame: Frame, time: float, delay: float, now: State, track: Track, window: Window
+    ) -> PlacedFrame | None:
+        """Tie a frame that was taken at the odometry's `time`. None if that is before the window.
+
+        With no states, it is tied to `now`.
+        """
+        periods = (now.odometry_time - time) / self._period
+        if periods > self._horizon:
+            return None
+        age = max(min(round(periods), len(self.states) - 1, self._horizon - 1), 0)
+        state = self.states[-1 - age] if age else now
+        x, y, yaw, z = frame.mounting
+        v, lateral, omega = state.twist
+        if abs(seconds := time - state.odometry_time) > SLACK:
+            dx, dy, turn = between(state.track, track.at(time, now.time)[0])
+            scale = window.calibration[0]
+            turn = omega * seconds if state.gyro else window.calibration[2] * turn
+            x, y, yaw = compose((scale * dx, scale * dy, turn), (x, y, yaw))
+        view = x, y, yaw, v - omega * y, lateral + omega * x, omega, delay, z, frame.time
+        return PlacedFrame(frame, age, view)
+
+    def in_newest(self, placed: PlacedFrame) -> Pose:
+        """The sensor's place, from the newest state."""
+        x, y, yaw = placed.view[:3]
         if not placed.age:
-            return placed.sensor_in_state
-        state_in_robot = between(self._states[-1][1], self._states[-1 - placed.age][1])
-        return compose(state_in_robot, placed.sensor_in_state)
+            return x, y, yaw
+        return compose(
+            between(self.states[-1].track, self.states[-1 - placed.age].track), (x, y, yaw)
+        )

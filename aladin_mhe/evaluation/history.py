@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from aladin_mhe.estimation.records import Estimate
+from aladin_mhe.estimation.records import Estimate, Innovations
 
-STATUSES = ('tracking', 'coasting', 'lost')
+STATUSES = ('tracking', 'coasting', 'lost', 'ambiguous')
 
 Columns = dict[str, NDArray[Any]]
 
@@ -34,10 +34,10 @@ class History:
         self.sightings_used = 0
         self.sightings_rejected = 0
         self.landmark_numbers: dict[str, int] = defaultdict(itertools.count().__next__)
-        """Landmarks by the number that stands for each in `residuals`."""
+        """Landmarks by the number that stands for each in `innovations`."""
         self._details = details
         self._steps: list[Columns] = []
-        self._residuals: list[Columns] = []
+        self._innovations: dict[tuple[str, tuple[str, ...]], list[Columns]] = defaultdict(list)
         self._calibration: list[tuple[float, dict[str, float]]] = []
 
     def extend(self, batch: Sequence[Estimate]) -> Columns:
@@ -52,7 +52,7 @@ class History:
         steps |= dict(zip(('odom_x', 'odom_y', 'odom_yaw'), odometry.T, strict=True))
         covariances = np.array([estimate.covariance for estimate in batch])
         steps |= {name: covariances[:, i, j] for name, (i, j) in _COVARIANCE_COLUMNS.items()}
-        self._add_residuals(batch)
+        self._add_innovations(batch)
         if self._details:
             # Calibration is slow: a few samples of each batch draw it.
             self._calibration += [(e.time, e.calibration) for e in (*batch[:-1:16], batch[-1])]
@@ -62,9 +62,23 @@ class History:
     def steps(self) -> Columns:
         return _joined(self._steps)
 
-    def residuals(self) -> Columns:
-        """The fields of `Residual`, with `landmark` for its id. Empty if there were none."""
-        return _joined(self._residuals)
+    def innovations(self) -> dict[str, Columns]:
+        """For each sensor: `time`, `landmark`, `accepted`, and each channel with its `_spread`."""
+        return {sensor: _joined(parts) for (sensor, _), parts in self._innovations.items()}
+
+    def sightings(self) -> Columns:
+        """The same for all sensors of range and bearing together. Empty if there were none."""
+        names = (
+            'time',
+            'landmark',
+            'accepted',
+            'range',
+            'bearing',
+            'range_spread',
+            'bearing_spread',
+        )
+        own = [columns for columns in self.innovations().values() if columns.keys() >= set(names)]
+        return _joined([{name: columns[name] for name in names} for columns in own])
 
     def calibration(self) -> dict[str, NDArray[np.float64]]:
         """Rows of time and value, for each value that was estimated."""
@@ -73,25 +87,28 @@ class History:
             for name in (self._calibration[-1][1] if self._calibration else ())
         }
 
-    def _add_residuals(self, batch: Sequence[Estimate]) -> None:
-        fields: list[Any] = []
+    def _add_innovations(self, batch: Sequence[Estimate]) -> None:
+        by_sensor: dict[tuple[str, tuple[str, ...]], list[Innovations]] = defaultdict(list)
         for estimate in batch:
-            for residual in estimate.residuals:
-                fields += residual
-        time, _, ids, *values, accepted = (fields[start::8] for start in range(8))
-        self.sightings_used += (used := int(sum(accepted)))
-        self.sightings_rejected += len(accepted) - used
-        if self._details and ids:
-            names = ('range', 'bearing', 'range_spread', 'bearing_spread')
-            numbers = map(self.landmark_numbers.__getitem__, ids)
-            columns: Columns = {
-                'time': np.fromiter(time, float, len(ids)),
-                'landmark': np.fromiter(numbers, np.int32, len(ids)),
-                'accepted': np.fromiter(accepted, bool, len(ids)),
-            }
-            for name, column in zip(names, values, strict=True):
-                columns[name] = np.fromiter(column, float, len(ids)).astype(np.float32)
-            self._residuals.append(columns)
+            for frame in estimate.innovations:
+                by_sensor[frame.sensor, frame.channels].append(frame)
+        for (sensor, channels), frames in by_sensor.items():
+            times, _, ids, _, numbers = zip(*frames, strict=True)
+            table = np.frombuffer(b''.join(numbers)).reshape(-1, 2 * len(channels) + 1)
+            accepted = table[:, -1] > 0
+            if channels != ('omega',):  # a gyro sights nothing
+                self.sightings_used += (used := int(accepted.sum()))
+                self.sightings_rejected += len(accepted) - used
+            if self._details:
+                landmarks = map(self.landmark_numbers.__getitem__, itertools.chain(*ids))
+                columns = {
+                    'time': np.repeat(times, list(map(len, ids))),
+                    'landmark': np.fromiter(landmarks, np.int32, len(table)),
+                    'accepted': accepted,
+                }
+                names = [*channels, *(f'{name}_spread' for name in channels)]
+                columns |= dict(zip(names, table[:, :-1].astype(np.float32).T, strict=True))
+                self._innovations[sensor, channels].append(columns)
 
 
 def as_rows(rows: Iterable[Iterable[float]], width: int) -> NDArray[np.float64]:

@@ -32,6 +32,8 @@ class ArrayLog:
     map_path: Path | None = None
     skipped: dict[str, int] = field(default_factory=dict)
     """Rows and columns that the reader left out, by cause."""
+    gyro: NDArray[np.float64] | None = None
+    """Rows of time and omega."""
     progress: float = 0.0
 
     @property
@@ -47,15 +49,19 @@ class ArrayLog:
             estimator.counters.add(cause, count=count)
         times = np.ascontiguousarray(self.odometry[:, 0])
         sighting_times = np.ascontiguousarray(self.sightings[:, 0])
-        fed = seen = 0
+        fed = seen = turned = 0
         while fed < len(times):
             last = min(times[fed] + _BATCH_SECONDS, times[min(fed + _BATCH_ROWS, len(times) - 1)])
             start, fed = fed, int(times.searchsorted(last, 'right'))
             # Sightings from a gap in the odometry go first: they show that it is no clock jump.
             seen = self._add_sightings(estimator, seen, sighting_times.searchsorted(times[start]))
+            now = float(times[fed - 1])
+            if self.gyro is not None:
+                first, turned = turned, int(self.gyro[:, 0].searchsorted(now + 1e-6, 'right'))
+                for row in self.gyro[first:turned].tolist():
+                    estimator.add_gyro(*row)
             for row in self.odometry[start:fed].tolist():
                 estimator.add_odometry(*row)
-            now = float(times[fed - 1])
             due = sighting_times.searchsorted(now + 1e-6, 'right')
             seen = self._add_sightings(estimator, seen, due)
             self.progress = fed / len(times)

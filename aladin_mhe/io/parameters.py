@@ -11,7 +11,7 @@ from typing import Any
 from aladin_mhe.errors import SettingsError
 from aladin_mhe.io.parameter_files import Given, file_entries
 from aladin_mhe.io.text import check_decoded
-from aladin_mhe.settings import Settings, declarations, unknown_key
+from aladin_mhe.settings import Settings, unknown_key
 from aladin_mhe.settings.declare import Declaration
 
 logger = logging.getLogger('aladin_mhe')
@@ -65,12 +65,6 @@ def checked_parameters(given: Sequence[Given], inherited: Sequence[Given] = ()) 
     return values | _checked(given, known)
 
 
-def declarations_of(settings: Settings) -> dict[str, Declaration]:
-    """The declaration of each key that these settings have."""
-    known = declarations(settings.sensors)
-    return {key: known[key] for key in settings.flat()}
-
-
 def write_parameters(path: Path, values: Mapping[str, Any]) -> None:
     """Write dotted keys as a parameter file for any node. ROS cannot read an empty list."""
     lines = [
@@ -96,10 +90,10 @@ def _declarations_for(given: Sequence[Given]) -> dict[str, Declaration]:
     """Which keys exist depends on the sensors, and then on the model of each."""
     settings = Settings()
     for deciding in (r'sensors', r'\w+\.model'):
-        known = declarations_of(settings)
+        known = settings.declarations()
         keys = {key.lower() for key in known if re.fullmatch(deciding, key)}
         settings = settings.updated(_checked([g for g in given if g.key.lower() in keys], known))
-    return declarations_of(settings)
+    return settings.declarations()
 
 
 def _checked(given: Sequence[Given], known: Mapping[str, Declaration]) -> dict[str, Any]:

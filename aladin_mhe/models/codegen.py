@@ -1,119 +1,129 @@
-"""Turns a model's `move` and `errors` into C: the terms of the cost, and their linearisations."""
+"""Turns a model into C: its term of the cost, and its linearisation. See layout.h."""
 
+import math
+import re
+from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import casadi as ca
+import numpy as np
 
 from aladin_mhe.aladin.lagrangian import differentiate
-from aladin_mhe.models import rows
+from aladin_mhe.errors import SettingsError
+from aladin_mhe.models.base import PLACEMENT, SensorModel
+from aladin_mhe.models.layout import layout, row_width
+from aladin_mhe.models.motion import DifferentialDrive, Motion, OdometryCalibration
+from aladin_mhe.models.symbolic import rotate
 
-# Bearing errors are small, and there this series is exact to rounding and much quicker.
-_PRELUDE = """
-#include <math.h>
-static inline double quick_atan2(double y, double x) {
-    if (!(fabs(y) < 0.1 * x)) return atan2(y, x);
-    const double t = y / x;
-    double sum = 0;
-    for (int k = 15; k > 0; k -= 2) sum = 1.0 / k - t * t * sum;
-    return t * sum;
-}
-#define atan2 quick_atan2
-"""
-
-# Inlined into this loop, whatever depends on z alone is computed once for all rows.
-_OVER_ROWS = """
+_TEMPLATE = 'layout.h', 'robust_term.h'
+_FUNCTION = """
 __attribute__((flatten))
-void {name}(int size, const double *given, const double *rows, int count, double *out) {{
-    double z[{size}], one[{outputs}], sum[{outputs}] = {{0}}, w[{work}];
-    for (int i = 0; i < {size}; i++) z[i] = given[i];
-    for (int k = 0; k < count; k++) {{
-        const double *arg[] = {{z, rows + k * {width}}};
-        double *res[] = {{one}};
-        {name}_row(arg, res, 0, w, 0);
-        for (int i = 0; i < {outputs}; i++) sum[i] += one[i];
-    }}
-    for (int i = 0; i < {outputs}; i++) out[i] = sum[i];
+void {name}(int size, const double *z, const double *row, int count, double *out) {{
+    const double *arg[] = {{z, row}};
+    double *res[] = {{out}}, w[{work}];
+    {name}_generated(arg, res, 0, w, 0);
 }}
 """
 
 
-def generate(model: Any) -> str:
-    """C source that defines what `compiled.CompiledModel` loads."""
-    source = _Source()
-    _add_motion(source, model)
-    _add_sighting(source, model)
-    return source.text()
-
-
-def _add_motion(source: '_Source', model: Any) -> None:
+def motion_source(model: DifferentialDrive) -> str:
+    """The dynamics of a stage as a constraint, and its process noise, in sigmas, as the cost."""
     pose, noise, following = (ca.SX.sym(name, 3) for name in ('pose', 'noise', 'following'))
-    calibration, named_calibration = _symbols(rows.OdometryCalibration)
-    row, motion = _symbols(rows.Motion)
-    moved = model.move(pose, noise, named_calibration, motion)
+    calibration = ca.SX.sym('calibration', len(OdometryCalibration._fields))
+    row = ca.SX.sym('row', layout.MOTION_WIDTH)
+    moved = model.move(
+        pose,
+        noise * row[layout.MOTION_NOISE :],
+        OdometryCalibration(*ca.vertsplit(calibration)),
+        Motion(*ca.vertsplit(row[: layout.MOTION_NOISE])),
+    )
     before = ca.vertcat(pose, noise, calibration)
-    source.function('propagate', before, row, _with_jacobian(moved, before))
-
-    x = ca.vertcat(before, following)
-    cost = ca.sumsqr(noise) / 2
-    source.term('motion', x, row, cost, following - moved, ca.hessian(cost, x)[0])
-
-
-def _add_sighting(source: '_Source', model: Any) -> None:
-    pose = ca.SX.sym('pose', 3)
-    calibration, named_calibration = _symbols(rows.SensorCalibration)
-    view_row, view = _symbols(rows.Viewpoint)
-    seen_row, seen = _symbols(rows.Measurement)
-    sharpness = ca.SX.sym('sharpness', 2)  # 1 / width^2 of the loss; the window anneals it
-    x, row = ca.vertcat(pose, calibration), ca.vertcat(view_row, seen_row, sharpness)
-    precision = ca.vertcat(seen.range_precision, seen.bearing_precision)
-    weight = ca.vertcat(seen.range_weight, seen.bearing_weight)
-    error = precision * model.errors(pose, named_calibration, view, seen)
-
-    # Cauchy's loss, which Gauss-Newton sees as least squares under this weight.
-    cost = ca.dot(weight, ca.log1p(sharpness * error**2) / sharpness) / 2
-    weight = weight / (1 + sharpness * error**2)
-    slope = ca.jacobian(error, x)
-    gauss_newton = ca.mtimes(slope.T, ca.mtimes(ca.diag(weight), slope))
-    gradient = ca.mtimes(slope.T, weight * error)
-    source.function('linearise', x, row, ca.vertcat(_with_jacobian(error, x), weight, precision))
-    source.term('sighting', x, row, cost, ca.SX(0, 1), gauss_newton, gradient)
+    x, cost = ca.vertcat(before, following), ca.sumsqr(noise) / 2
+    term = differentiate(
+        x, cost, following - moved, gauss_newton=ca.hessian(cost, x)[0], exact=False
+    )
+    functions = {f'term_{mode}': (term.z, output) for mode, output in term.outputs.items()}
+    functions['propagate'] = before, _with_jacobian(moved, before)
+    return _generate(row, functions) + _layout(term.z.numel(), row.numel(), term.pattern)
 
 
-def _symbols(fields: Any) -> tuple[Any, Any]:
-    column = ca.SX.sym(fields.__name__, len(fields._fields))
-    return column, fields(*ca.vertsplit(column))
+def sensor_source(model: SensorModel) -> str:
+    """The residual and its Jacobian, and the robust term around them."""
+    pose, previous = ca.SX.sym('pose', 3), ca.SX.sym('previous', 3)
+    names = [value.name for value in (*PLACEMENT, *model.calibration)]
+    values = ca.SX.sym('calibration', len(names))
+    calibration = SimpleNamespace(**dict(zip(names, ca.vertsplit(values), strict=True)))
+    row = ca.SX.sym('row', row_width(model))
+    sensor = _sensor_in_map(pose, row, calibration)
+    sensor.turn = pose[2] - previous[2]
+    x, y, height, yaw = ca.vertsplit(row[layout.ROW_LANDMARK_X : layout.ROW_LANDMARK])
+    landmark = SimpleNamespace(x=x, y=y, height=height, yaw=yaw)
+    residual = _residual(model, sensor, landmark, _measured(model, row), calibration)
+
+    z = ca.vertcat(pose, values, *[previous] * ca.depends_on(residual, previous))
+    sizes = {'SIZE': z.numel(), 'CHANNELS': residual.numel(), 'WIDTH': row.numel()}
+    return (
+        _generate(row, {'linearise': (z, _with_jacobian(residual, z))})
+        + ''.join(f'#define {name} {size}\n' for name, size in sizes.items())
+        + ''.join(Path(__file__).with_name(name).read_text('utf-8') for name in _TEMPLATE)
+        + _layout(z.numel(), row.numel(), np.array(np.tril_indices(z.numel())))
+    )
+
+
+def _sensor_in_map(pose: Any, row: Any, calibration: Any) -> SimpleNamespace:
+    earlier = calibration.delay - row[layout.ROW_DELAY]
+    x, y, yaw = ca.vertsplit(row[: layout.ROW_VX] - earlier * row[layout.ROW_VX : layout.ROW_DELAY])
+    dx, dy = rotate(x + calibration.x_error, y + calibration.y_error, pose[2])
+    return SimpleNamespace(
+        x=pose[0] + dx, y=pose[1] + dy, yaw=pose[2] + yaw + calibration.yaw_error
+    )
+
+
+def _measured(model: SensorModel, row: Any) -> SimpleNamespace:
+    names = [*(channel.name for channel in model.channels), *model.fields]
+    measured = {name: row[layout.ROW_VALUES + k] for k, name in enumerate(names)}
+    precisions = row[layout.ROW_VALUES + len(names) + layout.PRECISION :: layout.PER_CHANNEL]
+    for k, channel in enumerate(model.channels):
+        measured[f'has_{channel.name}'] = precisions[k] > 0
+    return SimpleNamespace(**measured)
+
+
+def _residual(model: SensorModel, *arguments: Any) -> Any:
+    name = type(model).__name__
+    try:
+        result = model.residual(*arguments)
+        entries = ca.vertsplit(result if isinstance(result, ca.SX) else ca.vertcat(*result))
+    except Exception as error:  # the user's code can raise anything
+        raise SettingsError(f'the residual of {name} fails: {error!r}') from error
+    if len(entries) != len(model.channels):
+        raise SettingsError(
+            f'the residual of {name} has {len(entries)} entries for {len(model.channels)} channels'
+        )
+    residual = ca.vertcat(
+        *(
+            entry - math.tau * ca.floor(entry / math.tau + 0.5) if channel.is_angle else entry
+            for entry, channel in zip(entries, model.channels, strict=True)
+        )
+    )
+    if re.search(r'\bnan\b', str(residual)):  # what `math` makes of a symbol
+        raise SettingsError(f'the residual of {name} is NaN: use casadi functions, not math')
+    return residual
 
 
 def _with_jacobian(value: Any, x: Any) -> Any:
-    """The value, then its Jacobian row by row."""
     return ca.vertcat(value, ca.vec(ca.densify(ca.jacobian(value, x)).T))
 
 
-class _Source:
-    def __init__(self) -> None:
-        self._generator = ca.CodeGenerator('model')
-        self._tail = ''
+def _generate(row: Any, functions: dict[str, tuple[Any, Any]]) -> str:
+    generator, wrappers = ca.CodeGenerator('model'), ''
+    for name, (z, output) in functions.items():
+        function = ca.Function(f'{name}_generated', [z, row], [ca.cse(ca.densify(output))])
+        generator.add(function)
+        wrappers += _FUNCTION.format(name=name, work=function.sz_w() + 1)
+    return str(generator.dump()) + wrappers
 
-    def function(self, name: str, z: Any, row: Any, output: Any) -> None:
-        function = ca.Function(f'{name}_row', [z, row], [ca.cse(ca.densify(output))])
-        self._generator.add(function)
-        self._tail += _OVER_ROWS.format(
-            name=name,
-            size=z.numel(),
-            width=row.numel(),
-            outputs=output.numel(),
-            work=function.sz_w() + 1,
-        )
 
-    def term(
-        self, name: str, x: Any, row: Any, f: Any, g: Any, hessian: Any, gradient: Any = None
-    ) -> None:
-        lagrangian = differentiate(x, f, g, gauss_newton=hessian, gradient=gradient, exact=False)
-        for mode, output in lagrangian.outputs.items():
-            self.function(f'{name}_{mode}', lagrangian.z, row, output)
-        sizes = lagrangian.z.numel(), row.numel(), lagrangian.pattern.shape[1]
-        layout = ', '.join(map(str, [*sizes, *lagrangian.pattern.ravel()]))
-        self._tail += f'const int {name}_layout[] = {{{layout}}};\n'
-
-    def text(self) -> str:
-        return _PRELUDE + str(self._generator.dump()) + self._tail
+def _layout(size: int, width: int, pattern: Any) -> str:
+    numbers = ', '.join(map(str, [size, width, pattern.shape[1], *pattern.ravel()]))
+    return f'const int term_layout[] = {{{numbers}}};\n'

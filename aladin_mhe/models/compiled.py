@@ -1,54 +1,69 @@
-"""A model as machine code. Once that is cached, loading it needs neither CasADi nor a compiler."""
+"""Models as machine code. Once that is cached, loading it needs neither CasADi nor a compiler."""
 
 import functools
-import importlib
+import hashlib
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from aladin_mhe.aladin import compiler
-from aladin_mhe.aladin.binding import ffi
 from aladin_mhe.aladin.native import c
 from aladin_mhe.aladin.shape import Term
+from aladin_mhe.models import layout  # noqa: F401  (declares what a library holds)
+from aladin_mhe.models.base import SensorModel
+from aladin_mhe.models.motion import DifferentialDrive
+from aladin_mhe.models.registry import BUILT_IN, FORMULATIONS, sensor_model
 
-SOURCES = [*Path(__file__).parent.glob('*.py'), compiler.KERNEL.with_name('lagrangian.py')]
-
-ffi.cdef("""
-    typedef void Generated(int, const double *, const double *, int, double *);
-    Generated propagate, linearise, motion_0, motion_1, motion_2, motion_3, motion_4;
-    Generated sighting_0, sighting_1, sighting_2, sighting_3, sighting_4;
-    extern int motion_layout[], sighting_layout[];
-""")
+_FOLDER = Path(__file__).parent
+SOURCES = [*_FOLDER.glob('*.py'), *_FOLDER.glob('*.h'), compiler.KERNEL.with_name('lagrangian.py')]
 
 
-class CompiledModel:
-    """The functions that `codegen.generate` defines."""
+Model = SensorModel | DifferentialDrive
 
-    def __init__(self, library: Any) -> None:
-        self.motion = _term(library, 'motion')
-        """On pose, noise, odometry calibration, next pose and three multipliers."""
-        self.sighting = _term(library, 'sighting')
-        """On pose and sensor calibration."""
-        self.propagate = library.propagate
-        self.linearise = library.linearise
+
+class CompiledModel(NamedTuple):
+    term: Term
+    linearise: Any
+    """`propagate` or `linearise` of layout.h."""
 
 
 @functools.cache
-def load_model(name: str) -> CompiledModel:
-    """The module `name` of this package, compiled."""
-
-    def source() -> str:
-        from aladin_mhe.models.codegen import generate
-
-        return generate(importlib.import_module(f'aladin_mhe.models.{name}'))
-
-    return CompiledModel(compiler.load(f'{name}_model', SOURCES, source))
+def compiled(model: Model) -> CompiledModel:
+    name = f'{type(model).__name__}-{model_key(model).hex()}'
+    library = compiler.load(name, [], lambda: _source(model))
+    is_sensor = isinstance(model, SensorModel)
+    return CompiledModel(_term(library), library.linearise if is_sensor else library.propagate)
 
 
-def _term(library: Any, name: str) -> Term:
-    layout = getattr(library, f'{name}_layout')
-    size, row_width, entries = layout[0:3]
-    pattern = np.array(list(layout[3 : 3 + 2 * entries]), dtype=np.intp).reshape(2, -1)
-    functions = [getattr(library, f'{name}_{mode}', None) for mode in range(c.ADJOINT + 1)]
-    return Term(size, row_width, pattern, functions)
+@functools.cache
+def model_key(model: Model) -> bytes:
+    """Eight bytes that name the model's code, for two processes to tell that they have the same."""
+    kind = type(model)
+    # A user's residual can depend on any file, so its code is generated to see if it has changed.
+    text = '' if kind.__module__.startswith(f'{__package__}.') else _source(model)
+    return hashlib.sha256(f'{kind.__name__} {_digest()} {text}'.encode()).digest()[:8]
+
+
+def built_in() -> list[Model]:
+    return [*(entry.motion for entry in FORMULATIONS.values()), *map(sensor_model, BUILT_IN)]
+
+
+def _source(model: Model) -> str:
+    from aladin_mhe.models import codegen
+
+    if isinstance(model, SensorModel):
+        return codegen.sensor_source(model)
+    return codegen.motion_source(model)
+
+
+@functools.cache
+def _digest() -> str:
+    return compiler.digest(SOURCES)
+
+
+def _term(library: Any) -> Term:
+    size, row_width, entries = library.term_layout[0:3]
+    pattern = np.array(list(library.term_layout[3 : 3 + 2 * entries]), dtype=np.intp)
+    functions = [getattr(library, f'term_{mode}', None) for mode in range(c.ADJOINT + 1)]
+    return Term(size, row_width, pattern.reshape(2, -1), functions)

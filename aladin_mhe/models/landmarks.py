@@ -1,50 +1,87 @@
-"""A differential drive among mapped landmarks, seen from a sensor on the robot."""
+"""Sensors that see mapped landmarks."""
 
+from collections.abc import Sequence
 from typing import Any
 
-import casadi as ca
+from aladin_mhe.models.base import Calibration, Channel, SensorModel
+from aladin_mhe.models.symbolic import TINY, ca, rotate
 
-from aladin_mhe.models.rows import (
-    Measurement,
-    Motion,
-    OdometryCalibration,
-    SensorCalibration,
-    Viewpoint,
-    calibrated,
-)
-
-TINY = 1e-12  # keeps derivatives finite on top of a landmark
+_ALWAYS, _NEVER, _WITHOUT_BEARING = 1.0, 0.0, -1.0
+_WIDEST_VIEW = 0.4  # the cosine of a bearing beyond which a range is no depth, unless we are told
+_SLANT = {'direct': _ALWAYS, 'auto': _WITHOUT_BEARING}
 
 
-def move(pose: Any, noise: Any, calibration: OdometryCalibration, motion: Motion) -> Any:
-    """The next pose; the same one if `motion` is all zeros. `noise` has unit variance."""
-    forward, turn = calibrated(motion, calibration)
-    direction = pose[2] + turn / 2 + calibration.travel_angle
-    dx, dy = rotate(
-        forward + motion.forward_noise * noise[0],
-        motion.lateral + motion.lateral_noise * noise[1],
-        ca.cos(direction),
-        ca.sin(direction),
+class RangeBearing(SensorModel):
+    """The range to a landmark, its bearing, or both."""
+
+    channels: Sequence[Channel] = (
+        Channel('range', 'm', 0.05, is_positive=True, noise_per_metre=0.01),
+        Channel('bearing', 'rad', 0.02, is_angle=True),
     )
-    return pose + ca.vertcat(dx, dy, turn + motion.turn_noise * noise[2])
+    fields = ('slant',)
+    calibration = (
+        Calibration(
+            'range_scale', 1.0, 0.03, '', 'Reported range over true range.', (0.1, 10), True, 0.05
+        ),
+        Calibration(
+            'range_offset', 0.0, 0.03, 'm', 'Added to the scaled range.', (-100, 100), True, 0.3
+        ),
+        Calibration(
+            'range_depth',
+            0.0,
+            0.5,
+            '',
+            "1 if ranges are depths along the sensor's axis, as `range_kind: depth` says.",
+            (-2, 3),
+            False,
+            0.5,
+        ),
+        Calibration(
+            'bearing_scale',
+            1.0,
+            0.02,
+            '',
+            'Reported bearing over true bearing, as from a wrong focal length.',
+            (0.1, 10),
+            False,
+            0.02,
+        ),
+    )
+
+    def residual(self, sensor: Any, landmark: Any, measured: Any, calibration: Any) -> list[Any]:
+        ahead, left = rotate(landmark.x - sensor.x, landmark.y - sensor.y, -sensor.yaw)
+        slanted = ca.if_else(measured.slant < 0, 1 - measured.has_bearing, measured.slant)
+        distance = ca.sqrt(ahead**2 + left**2 + slanted * landmark.height**2 + TINY)
+        in_camera_view = measured.has_bearing * (ca.cos(measured.bearing) > _WIDEST_VIEW)
+        depth = calibration.range_depth * ca.fmax(in_camera_view, measured.slant == _NEVER)
+        distance += depth * (ahead - distance)
+        bearing = ca.atan2(left, ahead + TINY)
+        # As sin(2b) / 2 for a camera, and without a step behind a sensor that sees all round.
+        bearing += (calibration.bearing_scale - 1) * ahead * left / (ahead**2 + left**2 + TINY)
+        return [
+            calibration.range_scale * distance + calibration.range_offset - measured.range,
+            bearing - measured.bearing,
+        ]
+
+    def defaults(self, settings: Any, planar: bool) -> dict[str, float]:
+        kind = settings.range_kind
+        slant = {'slant': _NEVER if planar else _SLANT.get(kind, _NEVER)}
+        return slant if kind == 'auto' else slant | {'range_depth': float(kind == 'depth')}
 
 
-def errors(pose: Any, calibration: SensorCalibration, view: Viewpoint, seen: Measurement) -> Any:
-    """Predicted minus measured range and bearing."""
-    x, y = seen.landmark_x - pose[0], seen.landmark_y - pose[1]
-    x, y = rotate(x, y, ca.cos(pose[2]), -ca.sin(pose[2]))
-    ahead, left = rotate(x - view.x, y - view.y, view.cos, -view.sin)
-    distance = ca.sqrt(ahead**2 + left**2 + seen.height**2 + TINY)
-    distance += view.is_depth * (ahead - distance)
-    predicted_range = calibration.range_scale * distance + calibration.range_offset
-    return ca.vertcat(predicted_range - seen.range, bearing_error(ahead, left, seen))
+class TagPose(RangeBearing):
+    """Also the way that a tag faces, in the sensor's frame.
 
+    A planar tag has two poses that look alike. The wrong one has the right range and bearing, so
+    only its yaw is rejected.
+    """
 
-def bearing_error(x: Any, y: Any, seen: Measurement) -> Any:
-    """The angle from the measured bearing to (x, y); wrapped, as it is taken after rotating."""
-    along, across = rotate(x, y, seen.bearing_cos, -seen.bearing_sin)
-    return ca.atan2(across, along + TINY)
+    channels = (
+        *RangeBearing.channels,
+        Channel('yaw', 'rad', 0.05, is_angle=True, fails_alone=True),
+    )
+    least_landmarks = 1
 
-
-def rotate(x: Any, y: Any, cos: Any, sin: Any) -> tuple[Any, Any]:
-    return cos * x - sin * y, sin * x + cos * y
+    def residual(self, sensor: Any, landmark: Any, measured: Any, calibration: Any) -> list[Any]:
+        position = super().residual(sensor, landmark, measured, calibration)
+        return [*position, landmark.yaw - sensor.yaw - measured.yaw]

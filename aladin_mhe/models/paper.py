@@ -2,26 +2,24 @@
 
 from typing import Any
 
-import casadi as ca
-
-from aladin_mhe.models.landmarks import TINY, bearing_error, rotate
-from aladin_mhe.models.rows import (
-    Measurement,
-    Motion,
-    OdometryCalibration,
-    SensorCalibration,
-    Viewpoint,
-)
+from aladin_mhe.models.landmarks import RangeBearing
+from aladin_mhe.models.motion import DifferentialDrive, Motion, OdometryCalibration
+from aladin_mhe.models.symbolic import TINY, ca
 
 
-def move(pose: Any, noise: Any, calibration: OdometryCalibration, motion: Motion) -> Any:
-    chord = motion.forward + motion.scalable_forward
-    turn = motion.turn + motion.scalable_turn
-    distance = chord * ca.if_else(turn**2 > TINY, turn / 2 / ca.sin(turn / 2), 1)
-    return pose + ca.vertcat(distance * ca.cos(pose[2]), distance * ca.sin(pose[2]), turn)
+class ExactEuler(DifferentialDrive):
+    def move(self, pose: Any, error: Any, calibration: OdometryCalibration, motion: Motion) -> Any:
+        chord = motion.forward + motion.scalable_forward
+        turn = motion.turn + motion.scalable_turn
+        distance = chord * ca.if_else(turn**2 > TINY, turn / 2 / ca.sin(turn / 2), 1)
+        return pose + ca.vertcat(distance * ca.cos(pose[2]), distance * ca.sin(pose[2]), turn)
 
 
-def errors(pose: Any, calibration: SensorCalibration, view: Viewpoint, seen: Measurement) -> Any:
-    dx, dy = rotate(view.x, view.y, ca.cos(pose[2]), ca.sin(pose[2]))
-    x, y = pose[0] + dx - seen.landmark_x, pose[1] + dy - seen.landmark_y
-    return ca.vertcat(ca.sqrt(x**2 + y**2 + TINY) - seen.range, bearing_error(x, y, seen))
+class Beacon(RangeBearing):
+    least_landmarks = 1  # the bearing is in the map frame
+    has_outliers = False
+
+    def residual(self, sensor: Any, landmark: Any, measured: Any, calibration: Any) -> list[Any]:
+        x, y = sensor.x - landmark.x, sensor.y - landmark.y
+        distance, bearing = ca.sqrt(x**2 + y**2 + TINY), ca.atan2(y, x + TINY)
+        return [distance - measured.range, bearing - measured.bearing]

@@ -26,7 +26,7 @@ def draw_map(
     """The SVG, and how many times its ellipses are enlarged."""
     path = stacked(steps, 'x', 'y')
     seen = [landmarks[check.id][:2] for check in checks] or [p[:2] for p in landmarks.values()]
-    chart, pixels_per_metre = _chart(np.vstack([path, comparison.true_poses[:, :2], seen]))
+    chart, pixels_per_metre = _chart(np.vstack([path, comparison.true_poses[:, :2], *seen]))
     stride = math.ceil(len(path) / MAX_PATH_POINTS)
     for style, poses in (
         ('odometry', comparison.odometry),
@@ -74,7 +74,7 @@ def _draw_ellipses(chart: Chart, steps: Columns, pixels_per_metre: float) -> int
 def _draw_landmarks(chart: Chart, landmarks: LandmarkMap, checks: Sequence[LandmarkCheck]) -> None:
     suspects = {check.id: check.offset for check in checks if check.suspect}
     names = list(dict.fromkeys([*(check.id for check in checks), *landmarks]))
-    positions = np.array([landmarks[name][:2] for name in names])
+    positions = np.array([landmarks[name][:2] for name in names]).reshape(-1, 2)
     xs, ys = chart.x(positions[:, 0]), chart.y(positions[:, 1])
     in_view = np.flatnonzero((xs >= 0) & (xs <= chart.width) & (ys >= 0) & (ys <= chart.height))
     for index in in_view[:MAX_MARKERS]:

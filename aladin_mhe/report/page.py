@@ -11,7 +11,7 @@ from aladin_mhe.report.map_view import draw_map
 from aladin_mhe.report.over_time import TimeCharts
 from aladin_mhe.report.style import STYLE
 from aladin_mhe.report.survey import LandmarkCheck, check_landmarks
-from aladin_mhe.report.tables import MAX_LANDMARK_ROWS, landmark_table, pairs_table
+from aladin_mhe.report.tables import MAX_LANDMARK_ROWS, landmark_table, pairs_table, sensor_table
 
 _HEADLINES = (
     ('position_rmse', 'position RMSE', '{:.3f} m'),
@@ -49,6 +49,7 @@ def render(
         *_map(history, comparison, landmarks, checks),
         *_errors(charts, comparison),
         *_landmarks(checks),
+        *_sensors(history, summary),
         *_rejections(charts, history, summary['counts']),
         '<h2>Calibration</h2>',
         _grid(charts.calibration(history.calibration()), 300) or '<p>Nothing was calibrated.</p>',
@@ -72,6 +73,8 @@ def _headlines(summary: Mapping[str, Any]) -> Iterator[str]:
         if key in summary:
             yield f'<div><dt>{label}</dt><dd>{form.format(summary[key])}</dd></div>'
     yield '</dl>'
+    for words in summary.get('alarms', {}).values():
+        yield f'<p class="warning">Alarm: {escape(words)}</p>'
 
 
 def _map(
@@ -114,7 +117,7 @@ def _errors(charts: TimeCharts, comparison: Comparison) -> Iterator[str]:
 def _landmarks(checks: Sequence[LandmarkCheck]) -> Iterator[str]:
     yield '<h2>Residuals for each landmark</h2>'
     if not checks:
-        yield '<p class="warning">No landmark was seen: the estimate is odometry alone.</p>'
+        yield '<p class="warning">No landmark was seen, by range or by bearing.</p>'
         return
     shown = f' Only the first {MAX_LANDMARK_ROWS} are listed.' * (len(checks) > MAX_LANDMARK_ROWS)
     yield (
@@ -125,9 +128,21 @@ def _landmarks(checks: Sequence[LandmarkCheck]) -> Iterator[str]:
     yield landmark_table(checks)
 
 
+def _sensors(history: History, summary: Mapping[str, Any]) -> Iterator[str]:
+    if innovations := history.innovations():
+        yield (
+            '<h2>Sensors</h2><p>Reading minus prediction, for each thing that a sensor measures. '
+            'The last column is near 1 if the noise is as expected, and lower if errors last.</p>'
+        )
+        yield sensor_table(innovations)
+    if learnt := summary.get('learnt'):
+        yield '<h2>Learnt from the run</h2>'
+        yield pairs_table(('setting', 'value'), {key: f'{v:.3g}' for key, v in learnt.items()})
+
+
 def _rejections(charts: TimeCharts, history: History, counts: Mapping[str, int]) -> Iterator[str]:
     yield '<h2>Rejections</h2>'
-    if residuals := history.residuals():
+    if residuals := history.sightings():
         yield _legend(
             [
                 ('band bounds', 'used'),

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from aladin_mhe.evaluation.history import Columns, History
+from aladin_mhe.estimation.monitors.survey import Displacement, displacement
+from aladin_mhe.evaluation.history import History, stacked
 from aladin_mhe.landmarks import LandmarkMap
 
 MAX_SAMPLES = 300
@@ -14,7 +15,6 @@ MAX_CHECKED = 500
 MIN_SIGHTINGS = 10
 
 _QUANTILES = (5, 25, 50, 75, 95)
-_REWEIGHTINGS = 8
 
 
 @dataclass
@@ -25,28 +25,30 @@ class LandmarkCheck:
     range_quantiles: NDArray[np.float64]
     """5, 25, 50, 75 and 95 % of the residuals; NaN if never measured."""
     bearing_quantiles: NDArray[np.float64]
-    offset: tuple[float, float]
-    """The move in the map frame that best explains the residuals."""
-    noise: float
-    """A sighting's typical error in metres, in its more exact direction."""
+    displacement: Displacement
     suspect: bool = False
 
     @property
+    def offset(self) -> tuple[float, float]:
+        return self.displacement[:2]
+
+    @property
     def distance(self) -> float:
-        return math.hypot(*self.offset)
+        return self.displacement.distance
 
 
 def check_landmarks(history: History, landmarks: LandmarkMap) -> list[LandmarkCheck]:
     """The landmarks that were seen, suspects first and then by the size of their offset."""
-    residuals, steps = history.residuals(), history.steps()
+    residuals, steps = history.sightings(), history.steps()
     if not residuals:
         return []
+    count = len(history.landmark_numbers)
     order = np.argsort(residuals['landmark'], kind='stable')
-    groups = np.split(order, np.cumsum(np.bincount(residuals['landmark']))[:-1])
+    groups = np.split(order, np.cumsum(np.bincount(residuals['landmark'], minlength=count))[:-1])
     seen = [
         (name, rows, int(np.count_nonzero(~residuals['accepted'][rows])))
         for name, rows in zip(history.landmark_numbers, groups, strict=True)
-        if name in landmarks
+        if name in landmarks and len(rows)
     ]
     seen.sort(key=lambda entry: (entry[2], len(entry[1])), reverse=True)
     by_time = np.argsort(steps['time'], kind='stable')
@@ -57,38 +59,18 @@ def check_landmarks(history: History, landmarks: LandmarkMap) -> list[LandmarkCh
         some = rows[:: math.ceil(len(rows) / MAX_SAMPLES)]
         sample = {field: column[some].astype(float) for field, column in residuals.items()}
         robot = np.column_stack([np.interp(sample['time'], times, axis) for axis in (x, y)])
-        offset, noise = _offset(np.subtract(landmarks[name][:2], robot), sample)
+        seen_as = stacked(sample, 'range', 'bearing', 'range_spread', 'bearing_spread')
+        moved = displacement(np.subtract(landmarks[name][:2], robot), seen_as)
         ranges, bearings = _quantiles(sample['range']), _quantiles(sample['bearing'])
-        checks.append(LandmarkCheck(name, len(rows), rejected, ranges, bearings, offset, noise))
+        checks.append(LandmarkCheck(name, len(rows), rejected, ranges, bearings, moved))
     _mark_suspects([check for check in checks if check.sightings >= MIN_SIGHTINGS])
     return sorted(checks, key=lambda check: (check.suspect, check.distance), reverse=True)
 
 
 def _mark_suspects(checks: list[LandmarkCheck]) -> None:
-    """An offset stands out if it exceeds both the noise and the offsets of most others."""
     distances = sorted(check.distance for check in checks)
     for check in checks:
-        check.suspect = check.distance > max(2 * check.noise, 3 * distances[(len(checks) - 1) // 2])
-
-
-def _offset(sight_lines: NDArray[np.float64], sample: Columns) -> tuple[tuple[float, float], float]:
-    """Fit by least absolute deviations, so that wrong ids do not drag the result."""
-    distances = np.hypot(*sight_lines.T).clip(1e-6)
-    along = sight_lines / distances[:, None]
-    directions = np.vstack([along, along[:, ::-1] * (-1.0, 1.0)])
-    metres = np.concatenate([sample['range'], sample['bearing'] * distances])
-    spreads = np.concatenate([sample['range_spread'], sample['bearing_spread'] * distances])
-    known = np.isfinite(metres) & (spreads > 0)
-    if not known.any():
-        return (0.0, 0.0), math.inf
-    jacobian, targets = directions[known] / spreads[known, None], metres[known] / spreads[known]
-    offset = np.zeros(2)
-    for _ in range(_REWEIGHTINGS):
-        weighted = jacobian.T / np.maximum(np.abs(targets - jacobian @ offset), 1.0)
-        normal = weighted @ jacobian
-        # The damping keeps a direction that nothing measured at zero.
-        offset = np.linalg.solve(normal + 1e-3 * normal.trace() * np.eye(2), weighted @ targets)
-    return (float(offset[0]), float(offset[1])), float(np.percentile(spreads[known], 25))
+        check.suspect = check.displacement.is_evident(usual=distances[(len(checks) - 1) // 2])
 
 
 def _quantiles(values: NDArray[np.float64]) -> NDArray[np.float64]:

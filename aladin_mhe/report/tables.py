@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from aladin_mhe.evaluation.agreement import ChannelAgreement, agreement, channels_of
+from aladin_mhe.evaluation.history import Columns
 from aladin_mhe.report.survey import LandmarkCheck
 from aladin_mhe.report.svg import Array
 
@@ -38,6 +40,22 @@ def landmark_table(checks: Sequence[LandmarkCheck]) -> str:
     styles = (' class="suspect"' if check.suspect else '' for check in checks)
     lines = (f'<tr{style}>{_cells(row)}</tr>' for style, row in zip(styles, rows, strict=True))
     return _table(headings, lines)
+
+
+def sensor_table(innovations: Mapping[str, Columns]) -> str:
+    headings = ('sensor', 'measures', 'readings', 'rejected', 'median', 'spread', 'over expected')
+    rows = (
+        [escape(sensor), escape(channel), *_agreement_cells(agreement(columns, channel))]
+        for sensor, columns in innovations.items()
+        for channel in channels_of(columns)
+        if np.isfinite(columns[channel]).any()
+    )
+    return _table(headings, (f'<tr>{_cells(row)}</tr>' for row in rows))
+
+
+def _agreement_cells(fit: ChannelAgreement) -> list[str]:
+    figures = f'{fit.median:.2g}', f'{fit.spread:.2g}', f'{fit.spread_in_sigmas:.2f}'
+    return [f'{fit.readings:,}', f'{fit.rejected / fit.readings:.1%}', *figures]
 
 
 def _box_plot(quantiles: Array) -> str:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import difflib
+import functools
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -12,23 +13,28 @@ from aladin_mhe.settings.estimator import (
     CalibrationSettings,
     LocalisationSettings,
     OdometrySettings,
-    SensorModelSettings,
     SolverSettings,
 )
-from aladin_mhe.settings.inputs import InputSettings, SensorInputSettings
+from aladin_mhe.settings.inputs import InputSettings
 from aladin_mhe.settings.node import NodeSettings
+from aladin_mhe.settings.sensors import BUILT_IN_SENSORS, SensorSettings, sensor_declarations
 
 MAX_SENSORS = 16
 
 
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class SensorSettings(SensorInputSettings, SensorModelSettings):
-    """The settings of one sensor. As keys they follow its name: `sensor.range_noise`."""
+def _noting_arguments(cls: Any) -> Any:
+    """Makes the constructor's own arguments count as given, even where they equal the defaults."""
+    construct = cls.__init__
 
-    def __post_init__(self) -> None:
-        check_fields(self)
+    @functools.wraps(construct)
+    def noting(self: Any, **values: Any) -> None:
+        construct(self, **{'given': frozenset(values.keys() - {'by_sensor'}), **values})
+
+    cls.__init__ = noting
+    return cls
 
 
+@_noting_arguments
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Settings(
     NodeSettings,
@@ -44,6 +50,10 @@ class Settings(
         ('sensor',), 'Names of the sensors. Each name prefixes its own settings.', item=str
     )
     by_sensor: Mapping[str, SensorSettings] = dataclasses.field(default_factory=dict)
+    built_in: Mapping[str, SensorSettings] = dataclasses.field(default_factory=dict)
+    """The settings of `imu` and `fix`, unless `sensors` has taken their names."""
+    given: frozenset[str] = dataclasses.field(default=frozenset(), compare=False, repr=False)
+    """The keys that the user has set. The estimator learns none of them."""
 
     def __post_init__(self) -> None:
         check_fields(self)
@@ -52,6 +62,15 @@ class Settings(
             raise SettingsError(f'{strangers[0]} is not among the sensors {list(self.sensors)}')
         groups = {name: self.by_sensor.get(name) or SensorSettings() for name in self.sensors}
         object.__setattr__(self, 'by_sensor', groups)
+        built_in = {
+            name: self.built_in.get(name) or SensorSettings(model=model)
+            for name, model in BUILT_IN_SENSORS.items()
+            if name not in groups
+        }
+        object.__setattr__(self, 'built_in', built_in)
+        known = self.declarations()
+        changed = {key for key, value in self.flat().items() if value != known[key].default}
+        object.__setattr__(self, 'given', frozenset(known.keys() & (self.given | changed)))
         if self.subwindows > self.horizon:
             raise SettingsError(
                 f'subwindows ({self.subwindows}) cannot exceed horizon ({self.horizon})'
@@ -65,34 +84,61 @@ class Settings(
         names = dict(declared(self))['sensors'].check(
             'sensors', values.get('sensors', self.sensors)
         )
-        known = declarations(names)
-        own: dict[str, Any] = {}
-        groups: dict[str, dict[str, Any]] = {name: {} for name in names}
+        groups = {name: self.by_sensor.get(name) or SensorSettings() for name in names}
+        models = {f'{name}.model': group.model for name, group in groups.items()}
+        known = declarations(names, models | values)
+        checked: dict[str, dict[str, Any]] = {}
         for key, value in values.items():
             if key not in known:
                 raise unknown_key(key, list(known))
             sensor, _, name = key.rpartition('.')
-            (groups[sensor] if sensor else own)[name] = known[key].check(key, value)
-        by_sensor = {
-            name: dataclasses.replace(self.by_sensor.get(name) or SensorSettings(), **group)
-            for name, group in groups.items()
-        }
-        return dataclasses.replace(self, **own, by_sensor=by_sensor)
+            checked.setdefault(sensor, {})[name] = known[key].check(key, value)
+        by_sensor, built_in = (
+            {name: group.updated(checked.get(name, {})) for name, group in some.items()}
+            for some in (groups, {k: v for k, v in self.built_in.items() if k not in groups})
+        )
+        return dataclasses.replace(
+            self,
+            **checked.get('', {}),
+            by_sensor=by_sensor,
+            built_in=built_in,
+            given=self.given.union(values),
+        )
+
+    def declarations(self) -> dict[str, Declaration]:
+        """Every declaration by its dotted key, for these sensors and their models."""
+        models = {f'{name}.model': group.model for name, group in self.by_sensor.items()}
+        return declarations(self.sensors, models)
 
     def flat(self) -> dict[str, Any]:
         """Every value by its dotted key."""
-        values = {name: getattr(self, name) for name, _ in declared(self)}
-        for sensor, group in self.by_sensor.items():
-            values |= {f'{sensor}.{name}': getattr(group, name) for name, _ in declared(group)}
-        return values
+        groups: dict[str, object] = {'': self, **self.built_in, **self.by_sensor}
+        keys = ((key, *key.rpartition('.')) for key in self.declarations())
+        return {key: getattr(groups[sensor], name) for key, sensor, _, name in keys}
 
 
-def declarations(sensors: Sequence[str] = ('sensor',)) -> dict[str, Declaration]:
-    """Every declaration by its dotted key, for sensors of these names."""
-    known = dict(declared(Settings))
-    for sensor in sensors:
-        known |= {f'{sensor}.{name}': entry for name, entry in declared(SensorSettings)}
-    return known
+def declarations(
+    sensors: Sequence[str] = ('sensor',), values: Mapping[str, Any] | None = None
+) -> dict[str, Declaration]:
+    """Every declaration by its dotted key, for sensors of these names.
+
+    A sensor has the settings of the model that `<sensor>.model` among `values` names.
+    """
+    models = [(values or {}).get(f'{sensor}.model', '') for sensor in sensors]
+    for sensor, model in zip(sensors, models, strict=True):
+        if not isinstance(model, str):
+            raise SettingsError(f'{sensor}.model must be text, not {model!r}')
+    return dict(_declarations(tuple(sensors), tuple(models)))
+
+
+@functools.lru_cache(maxsize=16)
+def _declarations(sensors: tuple[str, ...], models: tuple[str, ...]) -> dict[str, Declaration]:
+    groups = {name: sensor_declarations(model) for name, model in zip(sensors, models, strict=True)}
+    for name, model in BUILT_IN_SENSORS.items():
+        groups.setdefault(name, sensor_declarations(model, name))
+    return dict(declared(Settings)) | {
+        f'{sensor}.{name}': entry for sensor, own in groups.items() for name, entry in own.items()
+    }
 
 
 def flatten(values: Mapping[str, Any], prefix: str = '') -> Iterator[tuple[str, Any]]:

@@ -24,6 +24,8 @@ class Declaration:
     """The type of an element, if the setting is a list."""
     live: bool
     """Whether it can change while the estimator runs."""
+    while_learning: Any = None
+    """The default in place of `default` while the estimator learns, if there is one."""
 
     def check(self, key: str, value: object) -> Any:
         """Return `value` in the declared type, or raise a SettingsError that names `key`."""
@@ -74,9 +76,12 @@ def setting(
     choices: tuple[str, ...] = (),
     item: type | None = None,
     live: bool = False,
+    while_learning: T | None = None,
 ) -> T:
     """A dataclass field that is a setting."""
-    declaration = Declaration(default, description, unit, bounds, choices, item, live)
+    declaration = Declaration(
+        default, description, unit, bounds, choices, item, live, while_learning
+    )
     return dataclasses.field(default=default, metadata={'declaration': declaration})
 
 

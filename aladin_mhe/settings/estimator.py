@@ -3,22 +3,23 @@
 from dataclasses import dataclass
 
 from aladin_mhe.aladin.variants import VARIANTS
+from aladin_mhe.models.registry import FORMULATIONS
 from aladin_mhe.settings.declare import setting
 
-MODELS = ('landmarks', 'paper')
 MAX_HORIZON = 100_000
 
 
-def _noise(default: float, description: str, unit: str, least: float = 0.0) -> float:
+def noise(default: float, description: str, unit: str, least: float = 0.0) -> float:
     return setting(default, description, unit, (least, 100.0), live=True)
 
 
-def _switch(default: bool, name: str) -> bool:
-    return setting(default, f'Estimate `{name}` while running.')
+def switch(default: bool, name: str, while_learning: bool | None = None) -> bool:
+    return setting(default, f'Estimate `{name}` while running.', while_learning=while_learning)
 
 
-def _prior(default: float, name: str, unit: str = '') -> float:
-    return setting(default, f'Standard deviation of `{name}` at the start.', unit, (1e-6, 10.0))
+def prior(default: float, name: str, unit: str = '', while_learning: float | None = None) -> float:
+    description = f'Standard deviation of `{name}` at the start.'
+    return setting(default, description, unit, (1e-6, 100.0), while_learning=while_learning)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,7 +33,7 @@ class SolverSettings:
         'landmarks',
         '`paper` is the single-beacon model: bearings in the map frame from the beacon to the '
         'robot, exact dynamics and a prior of fixed weight.',
-        choices=MODELS,
+        choices=tuple(FORMULATIONS),
     )
     variant: str = setting(VARIANTS[0], 'The form of ALADIN.', choices=VARIANTS)
     rho: float = setting(1e3, 'Weight of the proximal term in local solves.', '', (1e-3, 1e9))
@@ -51,13 +52,16 @@ class SolverSettings:
 
 @dataclass(frozen=True, kw_only=True)
 class LocalisationSettings:
-    """Starting, outliers and recovery"""
+    """Starting, learning, outliers and recovery"""
 
+    learn: bool = setting(
+        False, 'Learn from the run the noise levels, delay and calibration that are not given.'
+    )
     initial_pose: tuple[float, ...] = setting(
         (), 'x, y and yaw at the start. Without it the estimator finds itself.', item=float
     )
-    initial_position_noise: float = _noise(0.1, 'Standard deviation of that position.', 'm', 1e-6)
-    initial_yaw_noise: float = _noise(0.1, 'Standard deviation of that yaw.', 'rad', 1e-6)
+    initial_position_noise: float = noise(0.1, 'Standard deviation of that position.', 'm', 1e-6)
+    initial_yaw_noise: float = noise(0.1, 'Standard deviation of that yaw.', 'rad', 1e-6)
     gate: float = setting(
         5.0, 'Reject a sighting this far from its prediction.', 'sigma', (1.0, 1e6), live=True
     )
@@ -92,12 +96,12 @@ class OdometrySettings:
     detect_slip: bool = setting(
         True, 'Distrust odometry while the sightings keep correcting it the same way.', live=True
     )
-    position_noise: float = _noise(0.005, 'Position error that time adds.', 'm/sqrt(s)', 1e-5)
-    yaw_noise: float = _noise(0.005, 'Yaw error that time adds.', 'rad/sqrt(s)', 1e-5)
-    forward_noise: float = _noise(0.03, 'Error along the path that driving adds.', 'm/sqrt(m)')
-    lateral_noise: float = _noise(0.01, 'Error across the path that driving adds.', 'm/sqrt(m)')
-    steering_noise: float = _noise(0.02, 'Yaw error that driving adds.', 'rad/sqrt(m)')
-    turn_noise: float = _noise(0.03, 'Yaw error that turning adds.', 'rad/sqrt(rad)')
+    position_noise: float = noise(0.005, 'Position error that time adds.', 'm/sqrt(s)', 1e-5)
+    yaw_noise: float = noise(0.005, 'Yaw error that time adds.', 'rad/sqrt(s)', 1e-5)
+    forward_noise: float = noise(0.03, 'Error along the path that driving adds.', 'm/sqrt(m)')
+    lateral_noise: float = noise(0.01, 'Error across the path that driving adds.', 'm/sqrt(m)')
+    steering_noise: float = noise(0.02, 'Yaw error that driving adds.', 'rad/sqrt(m)')
+    turn_noise: float = noise(0.03, 'Yaw error that turning adds.', 'rad/sqrt(rad)')
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -118,51 +122,20 @@ class CalibrationSettings:
         'm/rad',
         (-10.0, 10.0),
     )
-    calibrate_speed_scale: bool = _switch(True, 'speed_scale')
-    calibrate_speed_bias: bool = _switch(True, 'speed_bias')
-    calibrate_turn_scale: bool = _switch(True, 'turn_scale')
-    calibrate_turn_bias: bool = _switch(True, 'turn_bias')
-    calibrate_curvature_bias: bool = _switch(False, 'curvature_bias')
-    calibrate_travel_angle: bool = _switch(True, 'travel_angle')
-    calibrate_turn_drag: bool = _switch(False, 'turn_drag')
-    speed_scale_prior: float = _prior(0.05, 'speed_scale')
-    speed_bias_prior: float = _prior(0.01, 'speed_bias', 'm/s')
-    turn_scale_prior: float = _prior(0.05, 'turn_scale')
-    turn_bias_prior: float = _prior(0.01, 'turn_bias', 'rad/s')
-    curvature_bias_prior: float = _prior(0.03, 'curvature_bias', 'rad/m')
-    travel_angle_prior: float = _prior(0.03, 'travel_angle', 'rad')
-    turn_drag_prior: float = _prior(0.05, 'turn_drag', 'm/rad')
+    calibrate_speed_scale: bool = switch(True, 'speed_scale')
+    calibrate_speed_bias: bool = switch(True, 'speed_bias')
+    calibrate_turn_scale: bool = switch(True, 'turn_scale')
+    calibrate_turn_bias: bool = switch(True, 'turn_bias')
+    calibrate_curvature_bias: bool = switch(False, 'curvature_bias', True)
+    calibrate_travel_angle: bool = switch(True, 'travel_angle')
+    calibrate_turn_drag: bool = switch(False, 'turn_drag', True)
+    speed_scale_prior: float = prior(0.05, 'speed_scale', '', 0.1)
+    speed_bias_prior: float = prior(0.01, 'speed_bias', 'm/s', 0.02)
+    turn_scale_prior: float = prior(0.05, 'turn_scale', '', 0.1)
+    turn_bias_prior: float = prior(0.01, 'turn_bias', 'rad/s')
+    curvature_bias_prior: float = prior(0.03, 'curvature_bias', 'rad/m')
+    travel_angle_prior: float = prior(0.03, 'travel_angle', 'rad', 0.05)
+    turn_drag_prior: float = prior(0.05, 'turn_drag', 'm/rad')
     calibration_time: float = setting(
         3600.0, 'Time in which a calibration value can drift by its prior.', 's', (1.0, 1e12)
     )
-
-
-@dataclass(frozen=True, kw_only=True)
-class SensorModelSettings:
-    """Each sensor: mounting, noise and calibration"""
-
-    x: float = setting(0.0, 'Mounting, ahead of the base frame.', 'm', (-100.0, 100.0))
-    y: float = setting(0.0, 'Mounting, left of the base frame.', 'm', (-100.0, 100.0))
-    z: float = setting(0.0, "Height above the map's z = 0.", 'm', (-100.0, 100.0))
-    yaw: float = setting(0.0, 'Direction of zero bearing in the base frame.', 'rad', (-6.3, 6.3))
-    delay: float = setting(
-        0.0, 'Sightings are stamped this long after they are made.', 's', (0.0, 2.0)
-    )
-    range_kind: str = setting(
-        'auto',
-        '`direct` is the straight line, with the height of landmarks that have one; `planar` '
-        "ignores heights; `depth` is the distance along the sensor's axis; `auto` is `direct` for "
-        'a range without a bearing, as from a radio beacon, and else `planar`.',
-        choices=('auto', 'direct', 'planar', 'depth'),
-    )
-    range_noise: float = _noise(0.05, 'Standard deviation of a range.', 'm', 1e-6)
-    range_noise_per_metre: float = _noise(0.01, 'Its growth with range, in quadrature.', 'm/m')
-    bearing_noise: float = _noise(0.02, 'Standard deviation of a bearing.', 'rad', 1e-6)
-    range_correlation_time: float = _noise(0.0, "How long a landmark's range error lasts.", 's')
-    bearing_correlation_time: float = _noise(0.0, 'How long its bearing error lasts.', 's')
-    range_scale: float = setting(1.0, 'Reported range over true range.', '', (0.1, 10.0))
-    range_offset: float = setting(0.0, 'Added to the scaled range.', 'm', (-100.0, 100.0))
-    calibrate_range_scale: bool = _switch(True, 'range_scale')
-    calibrate_range_offset: bool = _switch(True, 'range_offset')
-    range_scale_prior: float = _prior(0.03, 'range_scale')
-    range_offset_prior: float = _prior(0.03, 'range_offset', 'm')

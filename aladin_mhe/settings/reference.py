@@ -1,7 +1,10 @@
 """The reference page: python -m aladin_mhe.settings.reference > docs/settings.md"""
 
-from aladin_mhe.settings import SensorSettings, Settings
-from aladin_mhe.settings.declare import Declaration, declared
+from collections.abc import Iterator
+from typing import Any
+
+from aladin_mhe.settings import SensorSettings, Settings, declarations
+from aladin_mhe.settings.declare import Declaration
 
 _INTRODUCTION = """\
 # Settings
@@ -9,22 +12,32 @@ _INTRODUCTION = """\
 The same keys serve as ROS parameters, in a `--config` file, with `--set KEY=VALUE`, and in Python
 as `Settings`. Those marked *live* can change while the estimator runs. A sensor's keys follow its
 name, which is `sensor` unless `sensors` lists others. [The estimator](estimator.md) explains what
-they model, and [`tune`](tuning.md) fits the noise levels to a log.
+they model. Noise levels that you leave out are [learnt](tuning.md), starting from these defaults.
 
 This page is written by `python -m aladin_mhe.settings.reference > docs/settings.md`.
 """
+_BY_PREFIX = {
+    'sensor.': 'Each sensor: noise and calibration',
+    'imu.': 'The gyro',
+    'fix.': 'Position fixes',
+}
 
 
 def page() -> str:
-    lines = [_INTRODUCTION]
-    for whole, prefix in ((Settings, ''), (SensorSettings, 'sensor.')):
-        known = dict(declared(whole))
-        for group in reversed(whole.__mro__[:-1]):
-            title = 'Sensors' if group is Settings else group.__doc__
-            if names := [name for name in group.__annotations__ if name in known]:
-                lines += [f'## {title}', '', '| key | default | allowed | |', '|---|---|---|---|']
-                lines += [_row(prefix + name, known.pop(name)) for name in names] + ['']
+    known, lines = declarations(), [_INTRODUCTION]
+    sections = [*_sections(Settings, ''), *_sections(SensorSettings, 'sensor.')]
+    sections += [(title, [k for k in known if k.startswith(p)]) for p, title in _BY_PREFIX.items()]
+    for title, keys in sections:
+        if rows := [_row(key, known.pop(key)) for key in keys if key in known]:
+            lines += [f'## {title}', '', '| key | default | allowed | |', '|---|---|---|---|']
+            lines += [*rows, '']
     return '\n'.join(lines)
+
+
+def _sections(whole: Any, prefix: str) -> Iterator[tuple[str, list[str]]]:
+    for group in reversed(whole.__mro__[:-1]):
+        title = 'Sensors' if group is Settings else group.__doc__
+        yield title, [prefix + name for name in group.__annotations__]
 
 
 def _row(key: str, entry: Declaration) -> str:
@@ -36,6 +49,8 @@ def _row(key: str, entry: Declaration) -> str:
     if entry.bounds:
         allowed = f'{entry.bounds[0]:g} to {entry.bounds[1]:g} {entry.unit}'.rstrip()
     shown = f'`{default}`' if default != '' else 'empty'
+    if entry.while_learning not in (None, entry.default):
+        shown += f'; `{str(entry.while_learning).lower()}` while learning'
     return f'| `{key}` | {shown} | {allowed} | {entry.description}{" *Live.*" * entry.live} |'
 
 

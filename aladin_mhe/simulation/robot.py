@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 from aladin_mhe.geometry import Pose, arc, compose
 from aladin_mhe.settings.declare import check_fields, setting
-from aladin_mhe.settings.estimator import CalibrationSettings, OdometrySettings
 from aladin_mhe.simulation.settings import like
 
 
@@ -16,18 +15,18 @@ class RobotSettings:
     """The errors follow the estimator's model, and each bias is one sigma of its prior."""
 
     rate: float = setting(20.0, 'Odometry and ground truth.', 'Hz', (1.0, 1000.0))
-    speed_scale: float = like(CalibrationSettings, 'speed_scale', 1.05)
-    speed_bias: float = like(CalibrationSettings, 'speed_bias', 0.01)
-    turn_scale: float = like(CalibrationSettings, 'turn_scale', 0.95)
-    turn_bias: float = like(CalibrationSettings, 'turn_bias', 0.01)
-    curvature_bias: float = like(CalibrationSettings, 'curvature_bias')
-    travel_angle: float = like(CalibrationSettings, 'travel_angle', 0.03)
-    position_noise: float = like(OdometrySettings, 'position_noise')
-    yaw_noise: float = like(OdometrySettings, 'yaw_noise')
-    forward_noise: float = like(OdometrySettings, 'forward_noise')
-    lateral_noise: float = like(OdometrySettings, 'lateral_noise')
-    steering_noise: float = like(OdometrySettings, 'steering_noise')
-    turn_noise: float = like(OdometrySettings, 'turn_noise')
+    speed_scale: float = like('speed_scale', 1.05)
+    speed_bias: float = like('speed_bias', 0.01)
+    turn_scale: float = like('turn_scale', 0.95)
+    turn_bias: float = like('turn_bias', 0.01)
+    curvature_bias: float = like('curvature_bias')
+    travel_angle: float = like('travel_angle', 0.03)
+    position_noise: float = like('position_noise')
+    yaw_noise: float = like('yaw_noise')
+    forward_noise: float = like('forward_noise')
+    lateral_noise: float = like('lateral_noise')
+    steering_noise: float = like('steering_noise')
+    turn_noise: float = like('turn_noise')
 
     def __post_init__(self) -> None:
         check_fields(self)

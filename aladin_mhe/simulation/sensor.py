@@ -10,7 +10,6 @@ from aladin_mhe.estimation.records import Sighting
 from aladin_mhe.geometry import Pose, between, compose, wrap
 from aladin_mhe.landmarks import LandmarkMap
 from aladin_mhe.settings.declare import check_fields, setting
-from aladin_mhe.settings.estimator import SensorModelSettings
 from aladin_mhe.simulation.settings import like
 
 _NEAREST = 0.2  # m: closer than this, noise could make a range negative
@@ -33,17 +32,17 @@ class LandmarkSensorSettings:
     outliers: float = setting(0.02, 'Share that lie anywhere in view.', '', (0.0, 1.0))
     wrong_ids: float = setting(0.0, "Share that carry another landmark's id.", '', (0.0, 1.0))
     delay: float = setting(0.0, 'A frame arrives this long after its stamp.', 's', (0.0, 60.0))
-    x: float = like(SensorModelSettings, 'x')
-    y: float = like(SensorModelSettings, 'y')
-    z: float = like(SensorModelSettings, 'z')
-    yaw: float = like(SensorModelSettings, 'yaw')
-    range_noise: float = like(SensorModelSettings, 'range_noise')
-    range_noise_per_metre: float = like(SensorModelSettings, 'range_noise_per_metre')
-    bearing_noise: float = like(SensorModelSettings, 'bearing_noise')
-    range_correlation_time: float = like(SensorModelSettings, 'range_correlation_time')
-    bearing_correlation_time: float = like(SensorModelSettings, 'bearing_correlation_time')
-    range_scale: float = like(SensorModelSettings, 'range_scale')
-    range_offset: float = like(SensorModelSettings, 'range_offset')
+    x: float = like('sensor.x')
+    y: float = like('sensor.y')
+    z: float = like('sensor.z')
+    yaw: float = like('sensor.yaw')
+    range_noise: float = like('sensor.range_noise')
+    range_noise_per_metre: float = like('sensor.range_noise_per_metre')
+    bearing_noise: float = like('sensor.bearing_noise')
+    range_correlation_time: float = like('sensor.range_correlation_time')
+    bearing_correlation_time: float = like('sensor.bearing_correlation_time')
+    range_scale: float = like('sensor.range_scale')
+    range_offset: float = like('sensor.range_offset')
 
     def __post_init__(self) -> None:
         check_fields(self)

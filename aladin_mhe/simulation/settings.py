@@ -1,13 +1,14 @@
 """Settings that the simulation shares with the estimator, so that the two cannot drift apart."""
 
-from aladin_mhe.settings.declare import declared, setting
+from aladin_mhe.settings import declarations
+from aladin_mhe.settings.declare import setting
 
 
-def like(group: type, name: str, default: float | None = None) -> float:
+def like(key: str, default: float | None = None) -> float:
     """A setting with the meaning, unit, bounds and (unless given) default of the estimator's."""
-    model = dict(declared(group))[name]
+    model = declarations()[key]
     value = model.default if default is None else default
     bounds = model.bounds
-    if bounds and name.endswith('_noise'):
+    if bounds and key.endswith('_noise'):
         bounds = (0.0, bounds[1])  # a simulation, unlike an estimator, can do without noise
     return setting(value, model.description, model.unit, bounds)

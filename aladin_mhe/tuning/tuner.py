@@ -1,26 +1,26 @@
-"""`tune`: track the log somehow, fit to that run, track it with the result, and fit again."""
+"""`tune`: the estimator's own learning, run over a log several times, and written as settings."""
 
 import logging
-from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from aladin_mhe.errors import InputError, SettingsError
-from aladin_mhe.estimation.calibration import calibration_values
+from aladin_mhe.estimation.estimator import Estimator
+from aladin_mhe.estimation.noise import CHANNEL_NOISES
 from aladin_mhe.io.log import Log
 from aladin_mhe.landmarks import LandmarkMap
-from aladin_mhe.settings import Settings, declarations
-from aladin_mhe.tuning.search import Search
-from aladin_mhe.tuning.tape import Tape, record
-from aladin_mhe.tuning.trial import Agreement, Trial, run_trial
-from aladin_mhe.tuning.unknowns import noise_names
+from aladin_mhe.models.registry import FORMULATIONS
+from aladin_mhe.settings import Settings
+from aladin_mhe.tuning.recording import record
+from aladin_mhe.tuning.trial import Agreement, Trial, for_trials, run_trial
 
 LEAST_SIGHTINGS = 100
 
-_WIDENINGS = (4.0, 16.0)
-_ENOUGH_USED = 0.85  # of the sightings of mapped landmarks
-_SOUND = 0.7  # of the sightings that another trial used, which may have included outliers
+_PASSES = 3
+_ENOUGH_USED = 0.85  # of a sensor's readings
+_SHOWN = 0.8  # a log shows a value if it leaves less than this of its prior's width
+_REOPENED = 0.5  # a pass starts from the last one's values, but must not count its evidence again
 
 logger = logging.getLogger('aladin_mhe')
 
@@ -49,71 +49,72 @@ def tune(
     Raises an InputError if the log has too few sightings, or if they give no pose.
     """
     given = settings or Settings()
-    if given.model != 'landmarks':
-        raise SettingsError(f'tune fits the model landmarks, not {given.model}')
-    landmarks = LandmarkMap(landmarks)
-    tape = record(log, landmarks, given)
-    if tape.sightings < LEAST_SIGHTINGS:
+    if not FORMULATIONS[given.model].adapts:
+        raise SettingsError(f'the model {given.model} has nothing to tune')
+    landmarks = LandmarkMap.of(landmarks)
+    recording = record(log, landmarks, given)
+    if recording.sightings < LEAST_SIGHTINGS:
         raise InputError(
-            f'the log has {tape.sightings} sightings, and tuning needs at least {LEAST_SIGHTINGS}'
+            f'the log has {recording.sightings} sightings, and tuning needs at least '
+            f'{LEAST_SIGHTINGS}'
         )
-    on_progress(0.03)
-    before = run_trial(tape, landmarks, given)
-    trial = _first_track(tape, landmarks, given, before)
-    on_progress(0.1)
-
-    search = Search(tape, landmarks, given)
-    rough = search.explore(trial, lambda share: on_progress(0.1 + 0.6 * share))
-    second = run_trial(tape, landmarks, given.updated(rough))
-    if second.agreement.used > _SOUND * trial.agreement.used:
-        trial = second
-    fitted = search.refine(trial, lambda share: on_progress(0.75 + 0.2 * share))
-    after = run_trial(tape, landmarks, given.updated(fitted))
+    before = run_trial(recording, Estimator(landmarks, for_trials(given)))
+    learnt: dict[str, tuple[float, float]] = {}
+    for done in range(_PASSES):
+        on_progress((1 + done) / (2 + _PASSES))
+        estimator = Estimator(landmarks, for_trials(_opened(given)))
+        priors = estimator.calibration
+        estimator.set_learnt({name: (v, max(d, _REOPENED)) for name, (v, d) in learnt.items()})
+        _check(trial := run_trial(recording, estimator), recording.sightings)
+        learnt = estimator.learnt
+    values = {name: value for name, (value, _) in learnt.items()}
+    for name, (value, deviation) in estimator.calibration.items():
+        if deviation < _SHOWN * priors.get(name, (0.0, 1.0))[1]:
+            sensor, dot, short = name.rpartition('.')
+            values |= {name: value, f'{name}_prior': deviation}
+            values[f'{sensor}{dot}calibrate_{short}'] = True
+    flat = given.flat()
+    fitted = {name: _rounded(values[name]) for name in flat if name in values}
+    after = run_trial(recording, Estimator(landmarks, for_trials(given.updated(fitted))))
     on_progress(1.0)
-    if after.agreement.used < _SOUND * before.agreement.used:
-        raise InputError('the fitted settings follow the log worse than the given ones: keep those')
     _warn_of_rejections(after)
-    seconds = trial.estimates[-1].time - trial.estimates[0].time
-    return Tuning(given.updated(fitted), fitted, before.agreement, after.agreement, seconds)
+    return Tuning(given.updated(fitted), fitted, before.agreement, after.agreement, trial.seconds)
 
 
-def _first_track(tape: Tape, landmarks: LandmarkMap, given: Settings, best: Trial) -> Trial:
-    """A trial that follows the robot, with noise levels widened if the given ones do not."""
-    for factor in _WIDENINGS:
-        if best.agreement.used >= _ENOUGH_USED * (tape.sightings - best.counts['unknown_id']):
-            break
-        trial = run_trial(tape, landmarks, _widened(given, factor))
-        best = max(best, trial, key=lambda trial: trial.merit)
-    if best.agreement.used >= LEAST_SIGHTINGS:
-        return best
-    counts = ', '.join(f'{cause} {n}' for cause, n in best.counts.most_common(3))
+def _opened(given: Settings) -> Settings:
+    """The settings without those of noise, so that they are learnt."""
+    flat = given.flat()
+    kept = (key for key in given.given if not key.endswith(CHANNEL_NOISES) or 'initial' in key)
+    return Settings().updated({key: flat[key] for key in kept} | {'learn': True})
+
+
+def _check(trial: Trial, sightings: int) -> None:
+    if trial.agreement.used >= LEAST_SIGHTINGS:
+        return
+    counts = ', '.join(
+        f'{cause} {n}' for cause, n in trial.estimator.counters.counts.most_common(3)
+    )
     problem = (
-        f'only {best.agreement.used} of {tape.sightings} sightings could be used, and tuning needs '
+        f'only {trial.agreement.used} of {sightings} sightings could be used, and tuning needs '
         f'at least {LEAST_SIGHTINGS}'
     )
-    if not best.estimates:
-        problem = f'the log gives no pose: it ended while waiting for {best.waiting_for}'
+    if not trial.seconds:
+        problem = f'the log gives no pose: it ended while waiting for {trial.estimator.waiting_for}'
     raise InputError(problem + (f' (counted: {counts})' if counts else ''))
 
 
-def _widened(settings: Settings, factor: float) -> Settings:
-    values, known = settings.flat(), declarations(settings.sensors)
-    priors = [f'{value.name}_prior' for value in calibration_values(settings)]
-    factors = dict.fromkeys(noise_names(settings), factor) | dict.fromkeys(priors, factor**0.5)
-    return settings.updated(
-        {name: min(max(values[name], known[name].default) * f, 10.0) for name, f in factors.items()}
-    )
+def _rounded(value: Any) -> Any:
+    return value if isinstance(value, bool) else float(f'{value:.4g}')
 
 
 def _warn_of_rejections(trial: Trial) -> None:
-    verdicts = Counter((r.sensor, r.accepted) for e in trial.estimates for r in e.residuals)
-    for sensor in trial.settings.sensors:
-        used, rejected = verdicts[sensor, True], verdicts[sensor, False]
-        if not used + rejected:
+    by_sensor = trial.history.innovations()
+    for sensor in trial.estimator.settings.sensors:
+        if sensor not in by_sensor:
             logger.warning('%s: no usable sightings, so its settings are left as given', sensor)
-        elif used < _ENOUGH_USED * (used + rejected):
+        elif (used := by_sensor[sensor]['accepted'].mean()) < _ENOUGH_USED:
             logger.warning(
                 '%s: %.0f %% of its sightings are still rejected; check mounting, ids and map',
                 sensor,
-                100 * rejected / (used + rejected),
+                100 * (1 - used),
             )

@@ -176,7 +176,7 @@ def test_a_log_without_sightings_needs_no_map(tmp_path, observations):
         (tmp_path / 'observations.csv').write_text(observations)
     start = '--initial-pose', 1, 2, 0
     assert poses(tmp_path, tmp_path / 'out', *start)[-1, :4] == pytest.approx((2, 2, 2, 0))
-    assert replay(tmp_path, tmp_path / 'out', '--bag', '--no-report', *start) == 0
+    assert replay(tmp_path, tmp_path / 'out', '--bag', *start) == 0
     (tmp_path / 'landmarks.csv').write_text('id,x,y\n')
     assert replay(tmp_path, tmp_path / 'out', *start) == 2
 

@@ -12,7 +12,7 @@ from aladin_mhe.estimation.remote import SubwindowWorker
 from aladin_mhe.simulation.scenario import simulate
 
 LOG = simulate(4, 1)
-HEADER = 56
+HEADER = 80
 
 
 class Relay:
@@ -100,11 +100,11 @@ def test_a_value_that_is_not_finite_is_found_wherever_it_stands(relay, value):
 @given(st.data())
 def test_a_damaged_request_is_refused_or_answered_with_finite_numbers(relay, data):
     request = bytearray(relay.requests[0])
-    at = 8 * data.draw(st.integers(5, 130))
+    at = 8 * data.draw(st.integers(4, 130))
     request[at : at + 8] = data.draw(st.binary(min_size=8, max_size=8) | st.just(b''))
     try:
         reply = relay.worker.serve(request)
     except ProtocolError as error:
-        assert error.cause in ('malformed', 'non_finite')
+        assert error.cause in ('malformed', 'non_finite', 'unknown_model')
     else:
         assert np.isfinite(np.frombuffer(reply[HEADER:])).all()

@@ -2,25 +2,25 @@
 
 import math
 import struct
-import zlib
-from types import SimpleNamespace
 
 import casadi as ca
 import numpy as np
 import pytest
 
 from aladin_mhe import Estimator, Settings, Sighting
-from aladin_mhe.aladin import compiler
 from aladin_mhe.aladin.variants import VARIANTS
-from aladin_mhe.estimation.window import Window
-from aladin_mhe.models.codegen import generate
-from aladin_mhe.models.compiled import CompiledModel
-from aladin_mhe.models.rows import Motion
+from aladin_mhe.estimation.sensors import Sensor
+from aladin_mhe.estimation.window import Window, landmark_table
+from aladin_mhe.landmarks import LandmarkMap
+from aladin_mhe.models.landmarks import RangeBearing
+from aladin_mhe.models.motion import DifferentialDrive
+from aladin_mhe.models.registry import FORMULATIONS
 
 STEPS, PERIOD, V, OMEGA, AHEAD = 23, 0.1, 0.8, 0.5, 0.2
 START = (0.0, 0.0, 2.7)  # so that the heading passes pi
 LANDMARKS = {1: (2.0, 1.0), 2: (-3.0, 2.0), 3: (-1.0, -4.0)}
 SETTINGS = Settings(
+    learn=False,
     tolerance=1e-10,
     max_rounds=200,
     gate=1e6,
@@ -118,30 +118,33 @@ F = np.array([[1.0, 0.0, 0.1], [0.05, 0.98, 0.0], [0.0, -0.1, 0.95]])
 H = np.array([[1.0, 0.0, 0.5], [0.0, 1.0, -1.0]])
 
 
-@pytest.fixture(scope='module')
-def linear_model():
-    def linear_move(pose, noise, calibration, motion):
+class LinearMotion(DifferentialDrive):
+    def move(self, pose, error, calibration, motion):
         drive = ca.vertcat(motion.forward + calibration.speed_bias, motion.lateral, motion.turn)
-        drive += ca.mtimes(F - np.eye(3), pose)
-        return pose + motion.seconds * drive + motion.forward_noise * noise
+        return pose + motion.seconds * (drive + ca.mtimes(F - np.eye(3), pose)) + error
 
-    def errors(pose, calibration, view, seen):
-        offsets = ca.vertcat(calibration.range_offset - seen.landmark_x, -seen.landmark_y)
-        return ca.mtimes(H, pose) + offsets
 
-    source = generate(SimpleNamespace(move=linear_move, errors=errors))
-    name = f'linear_{zlib.crc32(source.encode())}'
-    return CompiledModel(compiler.load(name, [], lambda: source))
+class LinearSensor(RangeBearing):
+    channels = tuple(channel._replace(is_angle=False) for channel in RangeBearing.channels)
+
+    def residual(self, sensor, landmark, measured, calibration):
+        offsets = ca.vertcat(calibration.range_offset - measured.range, -measured.bearing)
+        return ca.mtimes(H, ca.vertcat(sensor.x, sensor.y, sensor.yaw)) + offsets
+
+
+LINEAR = FORMULATIONS['landmarks']._replace(motion=LinearMotion()), LinearSensor()
 
 
 @pytest.mark.parametrize(('horizon', 'subwindows'), [(1, 1), (10, 1), (10, 3), (25, 4)])
-def test_on_a_linear_model_it_equals_a_kalman_filter(linear_model, horizon, subwindows):
+def test_on_a_linear_model_it_equals_a_kalman_filter(monkeypatch, horizon, subwindows):
     switched_off = {'calibrate_turn_bias': False, 'calibrate_travel_angle': False}
     settings = SETTINGS.updated(
         {'horizon': horizon, 'subwindows': subwindows, 'loss_width': 1e6, **switched_off}
     ).updated({'sensor.calibrate_range_scale': False})
-    window = Window(linear_model, settings)
-    window.set_pose((0.0, 0.0, 0.0), np.eye(3))
+    monkeypatch.setitem(FORMULATIONS, 'landmarks', LINEAR[0])
+    sensors = [Sensor('sensor', LINEAR[1], settings.by_sensor['sensor'])]
+    window = Window(settings, sensors, landmark_table(LandmarkMap({})))
+    window.newest.set_pose((0.0, 0.0, 0.0), np.eye(3))
     window.restart()
     mean, covariance = np.zeros(5), np.diag([1, 1, 1, 0.01**2, 0.03**2])
     transition = np.block([[F, np.outer([1, 0, 0], [1, 0])], [np.zeros((2, 3)), np.eye(2)]])
@@ -150,14 +153,14 @@ def test_on_a_linear_model_it_equals_a_kalman_filter(linear_model, horizon, subw
     truth = np.array([0.5, -0.5, 0.2, 0.01, 0.02])
     for k in range(80):
         drive = 0.1 * random.normal(size=3)
-        window.advance(Motion(drive[0], 0, drive[1], drive[2], 0, 1, 0, 0.05, 0, 0))
+        window.advance([drive[0], 0, drive[1], drive[2], 0, 1, 0, 0, 0, 0, *[0.05**2] * 3])
         truth = transition @ truth + np.append(drive + 0.05 * random.normal(size=3), [0, 0])
         mean = transition @ mean + np.append(drive, [0, 0])
         covariance = transition @ covariance @ transition.T + np.diag([0.05**2] * 3 + [0, 0])
         for _ in range(0 if 30 < k < 50 else random.integers(4)):
             measured = output @ truth + 0.1 * random.normal(size=2)
-            row = struct.pack('10d', *measured, 0, 0, 0, 0, 10, 10, 1, 1)
-            window.admit(0, 0, (0, 0, 1, 0, 0), row, 1)
+            row = struct.pack('6d', 0, *measured, 0.1, 0.1, 0)
+            window.admit(0, 0, (0,) * 9, row, 1)
             spread = output @ covariance @ output.T + 0.01 * np.eye(2)
             gain = covariance @ output.T @ np.linalg.inv(spread)
             mean, covariance = (
@@ -167,6 +170,8 @@ def test_on_a_linear_model_it_equals_a_kalman_filter(linear_model, horizon, subw
 
         assert window.solve() == ''
 
-        np.testing.assert_allclose(window.mean[:], mean, atol=1e-8, rtol=0)
+        np.testing.assert_allclose(window.newest.mean, mean, atol=1e-8, rtol=0)
         scale = np.sqrt(np.outer(covariance.diagonal(), covariance.diagonal()))
-        np.testing.assert_allclose(window.covariance / scale, covariance / scale, atol=1e-5, rtol=0)
+        np.testing.assert_allclose(
+            window.newest.covariance / scale, covariance / scale, atol=1e-5, rtol=0
+        )

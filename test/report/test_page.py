@@ -56,6 +56,7 @@ def test_a_browser_draws_it_all_and_fetches_nothing(tmp_path):
             MARKUP,
             'Error within its bounds',
             'Residuals for each landmark',
+            'Sensors',
             'Rejections',
             'Calibration',
             'Timing and rounds',
@@ -79,7 +80,7 @@ def test_it_stays_light_for_a_long_run_on_a_large_map(tmp_path):
 def test_a_short_run_without_truth_or_sightings(tmp_path, steps):
     run = list(estimates(circle(steps)))
     for estimate in run:
-        estimate.residuals, estimate.calibration = [], {}
+        estimate.innovations, estimate.calibration = [], {}
     text = page(tmp_path, run)
     assert 'no ground truth' in text and 'No landmark was seen' in text
     assert not re.search(r'\b(nan|inf)\b', text)

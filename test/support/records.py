@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from aladin_mhe.estimation.records import Estimate, Residual, SmoothedPose, Timing
+from aladin_mhe.estimation.records import Estimate, Innovations, SmoothedPose, Timing
 from aladin_mhe.geometry import wrap
 from aladin_mhe.landmarks import LandmarkMap
 from aladin_mhe.replay.results import ResultWriter
@@ -37,12 +37,14 @@ def estimates(truth, landmarks=LANDMARKS, moved=None, wrong_share=0.0):
             real += complex(*random.normal(0, 3, 2))
         too_long = abs(real) - abs(mapped) + random.normal(0, 0.03)
         turned = math.atan2((real / mapped).imag, (real / mapped).real) + random.normal(0, 0.01)
-        seen = Residual(time, 'sensor', name, too_long, turned, 0.03, 0.01, abs(too_long) < 0.15)
+        numbers = np.array([too_long, turned, 0.03, 0.01, abs(too_long) < 0.15]).tobytes()
+        seen = Innovations(time, 'sensor', [name], ('range', 'bearing'), numbers)
         yield Estimate(
             *(time, x + dx, y + dy, wrap(yaw + dyaw), COVARIANCE, 'tracking', 0.4, 0.2),
             robot_in_odom=(1.1 * x, 1.1 * y, yaw),
             calibration={'speed_scale': 0.9},
-            residuals=[seen],
+            residuals=seen.residuals(),
+            innovations=[seen],
             smoothed=SmoothedPose(*truth[step - 5]) if step >= 5 else None,
             timing=timing,
         )

@@ -1,26 +1,86 @@
-/* The moving window: what is done for each stage and each sighting around a solve.
- * Python reads this file too, so it holds declarations only. */
+/* The moving window: what is done for each stage and each reading around a solve.
+ * cffi reads this file: keep to declarations. */
 #pragma once
 
 #include "aladin.h"
+#include "../../models/layout.h"
 
-/* A belief is over a pose followed by the calibration values that are being estimated. */
+enum { POSE = 3, MOST_CHANNELS = 8 };
+
+/* A noise model is a list of numbers: the odometry's, then those of each channel of each sensor. */
+enum {
+    POSITION_NOISE,
+    YAW_NOISE,
+    FORWARD_NOISE,
+    LATERAL_NOISE,
+    STEERING_NOISE,
+    TURN_NOISE,
+    ODOMETRY_NOISES
+};
+enum { LEVEL, LEVEL_PER_METRE, LASTING_SHARE, CORRELATION_TIME, CHANNEL_NOISES };
+
+/* A stage as odometry gives it: the fields of `Motion`, then what its noise grows with. */
+enum {
+    STAGE_SECONDS = MOTION_NOISE,
+    STAGE_DISTANCE,
+    STAGE_TURN,
+    LEAST_ALONG, /* variances that take the place of those of time, if they are larger */
+    LEAST_ACROSS,
+    LEAST_YAW,
+    STAGE_WIDTH
+};
+
+enum {
+    LANDMARK_X,
+    LANDMARK_Y,
+    LANDMARK_Z,   /* NaN if it is not known, as is the yaw */
+    LANDMARK_YAW,
+    LANDMARK_WEIGHT,
+    LANDMARK_VAR_X,
+    LANDMARK_COV_XY,
+    LANDMARK_VAR_Y,
+    LANDMARK_WIDTH
+};
+
+/* A view is the start of a row, up to ROW_DELAY, and then these. */
+enum { VIEW_Z = ROW_LANDMARK_X, VIEW_TIME, VIEW_WIDTH };
+
+enum { REJECTED, ACCEPTED, PARTLY_ACCEPTED };
+
+/* A normal distribution over a pose, the estimated calibration, and whatever its owner adds. */
 typedef struct {
+    int size;
     double *mean;
     double *covariance;
 } Belief;
 
+/* A reading is the index of its landmark, the channels, their stated noises, and the fields.
+ * A verdict is the innovation of each channel, their expected spreads, and ACCEPTED or otherwise. */
+typedef struct {
+    Evaluate linearise;
+    int size; /* of its z: the pose, its calibration, and perhaps the pose before */
+    int channels;
+    int fields;
+    int width; /* of a row */
+    int first_calibration;
+    int calibrations;
+    int first_noise;
+    int has_outliers;
+    int *fails_alone;  /* for each channel */
+    int *belief_index; /* of each entry of z, or -1 for a calibration value that is fixed */
+    double *last_seen; /* for each landmark */
+    int *counts;       /* of rows, for each stage */
+    double *rows;
+    int stored;
+} Sensor;
+
 typedef struct {
     Evaluate propagate;
-    Evaluate linearise;
-    int motion_width;
-    int view_width;
-    int row_width; /* of a sighting: viewpoint, measurement, and two sharpnesses of the loss */
-
     int horizon;
-    int sensors;
-    int dimension;    /* of a belief */
-    int calibrations; /* all of them: the odometry's, then each sensor's */
+    int dimension;       /* the pose and the estimated calibration */
+    int keeps_previous;  /* whether beliefs go on with the pose before, as a gyro needs */
+    int odometry_values; /* calibration values; each sensor's follow */
+    int calibrations;
     double *calibration;
     int *belief_index;   /* of each calibration value, or -1 if it is fixed */
     double *drift;       /* variance that each entry of a belief gains in a period */
@@ -28,39 +88,55 @@ typedef struct {
     int fixed_prior;     /* the paper's arrival cost: the mean moves on, the weight stays */
     double gate;
     double loss_width;
+    double *noise;
+    double *landmarks;
+    int sensor_count;
+    Sensor **sensors;
 
-    /* Stage k leads from pose k to pose k + 1, and holds the sightings from pose k + 1. */
+    /* Stage k leads from pose k to pose k + 1, and holds the readings from pose k + 1. */
     double *poses;
     double *noises;
     double *costates;
+    double *stages;
     double *motions;
-    int *counts; /* of sightings, by stage and sensor */
-    double *rows;
-    int stored;
 
     Belief *arrival; /* of pose 0, from all that has left the window */
     Belief *newest;
     double *correction; /* of the newest pose by the last solve: forward, yaw, their variances */
     Envelope *dense;
 
-    Engine *solver;
+    Engine *engine;
     int *part_start; /* first stage of each part, and the horizon last */
     int *places;     /* Shape.place of each part in turn */
 } Window;
 
-/* What window_admit says of a sighting: of its range, then of its bearing. */
+/* Kalman filters that differ from the first in one noise value each. Their beliefs go on with
+ * `slots` errors that last, each of one channel of one landmark. */
 typedef struct {
-    double residual[2], spread[2];
-    long long accepted;
-} Verdict;
+    int filters;
+    Belief **beliefs;
+    double *noises; /* a noise model for each filter */
+    int noise_size;
+    int slots;
+    int *slot_channel;
+    int *slot_landmark;
+    double *slot_time;
+    double *gradient;    /* of minus the log-likelihood, by each filter's difference */
+    double *information; /* Fisher's */
+} FilterBank;
 
-void window_advance(Window *w, const double *motion);
-int window_admit(Window *w, int stage, int sensor, const double *view, const double *measurements,
-                 int count, Verdict *verdicts);
-int window_pack(const Window *w);
-int window_unpack(const Window *w);
-void window_linearise(const Window *w, int count, const double *poses, int each, const int *chosen,
-                      const int *sensors, const double *rows, double *numbers);
-void window_reckon(const Window *w, double *pose, const double *motion);
 void arrival_gradient(int size, const double *z, const double *row, int count, double *out);
 void arrival_matrices(int size, const double *z, const double *row, int count, double *out);
+void window_advance(Window *w, const double *stage);
+void window_set_stage(const Window *w, int k, const double *stage);
+void window_predict(const Window *w, const Belief *b, const double *stage);
+int window_admit(const Window *w, int stage, int sensor, const double *view, const double *readings,
+                 int count, double *verdicts);
+void window_prepare(const Window *w, int sensor, const double *view, const double *readings,
+                    int count, int stride, double *rows);
+void window_linearise(const Window *w, int count, const double *poses, int each, const int *chosen,
+                      const int *sensors, const double *rows, int stride, const double *drifts,
+                      int channels, int first, double *out);
+int window_pack(const Window *w);
+int window_unpack(const Window *w);
+void bank_filter_stage(const FilterBank *bank, const Window *w, int stage);

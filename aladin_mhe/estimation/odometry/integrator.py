@@ -14,7 +14,7 @@ from aladin_mhe.estimation.odometry.plausibility import (
     is_sudden,
     step_between,
 )
-from aladin_mhe.estimation.odometry.track import Sample, Track
+from aladin_mhe.estimation.odometry.track import SLACK, Sample, Track
 from aladin_mhe.geometry import ORIGIN, Pose, Twist, compose, increment, invert, wrap
 from aladin_mhe.settings import Settings
 
@@ -67,6 +67,13 @@ class Integrator:
         """Whether `message` could be the next one, whatever its stamp says."""
         return self._follows(self._last, self.track.samples[-1].twist, message, self._usual_span())
 
+    def repeats(self, message: Message) -> bool:
+        """Whether the track has `message` already, as far as it can tell."""
+        track, sample = self.track.at(message.time, math.inf)
+        if message.pose:
+            return math.hypot(*step_between(sample.in_odom(track), message.pose)) < _NEAR_ORIGIN / 2
+        return abs(sample.time - message.time) < SLACK and sample.twist == message.twist
+
     def shift(self, seconds: float) -> None:
         """Follow a step of the clock."""
         if self._suspect:
@@ -83,6 +90,9 @@ class Integrator:
             self._rebase(message)
         elif self._follows(self._last, last.twist, message, elapsed):
             self._accept(message)
+        elif message.pose and elapsed > self.track.patience:
+            self._count(message, 'odometry_jumped', 'the pose is kept')
+            self._rebase(message)
         else:
             self._suspect = message
             self.track.append(last._replace(time=message.time, pose=self._coast(message)))
@@ -95,7 +105,7 @@ class Integrator:
         if self._follows(self._last, last.twist, message, span + later, span):
             self._count(suspect, 'odometry_spike', 'one message is ignored')
         elif self._is_real(suspect, message, span, later):
-            self._accept(suspect)
+            self._accept(suspect, was_suspect=True)
         elif suspect.pose:
             self._count(suspect, 'odometry_jumped', 'the pose is kept')
             self._note_jump(suspect, last.twist, span)
@@ -109,7 +119,9 @@ class Integrator:
         """With `reach`, acceleration is allowed for that long only."""
         if not (start.pose and message.pose):
             is_regular = elapsed <= self.track.patience < math.inf
-            return bool(message.pose) or not (is_regular and is_sudden(twist, message, elapsed))
+            if message.pose or message.twist == twist or not is_regular:
+                return True
+            return not is_sudden(twist, message, reach or elapsed, self.track.interval)
         step = step_between(start.pose, message.pose)
         if self._is_too_fast(step, max(elapsed, _SHORTEST_INTERVAL)):
             return False
@@ -143,12 +155,12 @@ class Integrator:
         excess = self._steps.excess(step, max(elapsed, self.track.interval), twist, message)
         return math.hypot(*excess) > _NEAR_ORIGIN + 2 * offset
 
-    def _accept(self, message: Message) -> None:
+    def _accept(self, message: Message, was_suspect: bool = False) -> None:
         last, elapsed = self.track.samples[-1], message.time - self.track.stamps[-1]
         if message.pose is None:
             twist = message.twist or _STILL
             change = abs(twist[0] - last.twist[0]), abs(twist[2] - last.twist[2])
-            doubts = [c * c * elapsed if c > _OUTLANDISH else 0.0 for c in change]
+            doubts = [c * c * elapsed if was_suspect and c > _OUTLANDISH else 0.0 for c in change]
             self._append(message, self.track.extrapolate(last, elapsed), twist, None, *doubts)
             return
         frame = last.odom_in_track or compose(self._coast(message), invert(message.pose))

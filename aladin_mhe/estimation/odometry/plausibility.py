@@ -9,6 +9,7 @@ _ACCELERATION = 5.0, 5.0, 15.0  # m/s^2 and rad/s^2, more than wheels can give
 _LEAST_STEP = 0.04, 0.04, 0.08  # m and rad
 _LEAST_CHANGE = 1.0, 1.0, 2.0  # m/s and rad/s; commands do change at once
 _JITTER = 0.05  # s by which a stamp may be off
+_UNEVEN = 0.5  # s
 _MEMORY = 10.0  # s, of how rough the odometry is
 _SIGMAS = 5.0
 
@@ -28,9 +29,11 @@ def step_between(start: Pose, end: Pose) -> Pose:
     return increment(start, (end[0], end[1], start[2] + wrap(end[2] - start[2])))
 
 
-def is_sudden(twist: Twist, message: Message, elapsed: float) -> bool:
+def is_sudden(twist: Twist, message: Message, elapsed: float, usual: float) -> bool:
     """Whether the velocity in `message` is out of reach, `elapsed` after `twist`."""
     assert message.twist is not None
+    if abs(elapsed - usual) > 0.2 * usual:  # a distance over an uneven interval is an uneven speed
+        elapsed += _UNEVEN
     noises = message.v_noise, message.v_noise, message.omega_noise
     return any(
         abs(new - old) > least + most * elapsed + _SIGMAS * noise

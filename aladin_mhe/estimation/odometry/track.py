@@ -46,9 +46,13 @@ class Track:
         """After this long without a sample, odometry is missing."""
         self._timeout = timeout or math.inf
         self._count = 0
+        self._harmless_gaps = 0  # across which a velocity stayed exactly the same
 
     def append(self, sample: Sample) -> None:
         if self._count:
+            last = self.samples[-1]
+            if sample.time - last.time > self.patience and sample.twist == last.twist:
+                self._harmless_gaps += any(sample.twist)
             # One gap must not pass for the usual rate.
             elapsed = min(sample.time - self.stamps[-1], self.patience)
             self.interval += (elapsed - self.interval) / min(self._count, _REGULAR)
@@ -90,8 +94,10 @@ class Track:
         """Whether `sample` is too old to tell how the robot moves at `time`."""
         if time - sample.time <= self.patience:
             return False
-        # Commands stop coming when the robot is told to stand, or is known to time out.
-        return bool(sample.odom_in_track) or (any(sample.twist) and self._timeout == math.inf)
+        if sample.odom_in_track:
+            return True
+        # Commands need not come again while they hold.
+        return any(sample.twist) and self._timeout == math.inf and self._harmless_gaps < 2
 
     def shift(self, seconds: float) -> None:
         """Follow a step of the clock."""

@@ -13,7 +13,7 @@ from rclpy.parameter import Parameter
 
 from aladin_mhe.errors import SettingsError
 from aladin_mhe.io.parameter_files import Given, file_entries
-from aladin_mhe.io.parameters import checked_parameters, declarations_of, to_settings
+from aladin_mhe.io.parameters import checked_parameters, to_settings
 from aladin_mhe.settings import Settings
 from aladin_mhe.settings.declare import Declaration
 
@@ -41,7 +41,7 @@ def declare_settings(node: Node) -> Settings:
         '',
         [
             (key, list(values[key]) if entry.item else values[key], _describe(entry))
-            for key, entry in declarations_of(settings).items()
+            for key, entry in settings.declarations().items()
         ],
         ignore_override=True,
     )

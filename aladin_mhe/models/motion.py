@@ -1,6 +1,8 @@
-"""The data that models see. Python fills these fields with numbers, and models with symbols."""
+"""How a differential drive moves over one period, given its odometry."""
 
 from typing import Any, NamedTuple
+
+from aladin_mhe.models.symbolic import ca, rotate
 
 
 class OdometryCalibration(NamedTuple):
@@ -11,11 +13,6 @@ class OdometryCalibration(NamedTuple):
     curvature_bias: Any
     travel_angle: Any
     turn_drag: Any
-
-
-class SensorCalibration(NamedTuple):
-    range_scale: Any
-    range_offset: Any
 
 
 class Motion(NamedTuple):
@@ -33,38 +30,6 @@ class Motion(NamedTuple):
     seconds: Any
     dragging_turn: Any
     """The size of the turn, signed as the direction of travel."""
-    forward_noise: Any
-    lateral_noise: Any
-    turn_noise: Any
-
-
-class Viewpoint(NamedTuple):
-    """The sensor at the time of a sighting, in the frame of the state that it is tied to."""
-
-    x: Any
-    y: Any
-    cos: Any
-    sin: Any
-    is_depth: Any
-
-
-class Measurement(NamedTuple):
-    """One sighting. A precision is 1 / sigma, or 0 for what was not measured."""
-
-    landmark_x: Any
-    landmark_y: Any
-    height: Any
-    range: Any
-    bearing_cos: Any
-    bearing_sin: Any
-    range_precision: Any
-    bearing_precision: Any
-    range_weight: Any
-    """Below 1 where the error repeats that of earlier sightings."""
-    bearing_weight: Any
-
-
-ODOMETRY, SENSOR = len(OdometryCalibration._fields), len(SensorCalibration._fields)
 
 
 def calibrated(motion: Motion, calibration: OdometryCalibration) -> tuple[Any, Any]:
@@ -82,3 +47,15 @@ def calibrated(motion: Motion, calibration: OdometryCalibration) -> tuple[Any, A
         + calibration.curvature_bias * (motion.forward + motion.scalable_forward)
     )
     return forward, turn
+
+
+class DifferentialDrive:
+    def move(self, pose: Any, error: Any, calibration: OdometryCalibration, motion: Motion) -> Any:
+        """The next pose, if odometry is off by `error`: along the path, across it, and in yaw.
+
+        With a motion and an error of zeros the pose must stay, as a new window is padded so.
+        """
+        forward, turn = calibrated(motion, calibration)
+        direction = pose[2] + turn / 2 + calibration.travel_angle
+        dx, dy = rotate(forward + error[0], motion.lateral + error[1], direction)
+        return pose + ca.vertcat(dx, dy, turn + error[2])

@@ -1,0 +1,183 @@
+"""Finds the pose with no prior: readings tied together by odometry, fitted from many starts."""
+
+import itertools
+import math
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from aladin_mhe.aladin.binding import doubles
+from aladin_mhe.counters import Counters
+from aladin_mhe.estimation.belief import Array
+from aladin_mhe.estimation.native import c, kernel
+from aladin_mhe.estimation.odometry.motion import BIAS_SECONDS, DISTANCE, Stage
+from aladin_mhe.estimation.readings import Frame
+from aladin_mhe.estimation.records import Innovations
+from aladin_mhe.estimation.registration import INLIER, Registration
+from aladin_mhe.estimation.window import Window
+from aladin_mhe.geometry import ORIGIN, Pose, between, compose, wrap
+from aladin_mhe.models.layout import row_width
+
+_MEMORY = 30.0  # s
+_RECENT = 2.0  # s
+_RETRY = 0.45  # s
+_MOST_HELD, _MOST_FITTED, _NEWEST_FITTED = 2000, 80, 20
+_LEAST_AGREEMENT = 0.6
+_LEAST_OF_ONE = 8  # readings, if they are all of one tag: most must show the same of its two poses
+_LEAD = 12.0  # in squared sigmas, over any other pose
+_LARGEST_YAW_NOISE = 0.2  # rad; also position noise over the distance to the landmarks
+
+
+class Located(NamedTuple):
+    pose: Pose
+    covariance: Array
+    agreement: float
+    """The share of the readings that the pose explains."""
+    innovations: list[Innovations]
+
+
+class _Held(NamedTuple):
+    time: float
+    name: str
+    frame: Frame
+    sensor_in_track: Pose
+    row: Array
+    travelled: Array
+    """Sums since the start: time in motion, distance, turn, position variance and yaw variance."""
+
+
+class GlobalLocaliser:
+    def __init__(self, window: Window, counters: Counters | None) -> None:
+        """With `counters`, readings that expire unused are counted there."""
+        self.window, self._counters = window, counters
+        self.waiting_for = 'sightings of mapped landmarks'
+        if len(window.landmarks) == 1:
+            self.waiting_for = 'a position fix or an initial pose, since there is no map'
+        self._held: deque[_Held] = deque()
+        self._robot_in_track = ORIGIN
+        self._travelled = np.zeros(5)
+        self._random = np.random.default_rng(0)
+        self._attempts = 0
+        self._last_attempt = -math.inf
+        self._tried: set[str] = set()
+
+    def move(self, stage: Stage) -> None:
+        belief = self.window.newest.copy()
+        belief.covariance[:] = 0.0
+        belief.set_pose(self._robot_in_track, 0.0)
+        self.window.predict(belief, stage)
+        variances = belief.covariance.diagonal()
+        turn = belief.mean[2] - self._robot_in_track[2]
+        step = stage[BIAS_SECONDS], stage[DISTANCE], turn, variances[0] + variances[1], variances[2]
+        self._robot_in_track = belief.pose
+        self._travelled = self._travelled + step
+
+    def add(self, frame: Frame, view: tuple[float, ...], sensor_in_robot: Pose) -> None:
+        place = compose(self._robot_in_track, sensor_in_robot)
+        rows = np.zeros((len(frame.ids), max(row_width(s.model) for s in self.window.sensors)))
+        kernel().window_prepare(
+            self.window.c, frame.sensor, view, doubles(frame.readings), *rows.shape, doubles(rows)
+        )
+        for name, row in zip(frame.ids, rows, strict=True):
+            self._held.append(_Held(frame.time, name, frame, place, row, self._travelled))
+        while len(self._held) > _MOST_HELD or self._held[0].time < frame.time - _MEMORY:
+            self._held.popleft()
+            if self._counters:
+                self._counters.add('unused_while_waiting')
+
+    def locate(self, time: float) -> Located | None:
+        """The pose now, if the readings held leave no doubt of it."""
+        if not self._held or self._held[-1].time <= self._last_attempt - _RETRY:
+            return None
+        names = {held.name for held in self._held}
+        if not self._is_enough(self._held, 0):
+            self.waiting_for = 'a second landmark: one alone leaves a circle of poses'
+            return None
+        if names <= self._tried and time < self._last_attempt + _RETRY:
+            return None
+        self._last_attempt, self._tried = time, names
+        self._attempts += 1
+        found = self._fit(list(self._held))
+        if not found and self._attempts % 2 == 0 and self._held[0].time < time - 2 * _RECENT:
+            # The robot may have been carried since the older readings.
+            recent = [held for held in self._held if held.time >= time - _RECENT]
+            if self._is_enough(recent, 1):
+                return self._fit(recent)
+        return found
+
+    def _is_enough(self, held: 'deque[_Held] | list[_Held]', spare: int) -> bool:
+        if not held:
+            return False
+        models = [self.window.sensors[index].model for index in {h.frame.sensor for h in held}]
+        needed, seen = min(model.least_landmarks for model in models), len({h.name for h in held})
+        if needed == 1 and seen == 1:
+            return len(held) >= _LEAST_OF_ONE or not any(m.has_outliers for m in models)
+        return seen >= needed + spare * (needed > 1)
+
+    def _fit(self, held: list[_Held]) -> Located | None:
+        if len(held) > _MOST_FITTED:
+            older = self._random.permutation(len(held) - _NEWEST_FITTED)
+            newest = held[-_NEWEST_FITTED:]
+            held = [held[k] for k in older[: _MOST_FITTED - _NEWEST_FITTED]] + newest
+        fit = self._registration(held)
+        unknowns, costs, agreements, covariances = fit.search(self._random)
+        poses = unknowns[:, :3]
+        best = int(np.argmin(costs))
+        if not agreements[best] >= _LEAST_AGREEMENT:
+            self.waiting_for = 'sightings that agree with the map: check ids, units and mounting'
+            return None
+        self.waiting_for = 'more landmarks, or motion: several poses fit the readings so far'
+        covariance = covariances[best]
+        reach = np.hypot(*(fit.anchors - poses[best, :2]).T).mean()
+        spread = math.sqrt(covariance[0, 0] + covariance[1, 1]) / max(reach, 1.0)
+        if not all(h.name for h in held):  # a fix is linear in the position, however rough
+            spread = 0.0
+        if not max(spread, math.sqrt(covariance[2, 2])) < _LARGEST_YAW_NOISE:
+            return None
+        offsets = poses - poses[best]
+        offsets[:, 2] = (offsets[:, 2] + math.pi) % math.tau - math.pi
+        information = np.linalg.inv(covariance)
+        elsewhere = np.einsum('ki,ij,kj->k', offsets, information, offsets) > 2 * _LEAD
+        if (elsewhere & (costs < costs[best] + _LEAD)).any():
+            return None
+        x, y, yaw = poses[best].tolist()
+        # Wider than the fit says, since errors of odometry and calibration are shared.
+        innovations = self._innovations(unknowns[best])
+        return Located((x, y, wrap(yaw)), 4 * covariance, float(agreements[best]), innovations)
+
+    def _innovations(self, unknowns: Array) -> list[Innovations]:
+        errors, _, sigmas, _ = (a[0] for a in self._registration(list(self._held)).at(unknowns))
+        inliers = (errors**2).sum(axis=1) < INLIER**2
+        sigmas = np.where(sigmas > 0, sigmas, np.nan)
+        frames = []
+        for frame, group in itertools.groupby(enumerate(self._held), lambda pair: pair[1].frame):
+            rows, ids = zip(*((k, held.name) for k, held in group), strict=True)
+            sensor = self.window.sensors[frame.sensor]
+            own = np.ix_(rows, range(len(sensor.channels)))
+            table = np.column_stack([-errors[own] * sigmas[own], sigmas[own], inliers[list(rows)]])
+            frames.append(
+                Innovations(frame.time, sensor.name, [*ids], sensor.channels, table.tobytes())
+            )
+        return frames
+
+    def _registration(self, held: list[_Held]) -> Registration:
+        """Viewpoints from the present pose, each as uncertain as the way since is long."""
+        rows = np.array([h.row for h in held])
+        places = np.array([between(self._robot_in_track, h.sensor_in_track) for h in held])
+        velocities = (rows[:, c.ROW_VX] + 1j * rows[:, c.ROW_VY]) * np.exp(
+            1j * (places - rows[:, :3])[:, 2]
+        )
+        rows[:, : c.ROW_OMEGA] = np.column_stack([places, velocities.real, velocities.imag])
+        since = self._travelled - np.array([h.travelled for h in held])
+        age, distance, turn, position, heading = since.T
+        known = self.window.calibration_in(self.window.newest)
+        speed_scale, speed_bias, turn_scale, turn_bias, curvature, travel = (
+            known.get(value.name, (0.0, 0.0))[1] for value in self.window.values[:6]
+        )
+        heading += (turn_scale * turn) ** 2 + (turn_bias * age) ** 2 + (curvature * distance) ** 2
+        position += (speed_scale**2 + travel**2 + heading / 3) * distance**2 + (
+            speed_bias * age
+        ) ** 2
+        drifts = np.column_stack([position, heading])
+        return Registration(self.window, [h.frame.sensor for h in held], rows, drifts)

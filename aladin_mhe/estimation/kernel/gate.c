@@ -1,0 +1,148 @@
+/* From a reading to a row of the window: its noise, its weight, and whether it is an outlier. */
+#pragma once
+
+#include "kalman.c"
+
+/* The gate takes the pose to be this much more uncertain, in variance, than the model says. After
+ * a long gap the pose dominates, and a hopeful model would lock good readings out. */
+static const double GATE_CAUTION = 4;
+static const double LONE_GATE = 3.5;      /* sigmas, for a channel that can fail alone */
+static const double LEAST_INTERVAL = 0.01; /* s */
+
+static int sum(const int *counts, int from, int to) {
+    int total = 0;
+    for (int k = from; k < to; k++) total += counts[k];
+    return total;
+}
+
+static int reading_width(const Sensor *s) { return 1 + 2 * s->channels + s->fields; }
+
+static const double *noise_of(const double *noise, const Sensor *s, int channel) {
+    return noise + s->first_noise + channel * CHANNEL_NOISES;
+}
+
+static double variance_of(const double *model, double stated, double value) {
+    const double growth = model[LEVEL_PER_METRE] * value;
+    return stated > 0 ? stated * stated : model[LEVEL] * model[LEVEL] + growth * growth;
+}
+
+/* What a reading adds, `interval` after the last of its landmark, beside one that stands alone.
+ * An error that correlates by r = exp(-interval / time) weighs as much in a long average as white
+ * noise of (1 + r) / (1 - r) times its variance. */
+static double novelty(const double *model, double interval) {
+    if (!(model[CORRELATION_TIME] > 0)) return 1;
+    const double fresh = tanh(fmax(interval, LEAST_INTERVAL) / (2 * model[CORRELATION_TIME]));
+    return 1 / (1 - model[LASTING_SHARE] + model[LASTING_SHARE] / fresh);
+}
+
+/* Writes the row for `reading`, taken as one of the landmark `index`, and linearises it. */
+static void prepare(const Window *w, const Sensor *s, const double *pose, const double *before,
+                    const double *view, const double *reading, int index, double *row,
+                    Linearisation *l) {
+    const double *landmark = w->landmarks + LANDMARK_WIDTH * index;
+    const double *measured = reading + 1, *stated = measured + s->channels;
+    clear(row, s->width);
+    copy(row, view, VIEW_Z);
+    row[ROW_LANDMARK_X] = landmark[LANDMARK_X], row[ROW_LANDMARK_Y] = landmark[LANDMARK_Y];
+    if (isfinite(landmark[LANDMARK_Z])) row[ROW_LANDMARK_HEIGHT] = landmark[LANDMARK_Z] - view[VIEW_Z];
+    row[ROW_LANDMARK_YAW] = landmark[LANDMARK_YAW];
+    row[ROW_LANDMARK] = index, row[ROW_TIME] = view[VIEW_TIME];
+    copy(row + ROW_VALUES + s->channels, stated + s->channels, s->fields);
+    for (int c = 0; c < s->channels; c++)
+        if (isfinite(measured[c]))
+            row[ROW_VALUES + c] = measured[c], channel_noise(s, row, c)[PRECISION] = 1;
+    linearise_at(w, s, pose, before, row, l);
+    if (isnan(row[ROW_LANDMARK_YAW])) row[ROW_LANDMARK_YAW] = 0;
+
+    for (int c = 0; c < s->channels; c++) {
+        double *noise = channel_noise(s, row, c);
+        const double *model = noise_of(w->noise, s, c), *slope = slope_of(l, c);
+        /* A channel that needs a yaw which the map lacks comes out as NaN. */
+        if (!isfinite(l->out[c]) || !all_finite(slope, l->size)) noise[PRECISION] = 0;
+        if (noise[PRECISION] == 0) continue;
+        noise[STATED] = stated[c] >= 1e-6 && stated[c] <= 1e6 ? stated[c] : 0;
+        const double of_map = landmark[LANDMARK_VAR_X] * slope[0] * slope[0] +
+                              2 * landmark[LANDMARK_COV_XY] * slope[0] * slope[1] +
+                              landmark[LANDMARK_VAR_Y] * slope[1] * slope[1];
+        noise[PRECISION] = 1 / sqrt(variance_of(model, noise[STATED], measured[c]) + of_map);
+        noise[WEIGHT] = landmark[LANDMARK_WEIGHT] *
+                        novelty(model, fabs(view[VIEW_TIME] - s->last_seen[index]));
+    }
+}
+
+/* e^T S^-1 e, by Gaussian elimination. Spoils both. */
+static double mahalanobis(int n, double *e, double S[][MOST_CHANNELS]) {
+    double distance = 0;
+    for (int i = 0; i < n; i++) {
+        distance += e[i] * e[i] / S[i][i];
+        for (int j = i + 1; j < n; j++) {
+            const double factor = S[j][i] / S[i][i];
+            e[j] -= factor * e[i];
+            for (int k = i + 1; k <= j; k++) S[j][k] -= factor * S[k][i];
+        }
+    }
+    return distance;
+}
+
+static double sharpest(const Window *w, const Sensor *s) {
+    return s->has_outliers ? 1 / (w->loss_width * w->loss_width) : 1e-18;
+}
+
+/* Gates one row. Its loss starts as wide as its innovation is expected to be, and narrows with
+ * each step: a narrow loss would take the first reading after a gap for an outlier. */
+static int judge(const Window *w, const Sensor *s, const Linearisation *l, double *row,
+                 double *verdict) {
+    double cross[w->newest->size], e[MOST_CHANNELS], S[MOST_CHANNELS][MOST_CHANNELS];
+    int used[MOST_CHANNELS], n = 0, outcome = ACCEPTED;
+    for (int c = 0; c < s->channels; c++) {
+        double *noise = channel_noise(s, row, c);
+        verdict[c] = verdict[s->channels + c] = NAN;
+        if (noise[PRECISION] == 0) continue;
+        project(w->newest, l->size, l->index, l->z, slope_of(l, c), cross);
+        const double own = 1 / (noise[PRECISION] * noise[PRECISION]);
+        const double of_pose = fmax(gather(l->size, l->index, slope_of(l, c), cross), 0);
+        verdict[c] = -l->out[c], verdict[s->channels + c] = sqrt(own + of_pose);
+        noise[SHARPNESS] = sharpest(w, s) * own / (own + of_pose);
+        e[n] = l->out[c], S[n][n] = own + GATE_CAUTION * of_pose;
+        if (s->fails_alone[c] && e[n] * e[n] > LONE_GATE * LONE_GATE * (own + of_pose)) {
+            noise[PRECISION] = 0, outcome = PARTLY_ACCEPTED;
+            continue;
+        }
+        for (int k = 0; k < n; k++)
+            S[n][k] = GATE_CAUTION * gather(l->size, l->index, slope_of(l, used[k]), cross);
+        used[n++] = c;
+    }
+    const int passes = n && (!s->has_outliers || mahalanobis(n, e, S) <= w->gate * w->gate);
+    verdict[2 * s->channels] = passes ? outcome : REJECTED;
+    return passes;
+}
+
+/* Adds to `stage` those of a frame's readings that pass the gate; there must be room for all.
+ * Returns how many passed whole. */
+int window_admit(const Window *w, int stage, int sensor, const double *view, const double *readings,
+                 int count, double *verdicts) {
+    Sensor *s = w->sensors[sensor];
+    const double *before = w->poses + POSE * stage;
+    const int later = sum(s->counts, stage + 1, w->horizon), width = s->width;
+    double *gap = s->rows + (s->stored - later) * width;
+    copy(gap + count * width, gap, later * width);
+    int accepted = 0, whole = 0;
+    for (int k = 0; k < count; k++, readings += reading_width(s), verdicts += 2 * s->channels + 1) {
+        double *row = gap + accepted * width;
+        const int index = (int)readings[0];
+        Linearisation l;
+        prepare(w, s, before + POSE, before, view, readings, index, row, &l);
+        if (!judge(w, s, &l, row, verdicts)) continue;
+        accepted++, whole += verdicts[2 * s->channels] == ACCEPTED;
+        s->last_seen[index] = view[VIEW_TIME];
+        if (s->size > POSE + s->calibrations && stage == w->horizon - 1) {
+            /* It measures the motion, so it belongs to the prediction that others are held to. */
+            absorb(w->newest, s, row, &l);
+            copy(w->poses + POSE * w->horizon, w->newest->mean, POSE);
+        }
+    }
+    copy(gap + accepted * width, gap + count * width, later * width);
+    s->counts[stage] += accepted;
+    s->stored += accepted;
+    return whole;
+}

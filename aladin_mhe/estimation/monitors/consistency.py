@@ -1,0 +1,128 @@
+"""Decides from the gate's verdicts whether the pose itself is wrong, rather than some readings."""
+
+from collections import Counter
+
+from aladin_mhe.counters import Counters
+from aladin_mhe.estimation.native import c
+
+_PACE = 0.15  # how fast the running share of rejections follows each reading
+_ONSET, _OVER = 0.4, 0.1
+_LEAST_SHARE = 0.35  # rejected since the onset; less is taken for outliers
+_LOST_SHARE = 0.7
+_LEAST_READINGS = 6
+_LEAST_SECONDS = 0.45
+_REVIEW = 20  # readings
+_STREAK = 6  # rejections in a row of one landmark
+_LATELY = 2.0  # s
+_MOST_CREDIT, _MOST_DEBT = 100, 10  # readings
+
+
+class ConsistencyMonitor:
+    """Readings are told apart by source: their landmark, or their sensor if they name none."""
+
+    def __init__(self, counters: Counters) -> None:
+        self.since: float | None = None
+        """When rejections became frequent, if they are."""
+        self.is_serious = False
+        """Whether a search for a better pose is called for."""
+        self.is_lost = False
+        self.fitted: dict[str, float] = {}
+        """When each source last passed the gate."""
+        self.streaks: dict[str, int] = {}
+        """Rejections since then, where there are any."""
+        self.rejected: dict[str, float] = {}
+        """When each source was last rejected."""
+        self._counters = counters
+        self._running = 0.0
+        self._seen: Counter[str] = Counter()
+        self._misses: Counter[str] = Counter()
+        self._contradicting = ''
+        self._whole = 0  # readings that were accepted whole, less those accepted in part
+        counters.clear_alarm('sightings_rejected')
+
+    @property
+    def share(self) -> float:
+        """Of the readings since the onset, those that were rejected."""
+        return self._misses.total() / max(self._seen.total(), 1)
+
+    def observe(self, time: float, sources: list[str], verdicts: list[float] | None) -> None:
+        """Take in a frame. `verdicts` is None if all of it was accepted."""
+        if verdicts is None and self.since is None and not self.streaks:
+            self._whole = min(self._whole + len(sources), _MOST_CREDIT)
+            self._running *= (1 - _PACE) ** len(sources)
+            self.fitted.update(dict.fromkeys(sources, time))
+            return
+        for source, verdict in zip(sources, verdicts or [c.ACCEPTED] * len(sources), strict=True):
+            passed = self._passes(time, source, verdict)
+            self._running += _PACE * ((not passed) - self._running)
+            if self.since is None and self._running >= _ONSET:
+                self.since = time
+                self._seen.clear()
+                self._misses.clear()
+            self._seen[source] += 1
+            if passed:
+                self.fitted[source] = time
+                self.streaks.pop(source, None)
+            else:
+                self._misses[source] += 1
+                self.rejected[source] = time
+                self.streaks[source] = streak = self.streaks.get(source, 0) + 1
+                if streak >= _STREAK:
+                    self._contradicting = source
+        self._assess(time)
+        self._report(time)
+
+    def support(self, time: float, suspect: str, within: float = _LATELY) -> int:
+        """How many other sources have fitted of late, and still do."""
+        return sum(
+            when >= time - within and name != suspect and self.streaks.get(name, 0) < 3
+            for name, when in self.fitted.items()
+        )
+
+    def has_missed(self, sources: list[str], since: float) -> bool:
+        """Whether one of `sources` has not fitted since then."""
+        return any(self.fitted.get(name, since) <= since for name in sources)
+
+    def _passes(self, time: float, source: str, verdict: float) -> bool:
+        """A tag's yaw may flip now and then. If most fail, the pose rests on a flipped one."""
+        if verdict != c.PARTLY_ACCEPTED:
+            self._whole = min(self._whole + bool(verdict), _MOST_CREDIT)
+            return bool(verdict)
+        self._whole = max(self._whole - 1, -_MOST_DEBT)
+        if self._whole > -_MOST_DEBT / 2:
+            return True
+        self._counters.add('yaw_rejected', f'the yaw of {source!r} keeps being rejected')
+        return self.support(time, source) > 0
+
+    def _assess(self, time: float) -> None:
+        if self.since is None:
+            return
+        seen, share = self._seen.total(), self.share
+        if self._running < _OVER or (seen >= _REVIEW and share < _LEAST_SHARE):
+            self.since, self.is_serious, self.is_lost = None, False, False
+            return
+        # One misplaced landmark is not enough, unless nothing else speaks for the pose.
+        disputed = sum(n > 1 and 2 * n > self._seen[name] for name, n in self._misses.items())
+        self.is_serious = (
+            time - self.since >= _LEAST_SECONDS
+            and seen >= _LEAST_READINGS
+            and share >= _LEAST_SHARE
+            and (disputed >= 2 or not self.support(time, '', time - self.since))
+        )
+        mostly = min(share, self._running) >= _LOST_SHARE
+        self.is_lost = self.is_serious and (self.is_lost or mostly)
+
+    def _report(self, time: float) -> None:
+        suspect = self._contradicting
+        if suspect not in self.streaks or self.support(time, suspect) >= 2:
+            self._contradicting = ''
+        if self.is_lost:
+            detail = 'nearly all sightings contradict the pose'
+        elif self.is_serious and self.share > 0.5 and self._seen.total() >= _REVIEW:
+            detail = 'most sightings contradict the pose'
+        elif self._contradicting:
+            detail = f'{suspect!r} contradicts the pose, and too little else confirms it'
+        else:
+            self._counters.clear_alarm('sightings_rejected')
+            return
+        self._counters.raise_alarm('sightings_rejected', detail)

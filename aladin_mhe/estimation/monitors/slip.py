@@ -1,0 +1,56 @@
+"""Notices wheels that slip: solves then keep correcting the prediction in one direction."""
+
+import math
+from typing import Any
+
+from aladin_mhe.counters import Counters
+
+_MEMORY = 1.0  # s
+_HOLD = 2.0  # s
+_ONSET, _ONGOING = 5.0, 2.5  # sigmas
+_LEAST = 0.1, 0.1  # m and rad; a sensor's bias moves the pose by as much
+_LASTING = 20.0  # s
+
+
+class SlipMonitor:
+    def __init__(self, period: float, counters: Counters) -> None:
+        self.steps_left = 0
+        """For which odometry is still to be distrusted."""
+        self._keep, self._counters = math.exp(-period / _MEMORY), counters
+        self._hold, self._lasting = math.ceil(_HOLD / period), math.ceil(_LASTING / period)
+        self._forward = self._yaw = self._forward_variance = self._yaw_variance = 0.0
+        self._steps = 0  # of slip without a break
+
+    def begins(self, correction: Any, is_new_view: bool) -> bool:
+        """Take in a solve's correction, forward and in yaw, and their expected variances.
+
+        A landmark that comes into view brings its own bias, so that correction is no evidence.
+        """
+        keep = self._keep
+        forward, yaw, forward_variance, yaw_variance = correction[0:4]
+        if is_new_view:
+            forward = yaw = 0.0
+        self._forward = forward = keep * self._forward + forward
+        self._yaw = yaw = keep * self._yaw + yaw
+        self._forward_variance = keep * keep * self._forward_variance + max(forward_variance, 0.0)
+        self._yaw_variance = keep * keep * self._yaw_variance + max(yaw_variance, 0.0)
+        was_slipping = self.steps_left > 0
+        limit, share = (_ONGOING**2, 0.01) if was_slipping else (_ONSET**2, 1.0)
+        if (
+            forward * forward > limit * self._forward_variance + share * _LEAST[0] ** 2
+            or yaw * yaw > limit * self._yaw_variance + share * _LEAST[1] ** 2
+        ):
+            self.steps_left = self._hold
+        elif not was_slipping:
+            return False
+        else:
+            self.steps_left -= 1
+        self._steps = self._steps + 1 if self.steps_left else 0
+        if self._steps > self._lasting:
+            detail = 'odometry keeps disagreeing: stuck, or a wrong sign or sensor yaw?'
+            self._counters.raise_alarm('lasting_slip', detail)
+        else:
+            self._counters.clear_alarm('lasting_slip')
+        if not was_slipping:
+            self._counters.add('slip', 'the robot is not moving as its odometry says')
+        return not was_slipping

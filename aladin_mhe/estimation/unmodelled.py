@@ -1,0 +1,44 @@
+"""Errors that no innovation shows, and that the covariance given out must cover all the same."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from aladin_mhe.estimation.records import Innovations
+from aladin_mhe.estimation.window import Window
+from aladin_mhe.landmarks import LandmarkMap
+
+_WHEN_LOST = 1.0, 0.25  # m^2 and rad^2, at the least
+_IN_VIEW = 2.0  # s
+_USUAL_NOISE = 0.05  # m: landmarks that are known better than this count alike
+
+
+class UnmodelledError:
+    def __init__(self, landmarks: LandmarkMap) -> None:
+        self.of_map = np.zeros((3, 3))
+        """What the landmarks in view are off by. Seeing them again does not average that out."""
+        self.when_lost = np.diag([_WHEN_LOST[0], *_WHEN_LOST])
+        self._landmarks = landmarks
+
+    def note_rejections(self, frame: Innovations, window: Window) -> None:
+        """A lost pose is off by at least as much as the readings say."""
+        model = next(sensor.model for sensor in window.sensors if sensor.name == frame.sensor)
+        squares = np.nan_to_num(frame.table()[:, : len(model.channels)] ** 2).max(axis=0).tolist()
+        pairs = list(zip(model.channels, squares, strict=True))
+        position = _WHEN_LOST[0] + sum(square for channel, square in pairs if channel.unit == 'm')
+        yaw = _WHEN_LOST[1] + max((square for c, square in pairs if c.is_angle), default=0.0)
+        self.when_lost = np.diag([position, position, yaw])
+
+    def review(self, fitted: Mapping[str, float], time: float, window: Window) -> None:
+        known = self._landmarks.covariances
+        seen = [n for n, when in fitted.items() if when > time - _IN_VIEW] if known else []
+        if not (seen := [name for name in seen if name in self._landmarks]):
+            return
+        rows = np.array([known.get(name, (0.0, 0.0, 0.0)) for name in seen])
+        weights = 1 / (rows[:, 0] + rows[:, 2] + _USUAL_NOISE**2)
+        var_x, cov_xy, var_y = weights @ rows / weights.sum()
+        here = window.newest.pose[:2]
+        reach = max(1.0, *(math.dist(here, self._landmarks[name][:2]) for name in seen))
+        yaw = (var_x + var_y) / (2 * reach**2)
+        self.of_map = np.array([[var_x, cov_xy, 0], [cov_xy, var_y, 0], [0, 0, yaw]])

@@ -1,0 +1,26 @@
+"""Sensors that give their own position or pose in the map frame."""
+
+from typing import Any
+
+from aladin_mhe.models.base import Channel, SensorModel
+from aladin_mhe.models.symbolic import rotate
+
+
+class Fix(SensorModel):
+    """A position, and perhaps a yaw.
+
+    The noises of `x` and `y` are along the principal axes of the covariance, which are turned by
+    `axis` from those of the map.
+    """
+
+    channels = (
+        Channel('x', 'm', 0.5),
+        Channel('y', 'm', 0.5),
+        Channel('yaw', 'rad', 0.1, is_angle=True, fails_alone=True),
+    )
+    fields = ('axis',)
+    least_landmarks = 0
+
+    def residual(self, sensor: Any, landmark: Any, measured: Any, calibration: Any) -> list[Any]:
+        along, across = rotate(sensor.x - measured.x, sensor.y - measured.y, -measured.axis)
+        return [along, across, sensor.yaw - measured.yaw]

@@ -1,0 +1,41 @@
+/* What the generated code of a model and the estimator's kernel agree on.
+ * cffi reads this file: keep to declarations. */
+#pragma once
+
+/* A stage's motion: the fields of `Motion`, then the deviations of its error. */
+enum { MOTION_NOISE = 7, MOTION_WIDTH = 10 };
+
+/* A reading starts with where the sensor was and what it saw. Then come the model's channels and
+ * fields, and last, for each channel in turn, PER_CHANNEL numbers. */
+enum {
+    ROW_X, /* the sensor, in the frame of the state that the reading is tied to */
+    ROW_Y,
+    ROW_YAW,
+    ROW_VX, /* its velocity there, which is how a delay moves it */
+    ROW_VY,
+    ROW_OMEGA,
+    ROW_DELAY, /* the delay that was taken to place it */
+    ROW_LANDMARK_X,
+    ROW_LANDMARK_Y,
+    ROW_LANDMARK_HEIGHT,
+    ROW_LANDMARK_YAW,
+    ROW_LANDMARK, /* its index */
+    ROW_TIME,
+    ROW_VALUES
+};
+enum {
+    PRECISION, /* 1 / sigma, or 0 if the channel was not measured */
+    WEIGHT,    /* below 1 where the error repeats that of earlier readings */
+    SHARPNESS, /* 1 / width^2 of the robust loss */
+    STATED,    /* the sigma that the message gave, or 0 */
+    PER_CHANNEL
+};
+
+typedef void Generated(int, const double *, const double *, int, double *);
+
+/* Each writes a value, then its Jacobian row by row. */
+Generated propagate; /* the next pose, by pose, noise and odometry calibration */
+Generated linearise; /* a residual, by pose, sensor calibration and perhaps the pose before */
+
+Generated term_0, term_1, term_2, term_3, term_4; /* by the modes of aladin.h */
+extern const int term_layout[];
