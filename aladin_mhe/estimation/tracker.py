@@ -165,7 +165,7 @@ class Tracker:
         self.timeline.shift(seconds)
         self.readings.clear()
         self.window.forget_readings()
-        self._consistency = ConsistencyMonitor(self._counters)
+        self._consistency.shift(seconds)
         self._next_review, self._before_gap = -math.inf, None
         self.localiser = self._new_localiser() if self.status == 'waiting' else None
         self.restart()
@@ -225,7 +225,7 @@ class Tracker:
         """Odometry poses are back, and tell the whole way since `start` in one step.
 
         Sightings may have told the same way meanwhile, so adding that step would count it twice.
-        The better of the two accounts stands.
+        Odometry's account stands, unless theirs is clearly better.
         """
         window, seconds, period = self.window, end.time - start.time, self.settings.period
         bridge = motion.plain_stage(increment(start.track, end.track), seconds, end.sample)
@@ -233,8 +233,9 @@ class Tracker:
             motion.allow_for_gap(bridge, start.twist, 0.0, seconds)
         last = motion.plain_stage(ORIGIN, period, end.sample)
         motion.allow_for_gap(last, start.twist, 0.0, 2 * period)
-        accounts = window.predict(belief, bridge), window.predict(window.newest.copy(), last)
-        window.newest.take(min(accounts, key=lambda b: float(b.covariance[:2, :2].trace())))
+        by_odometry = window.predict(belief, bridge).covariance[:2, :2].trace()
+        if not window.predict(window.newest, last).covariance[:2, :2].trace() < by_odometry / 4:
+            window.newest.take(belief)
         self._before_gap = None
         self.localiser = self.localiser and self._new_localiser()
         self.restart()
@@ -274,9 +275,12 @@ class Tracker:
             sensor, count = window.sensors[frame.sensor], len(frame.ids)
             whole, numbers = window.admit(age, frame.sensor, view, frame.readings, count)
             own = Innovations(frame.time, sensor.name, frame.ids, sensor.channels, numbers)
-            sources = frame.ids if sensor.model.least_landmarks else [sensor.name] * count
+            needed = sensor.model.least_landmarks
+            sources = frame.ids if needed else [sensor.name] * count
             is_new_view = is_new_view or monitor.has_missed(sources, time - _NEW_VIEW)
-            monitor.observe(time, sources, own.table()[:, -1].tolist() if whole < count else None)
+            monitor.observe(
+                time, sources, own.table()[:, -1].tolist() if whole < count else None, needed
+            )
             if whole < count or self._surveyor.moved:
                 own = self._review_frame(own, age, view, whole < count)
             innovations.append(own)
@@ -284,6 +288,9 @@ class Tracker:
             self._doubt(placed, time, not was_doubted, monitor.is_lost and not was_lost)
         else:
             self.localiser = None
+            if was_lost and monitor.is_unconfirmed:  # it may have slid around its one landmark
+                window.newest.covariance[:3, :3] += self._unmodelled.when_lost
+                self.restart()
         return is_new_view
 
     def _review_frame(

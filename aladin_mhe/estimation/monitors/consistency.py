@@ -8,7 +8,7 @@ from aladin_mhe.estimation.native import c
 _PACE = 0.15  # how fast the running share of rejections follows each reading
 _ONSET, _OVER = 0.4, 0.1
 _LEAST_SHARE = 0.35  # rejected since the onset; less is taken for outliers
-_LOST_SHARE = 0.7
+_MOST, _LOST_SHARE = 0.55, 0.7
 _LEAST_READINGS = 6
 _LEAST_SECONDS = 0.45
 _REVIEW = 20  # readings
@@ -26,6 +26,8 @@ class ConsistencyMonitor:
         self.is_serious = False
         """Whether a search for a better pose is called for."""
         self.is_lost = False
+        self.is_unconfirmed = False
+        """Whether it was lost, and too few landmarks have fitted since to pin the pose down."""
         self.fitted: dict[str, float] = {}
         """When each source last passed the gate."""
         self.streaks: dict[str, int] = {}
@@ -45,9 +47,14 @@ class ConsistencyMonitor:
         """Of the readings since the onset, those that were rejected."""
         return self._misses.total() / max(self._seen.total(), 1)
 
-    def observe(self, time: float, sources: list[str], verdicts: list[float] | None) -> None:
-        """Take in a frame. `verdicts` is None if all of it was accepted."""
-        if verdicts is None and self.since is None and not self.streaks:
+    def observe(
+        self, time: float, sources: list[str], verdicts: list[float] | None, needed: int
+    ) -> None:
+        """Take in a frame. `verdicts` is None if all of it was accepted.
+
+        `needed` is how many landmarks its sensor must see to find the pose.
+        """
+        if verdicts is None and self.since is None and not (self.streaks or self.is_unconfirmed):
             self._whole = min(self._whole + len(sources), _MOST_CREDIT)
             self._running *= (1 - _PACE) ** len(sources)
             self.fitted.update(dict.fromkeys(sources, time))
@@ -70,6 +77,8 @@ class ConsistencyMonitor:
                 if streak >= _STREAK:
                     self._contradicting = source
         self._assess(time)
+        if self.is_lost or self.is_unconfirmed:
+            self.is_unconfirmed = self.is_lost or self.support(time, '') < needed
         self._report(time)
 
     def support(self, time: float, suspect: str, within: float = _LATELY) -> int:
@@ -78,6 +87,12 @@ class ConsistencyMonitor:
             when >= time - within and name != suspect and self.streaks.get(name, 0) < 3
             for name, when in self.fitted.items()
         )
+
+    def shift(self, seconds: float) -> None:
+        """Follow a step of the clock."""
+        self.since = None if self.since is None else self.since + seconds
+        for times in (self.fitted, self.rejected):
+            times.update({name: time + seconds for name, time in times.items()})
 
     def has_missed(self, sources: list[str], since: float) -> bool:
         """Whether one of `sources` has not fitted since then."""
@@ -118,10 +133,12 @@ class ConsistencyMonitor:
             self._contradicting = ''
         if self.is_lost:
             detail = 'nearly all sightings contradict the pose'
-        elif self.is_serious and self.share > 0.5 and self._seen.total() >= _REVIEW:
+        elif self.is_serious and self.share > _MOST and self._seen.total() >= 2 * _REVIEW:
             detail = 'most sightings contradict the pose'
         elif self._contradicting:
             detail = f'{suspect!r} contradicts the pose, and too little else confirms it'
+        elif self.is_unconfirmed:
+            detail = 'the pose was lost, and one landmark alone cannot confirm it'
         else:
             self._counters.clear_alarm('sightings_rejected')
             return

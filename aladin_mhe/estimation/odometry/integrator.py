@@ -22,6 +22,7 @@ _STILL: Twist = (0.0, 0.0, 0.0)
 _SHORTEST_INTERVAL = 0.02  # s: messages stamped in bursts would otherwise imply any speed
 _STEADY_INTERVAL = 1e-3  # s: over less than this, a difference of poses gives no velocity
 _LONGEST_STALL = 0.5  # s for which a driver may repeat its pose while the robot moves
+_MOVING = 0.08  # m/s or rad/s
 _NEAR_ORIGIN = 0.1  # m and rad
 _RECURRING = 3  # jumps, each within a second of the last, are how this odometry behaves
 _OUTLANDISH = 3.0  # m/s or rad/s from one message to the next
@@ -37,7 +38,6 @@ class Integrator:
         self._last = Message(-math.inf, None, None, 0.0, 0.0)
         """The last message that was believed."""
         self._suspect: Message | None = None
-        self._moved = -math.inf  # when the pose last changed
         self._jumps = 0, -math.inf  # how many in a row, and when the last was
 
     def add(self, message: Message) -> None:
@@ -57,6 +57,10 @@ class Integrator:
         elif message.pose_noise > max(_GIVEN_UP, 10 * self._last.pose_noise or math.inf):
             detail = f'odometry says that its pose is uncertain by {message.pose_noise:.3g} m'
             self._counters.raise_alarm('odometry_given_up', detail)
+        elif self._is_stale(message):
+            if elapsed > _LONGEST_STALL:
+                detail = 'the pose in the odometry stands still while its twist says otherwise'
+                self._counters.raise_alarm('odometry_inconsistent', detail)
         else:
             self._counters.clear_alarm('odometry_given_up')
             if self._suspect:
@@ -81,7 +85,12 @@ class Integrator:
             self._suspect = None
         self.track.shift(seconds)
         self._last = self._last._replace(time=self._last.time + seconds)
-        self._moved += seconds
+
+    def _is_stale(self, message: Message) -> bool:
+        """Some drivers send their pose more often than they update it."""
+        if not (message.pose and message.twist and message.pose == self._last.pose):
+            return False
+        return math.hypot(*message.twist) > _MOVING + 5 * max(message.v_noise, message.omega_noise)
 
     def _judge(self, message: Message) -> None:
         last, elapsed = self.track.samples[-1], message.time - self.track.stamps[-1]
@@ -127,9 +136,7 @@ class Integrator:
             return False
         if len(self.track.samples) == 1 and message.twist is None:
             return True  # no velocity is known yet
-        stalled = min(max(start.time - self._moved, 0.0), _LONGEST_STALL)
-        span = max(elapsed + stalled, self.track.interval)
-        excess = self._steps.excess(step, span, twist, message)
+        excess = self._steps.excess(step, max(elapsed, self.track.interval), twist, message)
         return self._steps.allows(excess, reach or elapsed, message)
 
     def _is_real(self, suspect: Message, message: Message, span: float, later: float) -> bool:
@@ -208,8 +215,6 @@ class Integrator:
         position = v_noise * v_noise * elapsed + position_doubt
         yaw = omega_noise * omega_noise * elapsed + yaw_doubt
         self.track.append(Sample(time, pose, twist, position, yaw, odom_in_track))
-        if message.pose != self._last.pose:
-            self._moved = time
         self._last = message
 
     def _note_jump(self, message: Message, twist: Twist, span: float) -> None:
