@@ -11,6 +11,7 @@ from aladin_mhe.models.registry import sensor_model
 from aladin_mhe.settings.declare import Declaration, check_fields, declared, setting
 from aladin_mhe.settings.estimator import noise, prior, switch
 from aladin_mhe.settings.inputs import SensorInputSettings
+from aladin_mhe.settings.scans import ScanSettings
 
 GYRO, FIX = 'imu', 'fix'
 BUILT_IN_SENSORS = {GYRO: 'gyro', FIX: 'fix'}
@@ -43,7 +44,7 @@ class SensorModelSettings:
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class SensorSettings(SensorInputSettings, SensorModelSettings):
+class SensorSettings(ScanSettings, SensorInputSettings, SensorModelSettings):
     """The settings of one sensor. As keys they follow its name: `sensor.range_noise`."""
 
     of_model: Mapping[str, Any] = dataclasses.field(default_factory=dict)
