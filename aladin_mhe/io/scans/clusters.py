@@ -21,10 +21,9 @@ class Clusters:
         starts[0] |= not sweep.circle or not starts.any()
         if seam := int(starts.argmax()):  # these returns belong to the last cluster
             places[:seam] += sweep.circle
-            beams, ranges, places, starts = (
-                np.concatenate([values[seam:], values[:seam]])
-                for values in (beams, ranges, places, starts)
-            )
+            order = np.roll(np.arange(len(beams)), -seam)
+            beams, ranges = beams[order], ranges[order]
+            places, starts = places[order], starts[order]
         self.beams, self.ranges = beams, ranges
         self.places = places
         """The beam of each return, counted on past the seam of a full circle."""

@@ -63,7 +63,7 @@ def detect(scan: Any, settings: ScanSettings) -> list[Detection]:
         # At the limit of range, a wall shows only as a short piece.
         found = _are_poles(clusters, outlines, fit, settings) & (fit.distances < sweep.reach - jump)
     bearings = (sweep.first_angle + sweep.step * outlines.centre + math.pi) % math.tau - math.pi
-    offsets = clusters.mean(sweep.beam_time * clusters.beams)
+    offsets = sweep.beam_time * clusters.mean(clusters.beams.astype(float))
     found &= fit.distances > radius
     return list(map(Detection, *(v[found].tolist() for v in (fit.distances, bearings, offsets))))
 
