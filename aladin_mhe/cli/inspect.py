@@ -5,10 +5,12 @@ import json
 from collections import Counter
 from pathlib import Path
 
-from aladin_mhe.io.csv_log import MAX_LOG_FILE_BYTES, is_csv_folder
+from aladin_mhe.io.csv_folder.rows import MAX_LOG_FILE_BYTES
+from aladin_mhe.io.csv_log import is_csv_folder
 from aladin_mhe.io.table import read_table
 
-_CSV_KEYS = {'odometry': 'time', 'observations': 'time', 'landmarks': 'x', 'ground_truth': 'time'}
+_CSV_KEYS = dict.fromkeys(['odometry', 'observations', 'imu', 'fixes', 'ground_truth'], 'time')
+_CSV_KEYS['landmarks'] = 'x'
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

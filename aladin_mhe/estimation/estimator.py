@@ -50,6 +50,7 @@ class Estimator:
             self.settings = settings.updated({'initial_pose': initial_pose})
         self.counters = Counters()
         self._transport = transport
+        self._expected: list[str] = []
         self.reset()
 
     @property
@@ -80,6 +81,12 @@ class Estimator:
     def learnt(self) -> dict[str, tuple[float, float]]:
         """The noise settings that the run has shown, each with its relative uncertainty."""
         return self._tracker.learner.values() if self._tracker.learner else {}
+
+    def expect(self, sensor: str) -> None:
+        """Set up the built-in sensor `imu` or `fix` now, and not at its first reading."""
+        if sensor in self.settings.built_in and sensor not in self._expected:
+            self._expected.append(sensor)
+            self._tracker.sensor_index(sensor)
 
     def add_odometry(
         self,
@@ -275,6 +282,8 @@ class Estimator:
     def _new_tracker(self) -> Tracker:
         self.counters.alarms.clear()
         self._tracker = Tracker(self.landmarks, self.settings, self.counters, self._transport)
+        for sensor in self._expected:
+            self._tracker.sensor_index(sensor)
         if self.settings.initial_pose:
             self.set_pose(self.settings.initial_pose)
         return self._tracker

@@ -19,17 +19,14 @@ UNITS = {
     'time': _TIME,
     'v': _per_second(_LENGTH),
     'omega': _per_second(_ANGLE),
-    **dict.fromkeys(['x', 'y', 'z', 'range', 'range_noise'], _LENGTH),
-    **dict.fromkeys(['yaw', 'bearing', 'bearing_noise'], _ANGLE),
+    **dict.fromkeys(['x', 'y', 'z', 'range', 'range_noise', 'position_noise'], _LENGTH),
+    **dict.fromkeys(['yaw', 'yaw_noise', 'bearing', 'bearing_noise'], _ANGLE),
 }
-_OTHER_NAMES = {
-    't': 'time',
-    'stamp': 'time',
-    'timestamp': 'time',
-    'landmark_id': 'id',
-    'theta': 'yaw',
-    'heading': 'yaw',
-}
+TEXT_COLUMNS = ('id', 'class', 'sensor')
+
+OTHER_NAMES = {'t': 'time', 'stamp': 'time', 'timestamp': 'time', 'landmark_id': 'id'}
+# Beside an id these could as well be a bearing, or the robot's own heading.
+_OTHER_NAMES_OF_POSES = OTHER_NAMES | {'theta': 'yaw', 'heading': 'yaw'}
 # These are read only where no column has the name itself, as a file may have both.
 _CUSTOMARY_NAMES = {
     'time': 'ts time_stamp sec secs seconds',
@@ -42,6 +39,10 @@ _CUSTOMARY_NAMES = {
     'bearing': 'azimuth angle phi theta bearings',
     'range_noise': 'range_std range_sigma sigma_range distance_std',
     'bearing_noise': 'bearing_std bearing_sigma sigma_bearing',
+    'position_noise': 'std sigma position_std position_sigma',
+    'yaw_noise': 'yaw_std yaw_sigma sigma_yaw',
+    'var_x': 'varx',
+    'var_y': 'vary',
     'x': 'pos_x position_x position.x x_pos',
     'y': 'pos_y position_y position.y y_pos',
 }
@@ -53,7 +54,7 @@ class Heading(NamedTuple):
     unit: str = ''
 
 
-def parse_heading(text: str, other_names: Mapping[str, str] = _OTHER_NAMES) -> Heading:
+def parse_heading(text: str, other_names: Mapping[str, str] = _OTHER_NAMES_OF_POSES) -> Heading:
     """Read `Bearing (deg)`, `bearing [deg]` and `bearing_deg` alike."""
     words = re.sub(r'[\s-]+', '_', text.strip('#%\ufeff\u200b\xa0 \t').lower())
     if bracketed := _BRACKETED_UNIT.fullmatch(words):
@@ -67,7 +68,9 @@ def parse_heading(text: str, other_names: Mapping[str, str] = _OTHER_NAMES) -> H
 
 def match_columns(cells: Sequence[str], wanted: Sequence[str]) -> dict[int, Heading]:
     """The wanted columns of a header row, by position. A name that is there twice comes twice."""
-    headings = enumerate(map(parse_heading, cells))
+    usual = OTHER_NAMES if 'id' in wanted else _OTHER_NAMES_OF_POSES
+    spellings = {**usual, **{name.lower(): name for name in wanted}}
+    headings = enumerate(parse_heading(cell, spellings) for cell in cells)
     found = {index: heading for index, heading in headings if heading.name in wanted}
     names = {heading.name for heading in found.values()}
     for name in wanted:
@@ -84,6 +87,8 @@ def match_columns(cells: Sequence[str], wanted: Sequence[str]) -> dict[int, Head
 
 def units_in_si(heading: Heading) -> float:
     """What to divide the column by. Raises ValueError for a unit that it cannot have."""
+    if heading.name not in UNITS:  # a column of a user's model, or a variance
+        return (_LENGTH | _ANGLE | _TIME).get(heading.unit, 1.0)
     units = UNITS[heading.name]
     if heading.unit and heading.unit not in units:
         raise ValueError(f'{heading.name} cannot be in {heading.unit!r}; use {", ".join(units)}')

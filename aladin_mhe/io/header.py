@@ -48,19 +48,28 @@ def listing(headings: Iterable[str]) -> str:
 
 
 def find_header(
-    path: Path, file: TextIO, required: Sequence[str], optional: Sequence[str]
+    path: Path, file: TextIO, required: Sequence[str], optional: Sequence[str], usual: Sequence[str]
 ) -> Header:
-    """Read up to the first line that names the required columns."""
-    incomplete = []
+    """Read up to the first line that names the required columns and the usual ones.
+
+    If there is none, a title could pass for the header, so the line with most columns is taken.
+    """
+    incomplete, unusual, wanted = [], [], (*required, *usual, *optional)
     for line in range(1, MAX_PREAMBLE + 1):
         text = file.readline(MAX_LINE).removeprefix('# ').rstrip('\n')
         for separator in _SEPARATORS:
             cells = next(split_cells([text], separator))
-            header = Header(line, separator, cells, match_columns(cells, (*required, *optional)))
-            if not header.lacks(required):
+            header = Header(line, separator, cells, match_columns(cells, wanted))
+            if not header.lacks((*required, *usual)):
                 return _checked(path, header)
-            if header.columns or (len(cells) > 1 and not any(map(_NUMBER.match, cells))):
+            if not header.lacks(required):
+                unusual.append((header, file.tell()))
+            elif header.columns or (len(cells) > 1 and not any(map(_NUMBER.match, cells))):
                 incomplete.append(header)
+    if unusual:
+        header, end = max(unusual, key=lambda u: (len(u[0].columns), u[0].separator != ' '))
+        file.seek(end)
+        return _checked(path, header)
     if not path.stat().st_size:
         raise InputError(f'{path} is empty')
     needs = f'it needs the columns {", ".join(required)}'
@@ -79,6 +88,6 @@ def _checked(path: Path, header: Header) -> Header:
     for index, (name, _) in header.columns.items():
         if names.count(name) > 1:
             raise InputError(f'{path}, line {header.line}: two columns give {name}')
-        if parse_heading(header.cells[index]).name != name:
+        if parse_heading(header.cells[index]).name not in (name, name.lower()):
             logger.info('%s: the column %r is read as %s', path, header.cells[index].strip(), name)
     return header

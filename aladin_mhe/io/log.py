@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,13 +27,16 @@ class Log(Protocol):
 
     @property
     def has_sightings(self) -> bool:
-        """False for a log of odometry alone, which needs no map."""
+        """False for a log without landmarks, which needs no map."""
 
     def run(self, estimator: 'Estimator') -> Iterator[Estimate]:
         """Feed the whole log to `estimator`. May be called again with another."""
 
     def truth(self) -> NDArray[np.float64] | None:
         """Rows of time, x, y and yaw, once a run has ended."""
+
+    def findings(self) -> dict[str, Any]:
+        """For the summary, what the last run took from the log: `datum` and `mountings`."""
 
 
 def open_log(path: Path, settings: Settings, msg_paths: Sequence[Path] = ()) -> Log:

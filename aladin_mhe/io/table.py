@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aladin_mhe.errors import InputError
-from aladin_mhe.io.columns import UNITS, Heading, units_in_si
+from aladin_mhe.io.columns import TEXT_COLUMNS, Heading, units_in_si
 from aladin_mhe.io.header import MAX_LINE, Header, find_header, split_cells
 from aladin_mhe.io.text import UNDECODABLE, check_decoded, decimal_marks, open_text, parse_number
 
@@ -38,12 +38,17 @@ class Table:
 
 
 def read_table(
-    path: Path, what: str, limit: int, required: Sequence[str], optional: Sequence[str] = ()
+    path: Path,
+    what: str,
+    limit: int,
+    required: Sequence[str],
+    optional: Sequence[str] = (),
+    usual: Sequence[str] = (),
 ) -> Table:
-    """Read the named columns. Those that have no unit in `columns.UNITS` are text."""
+    """Read the named columns. `usual` ones are optional too, but help to find the header."""
     with open_text(path, what, limit) as file:
         try:
-            return _read_rows(path, file, find_header(path, file, required, optional))
+            return _read_rows(path, file, find_header(path, file, required, optional, usual))
         except csv.Error as error:
             raise InputError(f'{path}: not valid CSV: {error}') from None
 
@@ -51,7 +56,7 @@ def read_table(
 def _read_rows(path: Path, file: TextIO, header: Header) -> Table:
     units = dict(header.columns.values())
     try:
-        scales = {n: units_in_si(Heading(n, unit)) for n, unit in units.items() if n in UNITS}
+        scales = {n: units_in_si(Heading(n, u)) for n, u in units.items() if n not in TEXT_COLUMNS}
     except ValueError as error:
         raise InputError(f'{path}, line {header.line}: {error}') from None
     numbers = {name: [np.empty(0)] for name in scales}
@@ -88,8 +93,9 @@ def _plain_rows(text: str, first: int, header: Header) -> _Rows | None:
     if any(mark in text for mark in '"#\x1a\ufeff') or text.isspace() or not text:
         return None
     names = {index: column.name for index, column in header.columns.items()}
+    numeric = {index for index, name in names.items() if name not in TEXT_COLUMNS}
     fields = [
-        (names.get(index, str(index)), float if names.get(index) in UNITS else object)
+        (names.get(index, str(index)), float if index in numeric else object)
         for index in range(len(header.cells))
     ]
     lines = text.split('\n')
@@ -123,7 +129,7 @@ def _any_rows(path: Path, text: str, first: int, header: Header) -> _Rows:
         lines.append(line)
         rows.append(row + [''] * (width - len(row)))
     columns: dict[str, Any] = {n: [row[i] for row in rows] for i, (n, _) in header.columns.items()}
-    numeric = {name: cells for name, cells in columns.items() if name in UNITS}
+    numeric = {name: cells for name, cells in columns.items() if name not in TEXT_COLUMNS}
     for name, marks in _marks_by_column(numeric).items():
         columns[name] = _numbers(path, name, lines, numeric[name], marks)
     return np.array(lines, np.int64), columns

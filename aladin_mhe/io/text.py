@@ -18,7 +18,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, 'utf-16'),
     (codecs.BOM_UTF16_BE, 'utf-16'),
 )
-_NO_VALUE = frozenset(['', '-', 'na', 'n/a', '#n/a', 'none', 'null', '\\n'])
+NO_VALUE = frozenset(['', '-', 'na', 'n/a', '#n/a', 'none', 'null', '\\n'])
 _TYPOGRAPHY = str.maketrans(
     {'\N{MINUS SIGN}': '-', '\N{NO-BREAK SPACE}': ' ', '\N{NARROW NO-BREAK SPACE}': ' '}
 )
@@ -78,7 +78,7 @@ def parse_number(text: str, marks: str = '.') -> float:
     The ValueError's text completes a sentence that begins with the value.
     """
     text = text.translate(_TYPOGRAPHY).strip()
-    if text.lower() in _NO_VALUE:
+    if text.lower() in NO_VALUE:
         return math.nan
     if unclear := _THOUSAND_OR_FRACTION.fullmatch(text):
         if unclear[1] != marks:

@@ -66,7 +66,8 @@ def replay(
             counters.counts,
             estimator.window(),
             why_empty=_why_empty(estimator),
-            extra={'alarms': dict(counters.raised), 'alarms_at_end': list(counters.alarms)},
+            extra={'alarms': dict(counters.raised), 'alarms_at_end': list(counters.alarms)}
+            | log.findings(),
         )
 
 

@@ -77,6 +77,12 @@ class Settings(
             )
         if len(self.initial_pose) not in (0, 3):
             raise SettingsError(f'initial_pose must be x, y and yaw, not {list(self.initial_pose)}')
+        if (datum := self.datum) and not (
+            len(datum) in (2, 3) and abs(datum[0]) <= 90 and abs(datum[1]) <= 360
+        ):
+            raise SettingsError(
+                f'datum must be latitude, longitude and optionally yaw, not {list(datum)}'
+            )
 
     def updated(self, changes: Mapping[str, Any]) -> 'Settings':
         """A copy with `changes`, whose keys are dotted or nested as in a parameter file."""

@@ -26,6 +26,17 @@ class InputSettings:
     odometry_source: str = setting(
         'pose', 'The part of an `Odometry` message that is used.', choices=('pose', 'twist')
     )
+    imu_topic: str = setting(
+        '',
+        'The gyro, as `sensor_msgs/Imu`. Empty is none live, and found by type in a bag. `none` '
+        'leaves out the gyro of a log.',
+    )
+    datum: tuple[float, ...] = setting(
+        (),
+        "For `NavSatFix`: latitude and longitude of the map's origin in degrees, and optionally "
+        'the angle from east to its x axis in radians. Empty is the first fix, with x east.',
+        item=float,
+    )
     transform_timeout: float = setting(
         0.5, 'How long a sighting waits for the transform to its frame.', 's', (0.0, 10.0)
     )
@@ -39,10 +50,12 @@ class SensorInputSettings:
     """Each sensor: its messages"""
 
     topic: str = setting(
-        '', 'Empty is `landmarks` live (`tf` for tag frames), and found by type in a bag.'
+        '',
+        'Empty is `landmarks` live (`tf` for tag frames, `scan` for scans), and found by type in '
+        'a bag. Fixes are used live only if this, `type` or `datum` is given.',
     )
     type: str = setting(
-        '', 'The message type. Empty is `sensor_msgs/PointCloud2` live, and any in a bag.'
+        '', 'The message type. Empty is any in a bag, and `PointCloud2` for live landmarks.'
     )
     frame: str = setting(
         '', "The sensor's frame, in place of the message's. `base_frame` bypasses tf."
@@ -63,5 +76,6 @@ class SensorInputSettings:
     range_field: str = _field('the ranges')
     bearing_field: str = _field('the bearings')
     position_field: str = _field('points with x, y and z, in place of range and bearing')
+    yaw_field: str = _field('the ways that tags face, as angles or quaternions')
     range_noise_field: str = _field('the standard deviations of the ranges')
     bearing_noise_field: str = _field('the standard deviations of the bearings')

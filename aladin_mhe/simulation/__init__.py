@@ -1,1 +1,1 @@
-"""The built-in robot, landmark sensor and route. Knows no ROS."""
+"""The built-in robot, its sensors and a route. Knows no ROS."""

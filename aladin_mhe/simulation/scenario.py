@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import csv
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -16,7 +15,11 @@ from aladin_mhe.estimation.records import Estimate
 from aladin_mhe.geometry import Pose, wrap
 from aladin_mhe.io.maps import read_map
 from aladin_mhe.landmarks import LandmarkMap
+from aladin_mhe.settings.sensors import FIX, GYRO
 from aladin_mhe.shipped import EXAMPLE_MAP, shipped
+from aladin_mhe.simulation.csv_folder import write_folder
+from aladin_mhe.simulation.fixes import Fix, FixSensor, FixSettings
+from aladin_mhe.simulation.gyro import Gyro, GyroSettings
 from aladin_mhe.simulation.robot import Robot, RobotSettings
 from aladin_mhe.simulation.route import Driver, Route
 from aladin_mhe.simulation.sensor import Frame, LandmarkSensor, LandmarkSensorSettings
@@ -51,12 +54,21 @@ class SimulatedLog:
     parked: Interval
     blackout: Interval
     kidnap: tuple[float, Pose] | None
+    gyro: GyroSettings | None = None
+    fixes: FixSettings | None = None
 
     @property
     def initial_pose(self) -> Pose:
         return self.route.start
 
     def __iter__(self) -> Iterator[Tick]:
+        return (tick for tick, _, _ in self.readings())
+
+    def readings(self) -> Iterator[tuple[Tick, float | None, Fix | None]]:
+        """Each tick, with the gyro's reading and the fix of its time where there are such."""
+        gyro = self.gyro and Gyro(self.gyro, self.seed)
+        fixes = self.fixes and FixSensor(self.fixes, self.seed)
+        period = 1.0 / self.robot.rate
         robot = Robot(self.initial_pose, self.robot, self.seed)
         sensor = LandmarkSensor(self.landmarks, self.sensor, self.seed)
         driver = Driver(self.route)
@@ -68,7 +80,11 @@ class SimulatedLog:
             pose = robot.pose
             frames = [f for f in sensor.update(time, pose) if not _within(f[0], self.blackout)]
             command = (0.0, 0.0) if _within(time, self.parked) else driver.command(pose)
-            yield Tick(time, *robot.drive(*command, 1.0 / self.robot.rate), pose, frames)
+            yield (
+                Tick(time, *robot.drive(*command, period), pose, frames),
+                gyro.measure(command[1], period) if gyro else None,
+                fixes.update(time, pose) if fixes and not _within(time, self.blackout) else None,
+            )
 
     def odometry(self) -> NDArray[np.float64]:
         """Rows of time, v and omega. A row holds until the next."""
@@ -84,7 +100,14 @@ class SimulatedLog:
     def track(self, estimator: Estimator) -> Iterator[tuple[Estimate, Pose]]:
         """Feed the run to `estimator`, and yield each estimate with the true pose at its time."""
         before = self.initial_pose
-        for time, v, omega, pose, frames in self:
+        for name, settings in ((GYRO, self.gyro), (FIX, self.fixes)):
+            if settings:
+                estimator.expect(name)
+        for (time, v, omega, pose, frames), turn_rate, fix in self.readings():
+            if turn_rate is not None:
+                estimator.add_gyro(time, turn_rate)
+            if fix:
+                estimator.add_fix(*fix)
             estimator.add_odometry(time, v, omega)
             for stamp, sightings in frames:
                 estimator.add_sightings(stamp, sightings)
@@ -98,19 +121,7 @@ class SimulatedLog:
 
     def write(self, folder: Path) -> Path:
         """Write the run as a CSV folder for `replay`, and return the folder."""
-        folder.mkdir(parents=True, exist_ok=True)
-        sightings = (
-            (stamp, name, *('' if math.isnan(value) else value for value in (distance, bearing)))
-            for tick in self
-            for stamp, frame in tick.frames
-            for name, distance, bearing, *_ in frame
-        )
-        places = [(name, *position) for name, position in self.landmarks.items()]
-        columns = ('id', 'x', 'y', 'z')[: max(map(len, places))]
-        _write(folder / 'landmarks.csv', columns, places)
-        _write(folder / 'odometry.csv', ('time', 'v', 'omega'), (tick[:3] for tick in self))
-        _write(folder / 'observations.csv', ('time', 'id', 'range', 'bearing'), sightings)
-        _write(folder / 'ground_truth.csv', ('time', 'x', 'y', 'yaw'), self.truth().tolist())
+        write_folder(self, folder)
         return folder
 
 
@@ -124,13 +135,16 @@ def simulate(
     parked: Interval = _NEVER,
     blackout: Interval = _NEVER,
     kidnap: tuple[float, Pose] | None = None,
+    gyro: GyroSettings | None = None,
+    fixes: FixSettings | None = None,
 ) -> SimulatedLog:
     """Drive the route for `duration` seconds, by default on the example map.
 
     The robot stands during `parked` and sees nothing during `blackout`, each (start, end). With
-    `kidnap`, (time, pose), it is carried to that pose without its odometry noticing.
+    `kidnap`, (time, pose), it is carried to that pose without its odometry noticing. It has a
+    gyro and fixes only if their settings are given.
     """
-    places = read_map(shipped(EXAMPLE_MAP)) if landmarks is None else LandmarkMap(landmarks)
+    places = read_map(shipped(EXAMPLE_MAP)) if landmarks is None else LandmarkMap.of(landmarks)
     return SimulatedLog(
         duration,
         seed,
@@ -141,15 +155,10 @@ def simulate(
         parked,
         blackout,
         kidnap,
+        gyro,
+        fixes,
     )
 
 
 def _within(time: float, interval: Interval) -> bool:
     return interval[0] <= time < interval[1]
-
-
-def _write(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    with path.open('w', newline='', encoding='utf-8') as file:
-        writer = csv.writer(file)
-        writer.writerow(header)
-        writer.writerows(rows)

@@ -3,6 +3,7 @@
 import math
 import random
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from aladin_mhe.settings.declare import check_fields, setting
 from aladin_mhe.simulation.settings import like
 
 _NEAREST = 0.2  # m: closer than this, noise could make a range negative
+_MOST_OBLIQUE = 1.3  # rad: from further round, a tag cannot be read
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,6 +33,10 @@ class LandmarkSensorSettings:
     dropouts: float = setting(0.05, 'Share of sightings that are missed.', '', (0.0, 1.0))
     outliers: float = setting(0.02, 'Share that lie anywhere in view.', '', (0.0, 1.0))
     wrong_ids: float = setting(0.0, "Share that carry another landmark's id.", '', (0.0, 1.0))
+    anonymous: float = setting(0.0, "Share with no id, only the landmark's class.", '', (0.0, 1.0))
+    clutter: float = setting(0.0, 'Mean number of false sightings in a frame.', '', (0.0, 1000.0))
+    flips: float = setting(0.0, "Share of a tag's yaws that are mirrored.", '', (0.0, 1.0))
+    flip_time: float = setting(0.0, 'How long a tag stays mirrored, or not.', 's', (0.0, 1e6))
     delay: float = setting(0.0, 'A frame arrives this long after its stamp.', 's', (0.0, 60.0))
     x: float = like('sensor.x')
     y: float = like('sensor.y')
@@ -39,17 +45,24 @@ class LandmarkSensorSettings:
     range_noise: float = like('sensor.range_noise')
     range_noise_per_metre: float = like('sensor.range_noise_per_metre')
     bearing_noise: float = like('sensor.bearing_noise')
+    yaw_noise: float = like('sensor.yaw_noise')
     range_correlation_time: float = like('sensor.range_correlation_time')
     bearing_correlation_time: float = like('sensor.bearing_correlation_time')
     range_scale: float = like('sensor.range_scale')
     range_offset: float = like('sensor.range_offset')
 
     def __post_init__(self) -> None:
+        if isinstance(self.anonymous, bool):
+            object.__setattr__(self, 'anonymous', float(self.anonymous))
         check_fields(self)
 
 
-Frame = tuple[float, list[Sighting]]
-"""A stamp, and what was seen at that time."""
+Frame = tuple[float, list[Any]]
+"""A stamp, and each `Sighting` at that time. That of a tag with a yaw is a dict, with `yaw`."""
+
+
+def as_dict(sighting: Any) -> dict[str, Any]:
+    return sighting._asdict() if isinstance(sighting, Sighting) else dict(sighting)
 
 
 class LandmarkSensor:
@@ -65,6 +78,10 @@ class LandmarkSensor:
         self._random = random.Random(f'sensor {seed}')
         self._range_error = _Drift(settings.range_correlation_time, self._random)
         self._bearing_error = _Drift(settings.bearing_correlation_time, self._random)
+        self._yaws, self._classes = landmarks.yaws, landmarks.classes
+        # A stream of its own, so that these faults leave the rest of a seed's run as it is.
+        self._faults = np.random.default_rng(random.Random(f'faults {seed}').getrandbits(64))
+        self._flipped: dict[str, tuple[float, bool]] = {}
         self._slot: int | None = None
         self._under_way: list[Frame] = []
 
@@ -81,7 +98,7 @@ class LandmarkSensor:
             arrived.append(self._under_way.pop(0))
         return arrived
 
-    def look(self, time: float, robot_in_map: Pose) -> list[Sighting]:
+    def look(self, time: float, robot_in_map: Pose) -> list[Any]:
         """One frame's sightings."""
         s = self._settings
         sensor_in_map = compose(robot_in_map, (s.x, s.y, s.yaw))
@@ -93,11 +110,38 @@ class LandmarkSensor:
             distance = math.hypot(ahead, left, height[0] - s.z if height else 0.0)
             bearing = math.atan2(left, ahead)
             in_view = _NEAREST <= distance <= s.max_range and abs(bearing) <= s.field_of_view / 2
-            if in_view and not self._chance(s.dropouts):
-                sightings.append(self._measure(time, index, distance, bearing))
+            name = self._ids[index]
+            facing = self._yaws.get(name, math.nan) - sensor_in_map[2]
+            obliquity = wrap(facing - bearing - math.pi)
+            if in_view and not abs(obliquity) > _MOST_OBLIQUE and not self._chance(s.dropouts):
+                sighting: Any = self._measure(time, index, distance, bearing)
+                if s.anonymous and self._faults.random() < s.anonymous:
+                    sighting = sighting._replace(id=self._classes.get(name, ''))
+                if name in self._yaws:
+                    # A planar tag's other pose is its mirror image in the line of sight.
+                    yaw = facing - 2 * obliquity * self._is_flipped(time, name)
+                    yaw = wrap(self._faults.normal(yaw, s.yaw_noise))
+                    sighting = sighting._asdict() | {'yaw': yaw}
+                sightings.append(sighting)
         if 0 < s.max_sightings < len(sightings):
-            return self._random.sample(sightings, s.max_sightings)
+            sightings = self._random.sample(sightings, s.max_sightings)
+        if s.clutter:
+            sightings += [self._false_sighting() for _ in range(self._faults.poisson(s.clutter))]
+            sightings = [sightings[k] for k in self._faults.permutation(len(sightings))]
         return sightings
+
+    def _is_flipped(self, time: float, name: str) -> bool:
+        since, flipped = self._flipped.get(name, (-math.inf, False))
+        if not 0 <= time - since < self._settings.flip_time:
+            flipped = bool(self._faults.random() < self._settings.flips)
+            self._flipped[name] = time, flipped
+        return flipped
+
+    def _false_sighting(self) -> Sighting:
+        """Evenly over the area in view."""
+        s, uniform = self._settings, self._faults.uniform
+        distance = math.sqrt(uniform(_NEAREST**2, max(s.max_range, _NEAREST) ** 2))
+        return Sighting('', distance, uniform(-0.5, 0.5) * s.field_of_view)
 
     def _measure(self, time: float, index: int, distance: float, bearing: float) -> Sighting:
         s = self._settings

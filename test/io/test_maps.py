@@ -79,7 +79,7 @@ ALIASES = 'a0: &a0 [1, 1]\n' + ''.join(f'a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n' f
     [
         ('csv', 'id,x,y\n1,0,0\n2,1,1\n1.0,2,2', "line 4: duplicate id '1', first given on line 2"),
         ('csv', 'id,x,y\n1,0,inf', "line 2: landmark '1' needs a finite y"),
-        ('csv', 'id,x,y\n,0,0', 'line 2: a landmark has no id'),
+        ('csv', 'id,x,y\n,0,0\n1,1,1', 'line 2: a landmark has no id'),
         ('csv', 'id,x,y\n', 'has no landmarks'),
         ('txt', '1 0 0 0 0 0 0 0 1\n2 0 0', 'line 2: a row of a fiducial_slam map needs'),
         ('json', '{tags: [{ID: 1, pose: {translation: {x: 1}}}]}', 'tag number 1 needs'),
@@ -88,7 +88,7 @@ ALIASES = 'a0: &a0 [1, 1]\n' + ''.join(f'a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n' f
         ('yaml', 'id: [1, 2]\nx: [0, 1]\ny: [0]', 'line 3: .* y has 1 values and id has 2'),
         ('yaml', '- {id: 1, x: 1,5, y: 2,3}', 'line 1: a stray 5 .* decimal points'),
         ('yaml', '- {id: 1, x: 0}', "line 1: landmark '1' needs x and y"),
-        ('yaml', '- {x: 0, y: 0}', 'landmark number 1 has no id'),
+        ('yaml', '- {x: 0, y: 0}\n- [1, 1, 1]', 'line 1: a landmark has no id'),
         ('yaml', '1: [0, far]', "line 1: y 'far' is not a number"),
         ('yaml', 'image: hall.pgm\nresolution: 0.05', 'occupancy grid'),
         ('yaml', 'landmarks:', 'has no landmarks'),

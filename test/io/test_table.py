@@ -84,7 +84,7 @@ def test_a_file_over_the_limit_is_refused(tmp_path):
 
 
 def test_missing_cells_are_nan_and_stated_degrees_are_converted(tmp_path):
-    table = read(tmp_path, 'id,x,y,Heading [deg]\n1,,N/A,90\n2,1,2\n')
+    table = read(tmp_path, 'id,x,y,Yaw [deg]\n1,,N/A,90\n2,1,2\n')
     np.testing.assert_equal(table.numbers['y'], [math.nan, 2.0])
     np.testing.assert_allclose(table.numbers['yaw'], [math.pi / 2, math.nan])
 

@@ -86,6 +86,9 @@ class BagLog:
                     yield from feed.idle(now)
         self.progress = 1.0
 
+    def findings(self) -> dict[str, Any]:
+        return {}
+
     def truth(self) -> NDArray[np.float64] | None:
         rows = np.array(self._truth).reshape(-1, 4)
         rows = rows[np.isfinite(rows).all(axis=1)]

@@ -7,9 +7,12 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from aladin_mhe.errors import InputError
-from aladin_mhe.io.maps.entry import AXES, MAX_MAP_BYTES, Entry
+from aladin_mhe.io.bearings import beyond_radians
+from aladin_mhe.io.header import listing
+from aladin_mhe.io.maps.entry import AXES, DETAILS, MAX_MAP_BYTES, Entry
 from aladin_mhe.io.maps.tag_maps import fiducial_slam_entries, is_fiducial_slam_map
 from aladin_mhe.io.maps.yaml_map import yaml_entries
+from aladin_mhe.io.sensors import class_name
 from aladin_mhe.io.table import read_table
 from aladin_mhe.io.text import check_decoded
 from aladin_mhe.landmarks import LandmarkMap, landmark_id
@@ -38,36 +41,67 @@ def read_map(path: Path | str) -> LandmarkMap:
 
 
 def _checked(path: Path, entries: Iterable[Entry]) -> LandmarkMap:
-    positions: dict[str, list[float]] = {}
-    yaws: dict[str, float] = {}
-    lines: dict[str, int] = {}
-    for line, text, position, yaw in entries:
-        place = f'{path}, line {line}'
-        name = landmark_id(check_decoded(text, place))
-        if not name:
-            raise InputError(f'{place}: a landmark has no id')
-        if name in lines:
-            raise InputError(f'{place}: duplicate id {name!r}, first given on line {lines[name]}')
-        if len(position) == 3 and math.isnan(position[2]):
-            position = position[:2]
-        for axis, value in zip(AXES, position, strict=False):
-            if not abs(value) <= MAX_COORDINATE:
-                raise InputError(
-                    f'{place}: landmark {name!r} needs a finite {axis} within {MAX_COORDINATE:g} m'
-                )
-        positions[name], lines[name] = position, line
-        if yaw is not None:
-            yaws[name] = yaw
-    if not positions:
+    listed = list(entries)
+    if not listed:
         raise InputError(f'map {path} has no landmarks')
-    return LandmarkMap(positions, yaws=yaws)
+    if not any(entry.id for entry in listed):
+        listed = [entry._replace(id=str(number)) for number, entry in enumerate(listed, 1)]
+    named: dict[str, Entry] = {}
+    for entry in listed:
+        place = f'{path}, line {entry.line}'
+        name = landmark_id(check_decoded(entry.id, place))
+        if not name:
+            raise InputError(f'{place}: a landmark has no id, while others have one')
+        if name in named:
+            first = named[name].line
+            raise InputError(f'{place}: duplicate id {name!r}, first given on line {first}')
+        named[name] = entry._replace(position=_position(place, name, entry.position))
+    try:
+        return LandmarkMap(
+            {name: entry.position for name, entry in named.items()},
+            yaws=_yaws(path, named),
+            classes={n: kind for n, e in named.items() if (kind := class_name(e.class_name))},
+            covariances={name: e.covariance for name, e in named.items() if e.covariance},
+        )
+    except InputError as error:
+        raise InputError(f'{path}: {error}') from None
+
+
+def _position(place: str, name: str, position: list[float]) -> list[float]:
+    if len(position) == 3 and math.isnan(position[2]):
+        position = position[:2]
+    for axis, value in zip(AXES, position, strict=False):
+        if not abs(value) <= MAX_COORDINATE:
+            raise InputError(
+                f'{place}: landmark {name!r} needs a finite {axis} within {MAX_COORDINATE:g} m'
+            )
+    return position
+
+
+def _yaws(path: Path, named: dict[str, Entry]) -> dict[str, float]:
+    yaws = {name: entry.yaw for name, entry in named.items() if entry.yaw is not None}
+    if name := next((name for name, yaw in yaws.items() if beyond_radians(yaw)), ''):
+        logger.warning(
+            '%s, line %d: the yaw %g looks like degrees, so no yaw is used; name it yaw_deg',
+            *(path, named[name].line, yaws[name]),
+        )
+        return {}
+    return yaws
 
 
 def _csv_entries(path: Path) -> Iterator[Entry]:
-    table = read_table(path, 'map', MAX_MAP_BYTES, ('id', 'x', 'y'), ('z',))
-    axes = [table.numbers[axis].tolist() for axis in AXES if axis in table.numbers]
-    for line, name, *position in zip(table.lines.tolist(), table.texts['id'], *axes, strict=True):
-        if _SUMMARY_ROW.fullmatch(name):
+    table = read_table(path, 'map', MAX_MAP_BYTES, ('x', 'y'), ('z', 'class', *DETAILS), ('id',))
+    if 'id' not in table.texts and table.unread:
+        logger.warning(
+            '%s has no id column, so its rows count from 1. If one of %s holds ids, name it id',
+            *(path, listing(table.unread)),
+        )
+    names, classes = (table.texts.get(key, [''] * len(table.lines)) for key in ('id', 'class'))
+    numbers = {key: column.tolist() for key, column in table.numbers.items()}
+    for row, line in enumerate(table.lines.tolist()):
+        if _SUMMARY_ROW.fullmatch(name := names[row]):
             logger.warning("%s, line %d: skipped %r, a spreadsheet's summary row", path, line, name)
-        else:
-            yield Entry(line, name, position)
+            continue
+        position = [numbers[axis][row] for axis in AXES if axis in numbers]
+        details = {key: numbers[key][row] for key in DETAILS if key in numbers}
+        yield Entry(line, name, position, class_name=classes[row]).with_details(details)

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from aladin_mhe.errors import InputError
-from aladin_mhe.io.columns import Heading, parse_heading, units_in_si
-from aladin_mhe.io.maps.entry import AXES, MAX_MAP_BYTES, Entry
+from aladin_mhe.io.columns import OTHER_NAMES, Heading, parse_heading, units_in_si
+from aladin_mhe.io.maps.entry import AXES, DETAILS, MAX_MAP_BYTES, Entry
 from aladin_mhe.io.maps.tag_maps import is_wpilib_layout, wpilib_entries
 from aladin_mhe.io.text import parse_number
 from aladin_mhe.io.yaml_tree import Scalar, read_yaml
@@ -58,11 +58,13 @@ def _is_position(node: Any) -> bool:
 def _fields(node: Any) -> dict[str, tuple[Any, Any]]:
     """A mapping's (key, value) pairs by the plain name of each key."""
     pairs = node.items() if isinstance(node, dict) else ()
-    return {parse_heading(key).name: (key, value) for key, value in pairs}
+    return {parse_heading(key, OTHER_NAMES).name: (key, value) for key, value in pairs}
 
 
 def _rows(path: Path, fields: dict[str, tuple[Any, Any]]) -> list[dict[str, Any]]:
     names = [name for name in ('id', 'ids', *AXES) if name in fields]
+    lists = [name for name, (_, value) in fields.items() if isinstance(value, list)]
+    names += [name for name in ('name', 'class', *DETAILS) if name in lists]
     columns = {
         key: column if isinstance(column, list) else [column]
         for key, column in map(fields.__getitem__, names)
@@ -78,11 +80,14 @@ def _rows(path: Path, fields: dict[str, tuple[Any, Any]]) -> list[dict[str, Any]
 
 
 def _yaml_entry(path: Path, number: int, name: Any, item: Any) -> Entry:
-    fields = _fields(item)
-    if name is None and isinstance(item, list) and item:
+    own = fields = _fields(item)
+    if name is None and isinstance(item, list) and len(item) > 2:
         name, *item = item
     elif name is None:
         name = next((fields[key][1] for key in ('id', 'ids', 'name') if key in fields), None)
+    if name is None and (first := _first_scalar(item)) is not None:
+        name = Scalar('')
+        name.line = first.line
     if not isinstance(name, Scalar):
         raise InputError(f'{path}: landmark number {number} has no id; a map is {_YAML_FORMS}')
     if 'position' in fields:
@@ -96,7 +101,20 @@ def _yaml_entry(path: Path, number: int, name: Any, item: Any) -> Entry:
         raise InputError(
             f'{path}, line {name.line}: landmark {name!r} needs x and y; a map is {_YAML_FORMS}'
         )
-    return Entry(name.line, name, [_coordinate(path, name, *value) for value in values])
+    details = {
+        key: _coordinate(path, name, parse_heading(own[key][0]), own[key][1])
+        for key in DETAILS
+        if key in own
+    }
+    position = [_coordinate(path, name, *value) for value in values]
+    kind = str(own['class'][1]) if 'class' in own else ''
+    return Entry(name.line, name, position, class_name=kind).with_details(details)
+
+
+def _first_scalar(node: Any) -> Scalar | None:
+    while node and isinstance(node, dict | list):
+        node = next(iter(node.values() if isinstance(node, dict) else node))
+    return node if isinstance(node, Scalar) else None
 
 
 def _coordinate(path: Path, name: Scalar, heading: Heading, value: Any) -> float:

@@ -2,16 +2,21 @@
 
 from dataclasses import dataclass
 
+from sensor_msgs.msg import Imu
+
 from aladin_mhe.geometry import Pose
-from aladin_mhe.ros.simulated.base import MapSettings, SimulationNode
+from aladin_mhe.ros.common.conversions import stamp
+from aladin_mhe.ros.simulated.base import BASE_FRAME, QUEUE_DEPTH, MapSettings, SimulationNode
 from aladin_mhe.ros.simulated.topics import RobotTopics
 from aladin_mhe.settings.declare import setting
+from aladin_mhe.simulation.gyro import Gyro, GyroSettings
 from aladin_mhe.simulation.robot import Robot, RobotSettings, RobotState
 from aladin_mhe.simulation.route import Route
 
 
 @dataclass(frozen=True, kw_only=True)
-class RobotNodeSettings(RobotSettings, MapSettings):
+class RobotNodeSettings(GyroSettings, RobotSettings, MapSettings):
+    gyro: bool = setting(False, 'Publish a gyro on `imu`.')
     seed: int = setting(0, 'Of the noise.')
 
 
@@ -24,6 +29,8 @@ class RobotNode(SimulationNode):
         self._period = 1.0 / settings.rate
         self._time: float | None = None
         self._topics = RobotTopics(self, self._drive, self._teleport)
+        self._gyro = Gyro(settings, settings.seed)
+        self._imu = self.create_publisher(Imu, 'imu', QUEUE_DEPTH) if settings.gyro else None
         self.create_timer(self._period, self._tick)
 
     def _drive(self, v: float, omega: float) -> None:
@@ -41,4 +48,14 @@ class RobotNode(SimulationNode):
             driven = min(now - then, 5.0 * self._period)
             v, omega = self._robot.drive(*self._command, driven)
             velocity = v * driven / (now - then), omega * driven / (now - then)
+            self._publish_gyro(then, self._command[1] * driven / (now - then), now - then)
         self._topics.publish(RobotState(now, self._robot.pose, self._robot.robot_in_odom, velocity))
+
+    def _publish_gyro(self, start: float, omega: float, duration: float) -> None:
+        """Stamped at the start of its interval, since a reading holds until the next."""
+        if self._imu:
+            message = Imu()
+            message.header.stamp, message.header.frame_id = stamp(start), BASE_FRAME
+            message.angular_velocity.z = self._gyro.measure(omega, duration)
+            message.orientation_covariance[0] = message.linear_acceleration_covariance[0] = -1.0
+            self._imu.publish(message)
