@@ -11,14 +11,16 @@ from aladin_mhe.geometry import compose, wrap
 from aladin_mhe.landmarks import LandmarkMap
 from benchmarks.anonymous_run import AnonymousRun
 from benchmarks.peers import Array, Update
-from benchmarks.peers.fitted import POSE_ONLY
+from benchmarks.peers.fitted import POSE_ONLY, SELF_CALIBRATING
 from benchmarks.peers.model import INITIAL_NOISE, Calibration, Model, Noise
 from benchmarks.peers.steps import Steps, cut
 
 GATE = 3.5  # sigmas
 MODELS = {
     'woods': POSE_ONLY['woods'],
-    'mrclam': POSE_ONLY['mrclam'],
+    'mrclam': SELF_CALIBRATING['mrclam']._replace(
+        noise=Noise(0.006, 0.013, 0.045, 0.006, 0.051, 0.034, 0.05, 0.02, 0.02)
+    ),
     'utc': Model(Noise(0.05, 0.005, 0.05, 0.05, 0.003, 0.03, 0.3, 0.0, 0.03)),
     'lego': Model(
         Noise(0.005, 0.01, 0.05, 0.02, 0.1, 0.15, 0.04, 0.0, 0.05),
@@ -88,6 +90,8 @@ class _Filter:
         """Update with the landmark at the least Mahalanobis distance, and return its index."""
         noise, calibration = self._model.noise, self._model.calibration
         distance = (distance - calibration.range_offset) / calibration.range_scale
+        if self._model.ranges_are_depths:
+            distance /= math.cos(bearing)
         x, y, yaw = compose(self.pose.tolist(), view)
         seen_at = x + distance * math.cos(yaw + bearing), y + distance * math.sin(yaw + bearing)
         near = self._tree.query(seen_at, self._ranks)[1]
