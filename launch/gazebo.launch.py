@@ -1,4 +1,4 @@
-"""A robot in Gazebo, with its bridge, landmark sensor and driver, the estimator and its workers."""
+"""A robot in Gazebo, with its bridge, sensors and driver, the estimator and its workers."""
 
 from launch import LaunchDescription
 

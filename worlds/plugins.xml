@@ -36,5 +36,12 @@
         <odom_publish_frequency>50</odom_publish_frequency>
       </plugin>
     </robot>
+    <!-- For the world, when the robot has its lidar and gyro. -->
+    <lidar>
+      <plugin name="gz::sim::systems::Sensors" filename="gz-sim-sensors-system">
+        <render_engine>ogre2</render_engine>
+      </plugin>
+      <plugin name="gz::sim::systems::Imu" filename="gz-sim-imu-system"/>
+    </lidar>
   </harmonic>
 </plugins>

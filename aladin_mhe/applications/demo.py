@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from aladin_mhe.applications.estimator import estimator_processes
-from aladin_mhe.applications.gazebo import gazebo_processes
+from aladin_mhe.applications.gazebo import gazebo_processes, with_lidar
 from aladin_mhe.applications.machine import check_machine
 from aladin_mhe.applications.simulation import robot_processes, with_simulated_inputs
 from aladin_mhe.bringup.processes import Node, Process
 from aladin_mhe.bringup.ros_environment import private_domain
 from aladin_mhe.bringup.supervisor import POLL_SECONDS, Supervisor
-from aladin_mhe.errors import InputError, SetupError
+from aladin_mhe.errors import InputError, SettingsError, SetupError
 from aladin_mhe.estimation.records import Timing
 from aladin_mhe.io.maps import read_map
 from aladin_mhe.io.parameters import to_settings
@@ -24,8 +24,7 @@ from aladin_mhe.shipped import EXAMPLE_MAP, shipped
 
 logger = logging.getLogger('aladin_mhe')
 
-SIMULATORS = {'builtin': robot_processes, 'gazebo': gazebo_processes}
-"""Each gives, for a map, the robot and then its sensor and driver."""
+SIMULATORS = ('builtin', 'gazebo')
 
 # Seconds without progress before giving up. The first start compiles, on what may be a slow board.
 _START_TIMEOUT = 600.0
@@ -38,6 +37,7 @@ def demo(
     *,
     duration: float,
     simulator: str = 'builtin',
+    lidar: bool = False,
     record: Path | None = None,
     report: bool = True,
     on_progress: Callable[[float], object] = lambda share: None,
@@ -46,6 +46,10 @@ def demo(
 
     Ctrl-C ends the run early; if that is before the first estimate, the result is None.
     """
+    if lidar:
+        if simulator != 'gazebo':
+            raise SettingsError('only Gazebo has a lidar: leave out --simulator, or give gazebo')
+        parameters = with_lidar(parameters)
     map_path = parameters.get('map') or str(shipped(EXAMPLE_MAP))
     clock = {'use_sim_time': simulator == 'gazebo'}
     parameters = with_simulated_inputs({**parameters, **clock, 'map': map_path})
@@ -61,7 +65,11 @@ def demo(
 
     landmarks, settings = read_map(Path(map_path)), to_settings(parameters)
     with ResultWriter(output, landmarks, settings, report, title='demo') as writer:
-        robot, *sensor_and_driver = SIMULATORS[simulator](map_path)
+        robot, *sensor_and_driver = (
+            gazebo_processes(map_path, lidar)
+            if simulator == 'gazebo'
+            else robot_processes(map_path)
+        )
         with (
             private_domain() as domain,
             Supervisor([*listeners, robot]) as supervisor,

@@ -24,12 +24,16 @@ def available() -> bool:
     return re.search(rb'^\d+\.\d+', answer.stdout, re.MULTILINE) is not None
 
 
-def processes(map_path: str, headless: bool, ros_arguments: Sequence[str]) -> list[Process]:
+def processes(
+    map_path: str, headless: bool, lidar: bool, ros_arguments: Sequence[str]
+) -> list[Process]:
     """The simulator, running from the start, and its bridge."""
     server_only = ['-s'] if headless else []
+    if headless and lidar:  # its rays are rendered, which otherwise needs a display
+        server_only.append('--headless-rendering')
     topics = f'config_file:={json.dumps(str(shipped("worlds/ros_gz_bridge.yaml")))}'
     return [
-        Program('gazebo', ('gz', 'sim', '-r', *server_only, str(_world_file(map_path)))),
+        Program('gazebo', ('gz', 'sim', '-r', *server_only, str(_world_file(map_path, lidar)))),
         Program('ros_gz_bridge', (str(_bridge()), '--ros-args', *ros_arguments, '-p', topics)),
     ]
 
@@ -40,8 +44,8 @@ def _bridge() -> Path | None:
     return next((place for place in places if place.is_file()), None)
 
 
-def _world_file(map_path: str) -> Path:
-    world = world_sdf(read_map(map_path), 'harmonic').encode()
+def _world_file(map_path: str, lidar: bool) -> Path:
+    world = world_sdf(read_map(map_path), 'harmonic', lidar).encode()
     path = cache_dir() / 'worlds' / f'{hashlib.sha256(world).hexdigest()[:12]}.sdf'
     with locked(path.parent):
         if not path.is_file() or path.read_bytes() != world:

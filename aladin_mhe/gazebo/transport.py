@@ -16,6 +16,7 @@ from aladin_mhe.gazebo.protobuf import decode, encode
 LOOPBACK = '127.0.0.1'
 
 _WORLD_NEWS = ('topic_namepaces_init', 'topic_namespace_add')  # Gazebo's spelling
+_PUBLISHER_NEWS = ('publisher_subscribe', 'publisher_advertise')
 
 
 class Client:
@@ -50,16 +51,15 @@ class Client:
             subscriber.write(_frame(encode(message)))
 
     async def subscribe(self, topic: str, kind: str) -> AsyncIterator[bytes]:
-        """The messages of the topic's first publisher. A client has one subscription."""
+        """Wait for the topic's first publisher, and return its messages. One call at a time."""
         request = {1: topic, 2: LOOPBACK, 3: self._port, 4: kind}
         self._master.write(_packet('subscribe', request))
-        news = ''
-        while news not in ('publisher_subscribe', 'publisher_advertise'):
+        news, publisher = await _read_packet(self._news)
+        while not (news in _PUBLISHER_NEWS and publisher[1] == [topic.encode()]):
             news, publisher = await _read_packet(self._news)
         reader, writer = await asyncio.open_connection(LOOPBACK, publisher[4][0])
         writer.write(_packet('sub', request))
-        while True:
-            yield await _read_frame(reader)
+        return _frames(reader, writer)
 
     async def _on_subscriber(
         self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
@@ -78,6 +78,14 @@ def _packet(kind: str, message: Mapping[int, Any]) -> bytes:
 
 async def _read_frame(reader: asyncio.StreamReader) -> bytes:
     return await reader.readexactly(int(await reader.readexactly(8), 16))
+
+
+async def _frames(
+    reader: asyncio.StreamReader, writer: asyncio.StreamWriter
+) -> AsyncIterator[bytes]:
+    with contextlib.closing(writer):
+        while True:
+            yield await _read_frame(reader)
 
 
 async def _read_packet(reader: asyncio.StreamReader) -> tuple[str, dict[int, list[Any]]]:

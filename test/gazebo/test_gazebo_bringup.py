@@ -7,6 +7,7 @@ import pytest
 
 from aladin_mhe.applications.gazebo import GAZEBO_ARGUMENTS, describe_gazebo, gazebo_processes
 from aladin_mhe.bringup.arguments import Parent
+from aladin_mhe.cli.main import main
 from aladin_mhe.errors import SettingsError, SetupError
 from aladin_mhe.gazebo import download
 
@@ -78,6 +79,30 @@ def test_harmonic_is_preferred_and_gets_the_world_of_the_users_map(install, tmp_
     assert processes['aladin_mhe'].parameters['sensor.topic'] == 'tf'
     assert '-s' not in describe()['gazebo'].command
     assert describe(gazebo='classic')['gazebo'].module == 'aladin_mhe.ros.gazebo_node'
+
+
+def test_the_lidar_replaces_the_landmark_sensor_in_either_gazebo(install, tmp_path):
+    install('gzserver')
+    install('gz', 'echo 8.9.0')
+    install('parameter_bridge', folder='lib/ros_gz_bridge')
+    (tmp_path / 'own.yaml').write_text('/**: {ros__parameters: {sensor: {range_noise: 0.3}}}')
+    classic = describe(sensor='lidar', gazebo='classic', params_file=str(tmp_path / 'own.yaml'))
+    given = classic['aladin_mhe'].parameters
+    assert 'simulated_sensor' not in classic
+    assert classic['gazebo'].parameters['lidar'] is True
+    assert (given['sensor.topic'], given['sensor.range_noise']) == ('scan', 0.3)
+    assert given['map'] == classic['gazebo'].parameters['map']
+    assert 'initial_pose' not in given
+    *command, world = describe(sensor='lidar', headless='true')['gazebo'].command
+    assert '--headless-rendering' in command
+    assert 'gz-sim-sensors-system' in Path(world).read_text()
+    with pytest.raises(SettingsError, match="landmarks or lidar, not 'sonar'"):
+        describe(sensor='sonar')
+
+
+def test_the_built_in_simulator_has_no_lidar(capsys):
+    assert main(['demo', '--sensor', 'lidar', '--simulator', 'builtin']) == 2
+    assert 'only Gazebo has a lidar' in capsys.readouterr().err
 
 
 def test_rviz_gets_the_shipped_layout(install):

@@ -18,14 +18,18 @@ from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import Pose, Twist
 from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import Imu, LaserScan
 
-from aladin_mhe.applications.gazebo import GAZEBO_ARGUMENTS, describe_gazebo
+from aladin_mhe.applications.gazebo import GAZEBO_ARGUMENTS, LIDAR_MAP, describe_gazebo, with_lidar
 from aladin_mhe.bringup.arguments import Parent
+from aladin_mhe.evaluation.scoring import truth_at
 from aladin_mhe.gazebo import download, sandbox
 from aladin_mhe.geometry import between, compose
 from aladin_mhe.io.maps import read_map
 from aladin_mhe.io.messages.poses import planar_pose
 from aladin_mhe.io.messages.stamps import seconds
+from aladin_mhe.io.parameters import to_settings
+from aladin_mhe.io.scans import detect
 from aladin_mhe.ros.common.conversions import set_pose
 from aladin_mhe.shipped import EXAMPLE_MAP, shipped
 
@@ -43,14 +47,14 @@ MAP = shipped(EXAMPLE_MAP)
 class Run:
     """What gazebo.launch.py starts, watched from outside. Times are Gazebo's."""
 
-    def __init__(self, graph):
+    def __init__(self, graph, **arguments):
         self.graph = graph
         topics = ('ground_truth', 'odom', 'odometry/filtered')
         self.truth, self.odometry, self.estimates = (graph.listen(Odometry, t) for t in topics)
         self.timing = graph.listen(DiagnosticArray, 'aladin_mhe/timing')
         values = {name: default for name, (default, _) in GAZEBO_ARGUMENTS.items()}
         for process in describe_gazebo(
-            values | {'gazebo': 'classic', 'headless': 'true'}, Parent()
+            values | {'gazebo': 'classic', 'headless': 'true', **arguments}, Parent()
         ):
             graph.run(*process.command)
         graph.wait_until(lambda: self.truth and self.estimates, 'estimates', timeout=300)
@@ -131,6 +135,41 @@ def test_a_minute_on_four_workers_beats_wheel_odometry(graph):
     assert error < min(0.05, odometry_error)
     assert 'local_3_ms' in steps[-1]
     assert remote > 0.8
+
+
+def test_a_minute_by_lidar_and_gyro_from_no_initial_pose(graph):
+    run = Run(graph, sensor='lidar')
+    minute = run.go_on(60.0)
+    error, odometry_error = rms(run.errors(*minute)), rms(run.odometry_errors(*minute))
+    print(f'\nby lidar: RMSE {error:.3f} m, odometry {odometry_error:.3f} m')
+    assert moved(run.truth, *minute) > 20.0
+    assert error < 0.03
+
+
+def test_the_lidar_sees_the_posts_and_the_gyro_the_turns(graph):
+    scans, imu = graph.listen(LaserScan, 'scan'), graph.listen(Imu, 'imu')
+    truth, path = graph.listen(Odometry, 'ground_truth'), shipped(LIDAR_MAP)
+    graph.start('aladin_mhe.ros.gazebo_node', {'map': path, 'lidar': True})
+    graph.start('aladin_mhe.ros.driver_node', {'map': path})
+    graph.wait_until(lambda: len(scans) > 100 and imu and truth, 'scans', timeout=300)
+    truth, sensor = rows(truth), to_settings(with_lidar({})).by_sensor['sensor']
+    posts = np.array([complex(*at) for at in read_map(path).values()])
+    poses = truth_at(np.array([seconds(scan.header.stamp) for scan in scans]), truth)
+    errors = np.array(
+        [
+            abs(posts - complex(x, y) - seen.range * np.exp(1j * (yaw + seen.bearing))).min()
+            for scan, (x, y, yaw) in zip(scans, poses, strict=True)
+            for seen in detect(scan, sensor)
+        ]
+    )
+    on_posts = errors[errors < 0.3]
+    print(f'\n{len(on_posts) / len(scans):.1f} posts a scan, RMSE {rms(on_posts):.3f} m')
+    assert 0.7 * len(errors) < len(on_posts) < len(errors)  # the stray posts are seen too
+    assert len(on_posts) > 8 * len(scans)
+    assert rms(on_posts) < 0.02
+    times, rates = np.transpose([(seconds(m.header.stamp), m.angular_velocity.z) for m in imu])
+    true_rates = np.interp(times, truth[:, 0], np.gradient(np.unwrap(truth[:, 3]), truth[:, 0]))
+    assert np.median(abs(rates - true_rates)) < 0.02 < 0.1 * rms(true_rates)
 
 
 def test_it_stays_localised_while_its_wheels_spin_against_a_post(graph):

@@ -11,9 +11,12 @@ from rosgraph_msgs.msg import Clock
 
 from aladin_mhe.errors import SetupError
 from aladin_mhe.gazebo import sandbox
+from aladin_mhe.gazebo.messages import ImuSample, Scan
 from aladin_mhe.geometry import Pose
 from aladin_mhe.ros.common import conversions
 from aladin_mhe.ros.simulated.base import MapSettings, SimulationNode
+from aladin_mhe.ros.simulated.foreign_odometry import warn_of_foreign_odometry
+from aladin_mhe.ros.simulated.lidar_topics import LidarTopics
 from aladin_mhe.ros.simulated.topics import RobotTopics
 from aladin_mhe.settings.declare import setting
 from aladin_mhe.simulation.robot import RobotState
@@ -22,6 +25,7 @@ from aladin_mhe.simulation.robot import RobotState
 @dataclass(frozen=True, kw_only=True)
 class GazeboSettings(MapSettings):
     headless: bool = setting(True, "Leave out Gazebo's window.")
+    lidar: bool = setting(False, 'Add a lidar and a gyro, and walls and obstacles.')
 
 
 class GazeboNode(SimulationNode):
@@ -34,19 +38,23 @@ class GazeboNode(SimulationNode):
             raise SetupError('gzserver is not installed: `apt install gazebo`')
         self._topics = RobotTopics(self, self._drive, self._teleport)
         self._time = self.create_publisher(Clock, '/clock', 1)
+        if settings.lidar:
+            self._lidar = LidarTopics(self)
+            warn_of_foreign_odometry(self)  # in place of the landmark sensor
         if not (isolation := sandbox.isolation()):
             self.get_logger().warning(
                 'namespaces are not allowed here, so gzserver listens on every network interface'
             )
         relay = [sys.executable, '-m', 'aladin_mhe.gazebo.relay', settings.map]
+        relay += ['gui'] * (not settings.headless) + ['lidar'] * settings.lidar
         self._relay = subprocess.Popen(
-            [*isolation, *relay, *([] if settings.headless else ['gui'])],
+            [*isolation, *relay],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             bufsize=0,
             start_new_session=True,  # no signal is meant for it: it ends when this process does
         )
-        self._reader = threading.Thread(target=self._publish_states, daemon=True)
+        self._reader = threading.Thread(target=self._publish_records, daemon=True)
         self._reader.start()
         self.create_timer(0.2, self._check_relay)
 
@@ -59,13 +67,18 @@ class GazeboNode(SimulationNode):
             self._reader = None
         super().destroy_node()
 
-    def _publish_states(self) -> None:
+    def _publish_records(self) -> None:
         assert self._relay.stdout
         with open(self._relay.stdout.fileno(), closefd=False) as lines:
-            for line in lines:
-                state = RobotState(*json.loads(line))
-                self._time.publish(Clock(clock=conversions.stamp(state.time)))
-                self._topics.publish(state)
+            for kind, values in map(json.loads, lines):
+                if kind == 'scan':
+                    self._lidar.publish_scan(Scan(*values))
+                elif kind == 'imu':
+                    self._lidar.publish_imu(ImuSample(*values))
+                else:
+                    state = RobotState(*values)
+                    self._time.publish(Clock(clock=conversions.stamp(state.time)))
+                    self._topics.publish(state)
 
     def _check_relay(self) -> None:
         if self._reader and not self._reader.is_alive():

@@ -13,6 +13,8 @@ from aladin_mhe.ros.common.runtime import run_node
 TOPICS = {
     'odom': ODOMETRY,
     'landmarks': POINT_CLOUD,
+    'scan': 'sensor_msgs/msg/LaserScan',
+    'imu': 'sensor_msgs/msg/Imu',
     'ground_truth': ODOMETRY,
     'cmd_vel': TWIST,
     DRIVE_TOPIC: TWIST,
