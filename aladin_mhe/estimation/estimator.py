@@ -68,8 +68,10 @@ class Estimator:
         """What is missing, in words, while the status is `waiting`."""
         if self.status != 'waiting':
             return ''
-        localiser = self._tracker.localiser
-        return localiser.waiting_for if localiser and self._scheduler.has_begun else 'odometry'
+        localiser = self._tracker.recovery.localiser
+        if not self._scheduler.has_begun:
+            return 'odometry'
+        return localiser.waiting_for if localiser else 'sightings of mapped landmarks'
 
     @property
     def calibration(self) -> dict[str, tuple[float, float]]:
@@ -143,11 +145,13 @@ class Estimator:
         *,
         mounting: Mounting | None = None,
         planar: bool = False,
+        offsets: Sequence[float] | None = None,
     ) -> None:
         """What a sensor, by default the first, saw at `time`, which may lie in the past.
 
         Each is a `Sighting`, or a mapping with `id` and the channels of the sensor's model.
         `mounting` replaces that of the settings. `planar` says that ranges ignore heights.
+        `offsets` gives the seconds after `time` at which a sweep passed each.
         """
         settings, scheduler = self.settings, self._scheduler
         if not (sensor is None or sensor in settings.sensors or sensor == FIX):
@@ -162,7 +166,7 @@ class Estimator:
             problem = 'sighting_from_future', f'sightings are stamped {ahead}: another clock?'
         else:
             index = 0 if sensor is None else self._tracker.sensor_index(sensor)
-            self._tracker.readings.add(time, sightings, index, mounting, planar)
+            self._tracker.readings.add(time, sightings, index, mounting, planar, offsets)
             scheduler.note_reading(time, index)
             return
         if count := len(list(sightings)):

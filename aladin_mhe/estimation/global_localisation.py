@@ -9,7 +9,9 @@ import numpy as np
 
 from aladin_mhe.aladin.binding import doubles
 from aladin_mhe.counters import Counters
-from aladin_mhe.estimation.belief import Array
+from aladin_mhe.estimation.association.pattern import PatternSearch
+from aladin_mhe.estimation.association.spatial_index import Grid
+from aladin_mhe.estimation.belief import Array, Belief
 from aladin_mhe.estimation.native import c, kernel
 from aladin_mhe.estimation.odometry.motion import BIAS_SECONDS, DISTANCE, Stage
 from aladin_mhe.estimation.readings import Frame
@@ -48,12 +50,15 @@ class _Held(NamedTuple):
 
 
 class GlobalLocaliser:
-    def __init__(self, window: Window, counters: Counters | None) -> None:
+    def __init__(self, window: Window, grid: Grid, counters: Counters | None) -> None:
         """With `counters`, readings that expire unused are counted there."""
         self.window, self._counters = window, counters
         self.waiting_for = 'sightings of mapped landmarks'
         if len(window.landmarks) == 1:
             self.waiting_for = 'a position fix or an initial pose, since there is no map'
+        self._grid = grid
+        self._pattern: PatternSearch | None = None
+        self._next_pattern = self._last_anonymous = -math.inf
         self._held: deque[_Held] = deque()
         self._robot_in_track = ORIGIN
         self._travelled = np.zeros(5)
@@ -70,6 +75,8 @@ class GlobalLocaliser:
         variances = belief.covariance.diagonal()
         turn = belief.mean[2] - self._robot_in_track[2]
         step = stage[BIAS_SECONDS], stage[DISTANCE], turn, variances[0] + variances[1], variances[2]
+        if self._pattern:
+            self._pattern.move(between(self._robot_in_track, belief.pose), *step[3:])
         self._robot_in_track = belief.pose
         self._travelled = self._travelled + step
 
@@ -79,15 +86,68 @@ class GlobalLocaliser:
         kernel().window_prepare(
             self.window.c, frame.sensor, view, doubles(frame.readings), *rows.shape, doubles(rows)
         )
-        for name, row in zip(frame.ids, rows, strict=True):
-            self._held.append(_Held(frame.time, name, frame, place, row, self._travelled))
-        while len(self._held) > _MOST_HELD or self._held[0].time < frame.time - _MEMORY:
+        kinds = np.frombuffer(frame.readings).reshape(len(rows), -1)[:, 0]
+        for name, row, kind in zip(frame.ids, rows, kinds, strict=True):
+            if kind >= 0:
+                self._held.append(_Held(frame.time, name, frame, place, row, self._travelled))
+        if frame.is_anonymous:
+            self._pattern = self._pattern or PatternSearch(self.window, self._grid)
+            self._last_anonymous = frame.time
+            if self._counters:
+                self._counters.add('unused_while_waiting', count=int((kinds < 0).sum()))
+        if self._pattern and self.window.sensors[frame.sensor].is_polar:
+            self._add_points(self._pattern, frame.sensor, sensor_in_robot, view, kinds, rows)
+        while self._held and (
+            len(self._held) > _MOST_HELD or self._held[0].time < frame.time - _MEMORY
+        ):
             self._held.popleft()
             if self._counters:
                 self._counters.add('unused_while_waiting')
 
-    def locate(self, time: float) -> Located | None:
-        """The pose now, if the readings held leave no doubt of it."""
+    def locate(self, time: float, prior: Belief | None) -> Located | None:
+        """The pose now, if the readings held leave no doubt of it.
+
+        `prior` narrows the search among sightings without ids.
+        """
+        if found := self._by_ids(time):
+            if self._counters:
+                rejected = sum(frame.verdicts().count(c.REJECTED) for frame in found.innovations)
+                if rejected:
+                    self._counters.add('outlier', count=rejected)
+            return found
+        if not self._pattern or time < self._next_pattern or self._last_anonymous < time - _RETRY:
+            return None
+        match = self._pattern.locate(prior)
+        self.waiting_for = self._pattern.waiting_for
+        self._next_pattern = time + self._pattern.retry
+        return match and Located(*match, [])
+
+    def _add_points(
+        self,
+        pattern: PatternSearch,
+        index: int,
+        sensor_in_robot: Pose,
+        view: tuple[float, ...],
+        kinds: Array,
+        rows: Array,
+    ) -> None:
+        sensor, window = self.window.sensors[index], self.window
+        first = row_width(sensor.model) - c.PER_CHANNEL * len(sensor.channels) + c.PRECISION
+        precisions = rows[:, [first, first + c.PER_CHANNEL]]
+        both = (precisions > 0).all(axis=1)
+        ranges, bearings = rows[both, c.ROW_VALUES : c.ROW_VALUES + 2].T
+        values = {value.name: window.calibration[k] for k, value in enumerate(window.values)}
+        scale, offset, depth = (
+            values.get(f'{sensor.name}.range_{name}', default)
+            for name, default in (('scale', 1.0), ('offset', 0.0), ('depth', 0.0))
+        )
+        ranges = (ranges - offset) / scale / (1 + depth * (np.cos(bearings) - 1)).clip(0.3)
+        swept = rows[both, :3] - view[:3]  # how the sensor moved during a sweep
+        places = ranges * np.exp(1j * (bearings + swept[:, 2]))
+        places += (swept[:, 0] + 1j * swept[:, 1]) * np.exp(-1j * view[2])
+        pattern.add(sensor_in_robot, kinds[both], places, 1 / precisions[both])
+
+    def _by_ids(self, time: float) -> Located | None:
         if not self._held or self._held[-1].time <= self._last_attempt - _RETRY:
             return None
         names = {held.name for held in self._held}

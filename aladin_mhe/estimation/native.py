@@ -12,7 +12,8 @@ _FOLDER = Path(__file__).with_name('kernel')
 
 SOURCES = [*_FOLDER.glob('*.[ch]'), LAYOUT, *native.SOURCES]
 
-c = declare(_FOLDER / 'window.h')
+declare(_FOLDER / 'window.h')
+c = declare(_FOLDER / 'association.h')
 
 
 @functools.cache

@@ -17,6 +17,7 @@ Reading = Sighting | Mapping[str, Any]
 
 _MAX_AHEAD = 50_000  # frames that may wait for odometry
 _MAX_VALUE = 1e6  # m or rad; beyond it lie only placeholders such as FLT_MAX
+_LONGEST_SWEEP = 2.0  # s
 _MAX_COORDINATE = 1e9  # m
 
 
@@ -29,6 +30,13 @@ class Frame(NamedTuple):
     readings: bytes
     """As window.h has them."""
     mounting: Mounting
+    is_anonymous: bool
+    """Whether any of its readings names no one landmark."""
+
+
+def class_kinds(landmarks: LandmarkMap) -> dict[str, int]:
+    """The number that stands for each class in place of a landmark's. Empty text is any."""
+    return {name: -1 - k for k, name in enumerate(sorted({'', *landmarks.classes.values()}))}
 
 
 class Packer:
@@ -36,10 +44,11 @@ class Packer:
 
     def __init__(self, sensor: Sensor, index: Mapping[str, int], counters: Counters) -> None:
         self._model, self._index, self._counters = sensor.model, index, counters
+        self._no_landmark = max(index.values()) + 1
         own, channels = sensor.settings, sensor.channels
         self.mounting = Mounting(own.x, own.y, own.yaw, own.z)
         self._keys = [*channels, *(f'{name}_noise' for name in channels)]
-        self._struct = struct.Struct(f'{1 + len(self._keys) + len(sensor.model.fields)}d')
+        self._struct = struct.Struct(f'{2 + len(self._keys) + len(sensor.model.fields)}d')
         self._fields = [
             {
                 name: sensor.model.defaults(own, planar).get(name, 0.0)
@@ -47,36 +56,41 @@ class Packer:
             }
             for planar in (False, True)
         ]
+        self.needs_landmarks = sensor.model.least_landmarks
         self._takes_sightings = channels == ('range', 'bearing')
 
-    def pack(self, readings: Iterable[Reading], planar: bool) -> tuple[list[str], bytes]:
+    def pack(
+        self, readings: Iterable[tuple[Reading, float]], planar: bool
+    ) -> tuple[list[str], bytes]:
+        """From each reading and its offset in time."""
         ids, packed = [], []
         fields = self._fields[planar]
-        for reading in readings:
+        for reading, offset in readings:
             if self._takes_sightings and type(reading) is Sighting:  # the usual case, quickly
                 name, distance, bearing, range_noise, bearing_noise = reading
                 number = self._index.get(name)  # type: ignore[arg-type]
                 if number is not None and 0 < distance <= _MAX_VALUE and abs(bearing) <= _MAX_VALUE:
                     ids.append(name)
                     values = distance, bearing, range_noise, bearing_noise, *fields.values()
-                    packed.append(self._struct.pack(number, *values))
+                    packed.append(self._struct.pack(number, *values, offset))
                     continue
             named = reading._asdict() if isinstance(reading, Sighting) else reading
             if checked := self._check(named, fields):
                 ids.append(checked[0])
-                packed.append(self._struct.pack(*checked[1]))
+                packed.append(self._struct.pack(*checked[1], offset))
         return ids, b''.join(packed)  # type: ignore[return-value]
 
     def _check(
         self, reading: Mapping[str, Any], fields: Mapping[str, float]
     ) -> tuple[str, list[float]] | None:
         """The id and the numbers, or None for a reading that has been counted as unusable."""
-        name, number, what, limit = '', len(self._index), 'a reading', _MAX_COORDINATE
+        name, number, what, limit = '', self._no_landmark, 'a reading', _MAX_COORDINATE
         if self._model.least_landmarks:
-            name = landmark_id(reading.get('id', ''))
+            name = '' if reading.get('id') is None else landmark_id(reading['id'])
             what, limit = f'landmark {name!r}', _MAX_VALUE
-            if (number := self._index.get(name, -1)) < 0:
+            if name not in self._index:
                 return self._refuse('unknown_id', f'{what} is not in the map')
+            number = self._index[name]
         values = [_number(reading.get(key)) for key in self._keys]
         extras = [_number(reading.get(key), default) for key, default in fields.items()]
         channels = list(zip(self._model.channels, values, strict=False))
@@ -98,8 +112,9 @@ class Packer:
 
 class ReadingQueue:
     def __init__(self, landmarks: LandmarkMap, counters: Counters) -> None:
-        self.index = {name: k for k, name in enumerate(landmarks)}
-        """Each landmark's row in the window's table."""
+        self._kinds = {k: v for k, v in class_kinds(landmarks).items() if k not in landmarks}
+        self.index = self._kinds | {name: k for k, name in enumerate(landmarks)}
+        """Each landmark's row in the window's table, or the number of a class."""
         self.packers: list[Packer] = []
         self._counters = counters
         self.clear()
@@ -118,11 +133,20 @@ class ReadingQueue:
         sensor: int,
         mounting: Mounting | None,
         planar: bool,
+        offsets: Sequence[float] | None,
     ) -> None:
-        packer = self.packers[sensor]
-        ids, packed = packer.pack(self._fresh(time, sensor, readings), planar)
+        packer, fresh = self.packers[sensor], self._fresh(time, sensor, readings)
+        middle = 0.0
+        if offsets and len(offsets) == len(fresh) and max(map(abs, offsets)) < _LONGEST_SWEEP:
+            middle = (min(offsets) + max(offsets)) / 2
+        else:
+            offsets = [0.0] * len(fresh)
+        timed = zip(fresh, (_number(offset - middle, 0.0) for offset in offsets), strict=True)
+        ids, packed = packer.pack(timed, planar)
         if ids:
-            self.push(Frame(time, sensor, ids, packed, mounting or packer.mounting))
+            is_anonymous = bool(packer.needs_landmarks) and not self._kinds.keys().isdisjoint(ids)
+            mounting = mounting or packer.mounting
+            self.push(Frame(time + middle, sensor, ids, packed, mounting, is_anonymous))
 
     def push(self, frame: Frame) -> None:
         heapq.heappush(self._frames, frame)

@@ -57,9 +57,14 @@ class Innovations(NamedTuple):
     def table(self) -> NDArray[np.float64]:
         """A row for each reading: the innovation of each channel, then their expected spreads.
 
-        Last comes 0 if the reading was rejected, 1 if accepted, and 2 if accepted in part.
+        Last comes 0 if the reading was rejected, 1 if accepted, and 2 if accepted in part. A
+        sighting that matched no landmark has its own values, and spreads of NaN.
         """
         return np.frombuffer(self.numbers).reshape(len(self.ids), -1)
+
+    def verdicts(self) -> list[float]:
+        width = 2 * len(self.channels) + 1
+        return list(memoryview(self.numbers).cast('d')[width - 1 :: width])
 
     def residuals(self) -> list[Residual]:
         if self.channels[:2] != ('range', 'bearing'):

@@ -1,6 +1,7 @@
 """A sensor: its name, its model and its settings."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 from aladin_mhe.landmarks import LandmarkMap
 from aladin_mhe.models.base import SensorModel
@@ -8,14 +9,20 @@ from aladin_mhe.models.registry import FORMULATIONS, sensor_model
 from aladin_mhe.settings import SensorSettings, Settings
 
 
-class Sensor(NamedTuple):
+@dataclass(frozen=True)
+class Sensor:
     name: str
     model: SensorModel
     settings: SensorSettings
 
-    @property
+    @cached_property
     def channels(self) -> tuple[str, ...]:
         return tuple(channel.name for channel in self.model.channels)
+
+    @cached_property
+    def is_polar(self) -> bool:
+        """Whether its first two channels are range and bearing, which tell where a landmark is."""
+        return self.channels[:2] == ('range', 'bearing')
 
 
 def sensor_named(name: str, settings: Settings, landmarks: LandmarkMap) -> Sensor:

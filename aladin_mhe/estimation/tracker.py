@@ -1,44 +1,36 @@
 """Position tracking: one step moves the window, admits readings, solves, and checks the result."""
 
 import math
-import struct
-from collections.abc import Mapping
 from time import perf_counter
 
 import numpy as np
 
 from aladin_mhe.counters import Counters
+from aladin_mhe.estimation.admission import Admission
 from aladin_mhe.estimation.belief import Array, Belief
 from aladin_mhe.estimation.calibration import check_calibration, learns
 from aladin_mhe.estimation.delays import Delays
-from aladin_mhe.estimation.global_localisation import GlobalLocaliser, Located
 from aladin_mhe.estimation.learning import NoiseLearner
-from aladin_mhe.estimation.monitors.consistency import ConsistencyMonitor
 from aladin_mhe.estimation.monitors.slip import SlipMonitor
-from aladin_mhe.estimation.monitors.survey import Surveyor
-from aladin_mhe.estimation.native import c
 from aladin_mhe.estimation.noise import noise_values
 from aladin_mhe.estimation.odometry import motion
 from aladin_mhe.estimation.odometry.motion import Stage
 from aladin_mhe.estimation.odometry.source import StageSource, State, by_gyro
 from aladin_mhe.estimation.readings import ReadingQueue
 from aladin_mhe.estimation.records import Estimate, Innovations, Timing
+from aladin_mhe.estimation.recovery import Recovery
 from aladin_mhe.estimation.remote import RemoteParts, Transport
 from aladin_mhe.estimation.sensors import Sensor, sensor_named
 from aladin_mhe.estimation.timeline import PlacedFrame, Timeline
-from aladin_mhe.estimation.unmodelled import UnmodelledError
-from aladin_mhe.estimation.window import Window, landmark_table
-from aladin_mhe.geometry import ORIGIN, Pose, compose, increment, wrap
+from aladin_mhe.estimation.window import Window
+from aladin_mhe.geometry import ORIGIN, Pose, increment, wrap
 from aladin_mhe.landmarks import LandmarkMap
 from aladin_mhe.settings import Settings
 from aladin_mhe.settings.sensors import GYRO
 
-_BETTER = 0.25  # by this share of the readings, a pose must beat the estimate to replace it
 _SLIP_LOOKBACK = 1.5  # s
-_NEW_VIEW = 2.0  # s since a landmark was last seen
 _REVIEW = 1.0  # s between the checks that are not urgent
 _VAGUE = 1.0  # m^2: dead reckoning is then too ill-conditioned to be worth a solve
-_GYRO_READING = struct.Struct('5d')
 
 
 class Tracker:
@@ -61,15 +53,11 @@ class Tracker:
         self.given: tuple[Pose, Array] | None = None
         """A pose and its covariance, to be taken up by the next step."""
         self._remote = transport and RemoteParts(transport, counters)
-        self._table = landmark_table(landmarks)
+        self._admission = Admission(landmarks, counters)
+        self._admission.resurveys = settings.resurvey
+        self.recovery = Recovery(self._admission, self.timeline, counters)
         self._build([sensor_named(name, settings, landmarks) for name in settings.sensors])
-        self.localiser: GlobalLocaliser | None = self._new_localiser()
-        """Exists while the pose is unknown or in doubt."""
-        self._consistency = ConsistencyMonitor(counters)
         self._slip = SlipMonitor(settings.period, counters)
-        self._surveyor = Surveyor(landmarks, self._table, counters)
-        self._unmodelled = UnmodelledError(landmarks)
-        self._trusted_calibration: Mapping[str, tuple[float, float]] = {}
         self._before_gap: tuple[Belief, State] | None = None
         self._next_review = -math.inf
         self._unconverged = 0
@@ -79,28 +67,22 @@ class Tracker:
         state, stage = self.source.next(time, window.calibration)
         if self._slip.steps_left and self.settings.detect_slip:
             stage = motion.slipping(stage, window.calibration)
-        if self.localiser:
-            self.localiser.move(by_gyro(stage, state))
+        if self.recovery.localiser:
+            self.recovery.localiser.move(by_gyro(stage, state))
 
         if self.given:
             self._start(*self.given)
         elif self.status != 'waiting':
             self._advance(before, state, stage)
-        innovations = (
-            self._admit_gyro(state) if state.gyro and len(self.timeline.states) > 1 else []
-        )
         placed = self._place(state)
-
-        if self.status == 'waiting':
-            if (found := self._search(placed, time)) is None:
-                return None
+        if self.status != 'waiting':
+            innovations = self._admit(state, placed)
+        elif found := self.recovery.find(placed, time):
             self._start(found.pose, found.covariance)
-            innovations, is_new_view = found.innovations, True
-            if outliers := sum(int((f.table()[:, -1] == 0).sum()) for f in innovations):
-                self._counters.add('outlier', count=outliers)
+            innovations = found.innovations
         else:
-            is_new_view = self._admit(placed, innovations, time)
-        self._solve(is_new_view)
+            return None
+        self._solve()
         if time >= self._next_review:
             self._review(time)
         return self._estimate(started, state, stage, innovations)
@@ -124,7 +106,7 @@ class Tracker:
             self.window.newest.covariance[shared, shared] = old.newest.covariance[shared, shared]
             if self.learner:
                 self.learner.resume(learnt)
-            self.localiser = self.localiser and self._new_localiser()
+            self.recovery.forget()
             self._before_gap = None
             self.restart()
             return len(names)
@@ -135,6 +117,7 @@ class Tracker:
         self.settings, window = settings, self.window
         window.sensors = [sensor_named(s.name, settings, self._landmarks) for s in window.sensors]
         window.configure(settings)
+        self._admission.resurveys = settings.resurvey
         learnt = self.learner.values() if self.learner else {}
         self.learner = self._new_learner()
         if self.learner:
@@ -144,8 +127,8 @@ class Tracker:
         """Wait for the readings to give a new one."""
         self.timeline.close(self.window, math.inf)
         self.status, self.given = 'waiting', None
-        self._consistency = ConsistencyMonitor(self._counters)
-        self.localiser = self._new_localiser()
+        self._admission.forget()
+        self.recovery.forget()
 
     def lose_odometry(self) -> None:
         """The next step's odometry has nothing to do with the last one's."""
@@ -154,9 +137,8 @@ class Tracker:
         self.readings.clear()
         self.timeline.close(self.window, math.inf)
         self._next_review = -math.inf
-        if self.status == 'waiting':
-            self.localiser = self._new_localiser()
-        elif not self.given:
+        self.recovery.forget()
+        if self.status != 'waiting' and not self.given:
             self.given = self.window.newest.pose, self.window.newest.covariance[:3, :3].copy()
 
     def shift(self, seconds: float) -> None:
@@ -165,9 +147,9 @@ class Tracker:
         self.timeline.shift(seconds)
         self.readings.clear()
         self.window.forget_readings()
-        self._consistency.shift(seconds)
+        self._admission.consistency.shift(seconds)
         self._next_review, self._before_gap = -math.inf, None
-        self.localiser = self._new_localiser() if self.status == 'waiting' else None
+        self.recovery.forget()
         self.restart()
 
     def restart(self) -> None:
@@ -176,11 +158,14 @@ class Tracker:
             self.timeline.close(self.window, state.time)
             self.timeline.states.append(state)
         self.window.restart()
+        if self._admission.associator:
+            self._admission.associator.restart()
         if self.learner:
             self.learner.restart()
 
     def _build(self, sensors: list[Sensor]) -> None:
-        self.window = Window(self.settings, sensors, self._table)
+        self.window = Window(self.settings, sensors, self._admission.table)
+        self._admission.follow(self.window)
         if self._remote:
             self._remote.serve(self.window)
         self.readings.configure(sensors)
@@ -200,14 +185,11 @@ class Tracker:
             return NoiseLearner(self.window, values, self.settings.period)
         return None
 
-    def _new_localiser(self) -> GlobalLocaliser:
-        # In doubt, the gate has already judged and counted each reading.
-        return GlobalLocaliser(self.window, self._counters if self.status == 'waiting' else None)
-
     def _start(self, pose: Pose, covariance: Array) -> None:
-        self.status, self.given, self.localiser, self._before_gap = 'tracking', None, None, None
-        self._consistency = ConsistencyMonitor(self._counters)
-        self._surveyor.forget()
+        self.status, self.given, self._before_gap = 'tracking', None, None
+        self.recovery.forget()
+        self.recovery.is_lost = False
+        self._admission.forget()
         self.window.newest.set_pose(pose, covariance)
         self.window.forget_readings()
         self.restart()
@@ -219,6 +201,8 @@ class Tracker:
         if state.is_missing and state.sample.odom_in_track and before and not self._before_gap:
             self._before_gap = self.window.newest.copy(), before
         self.window.advance(stage)
+        if self._admission.associator:
+            self._admission.associator.advance(stage)
         self.timeline.states.append(state)
 
     def _close_gap(self, belief: Belief, start: State, end: State) -> None:
@@ -236,16 +220,10 @@ class Tracker:
         by_odometry = window.predict(belief, bridge).covariance[:2, :2].trace()
         if not window.predict(window.newest, last).covariance[:2, :2].trace() < by_odometry / 4:
             window.newest.take(belief)
+        self._admission.associator = None
         self._before_gap = None
-        self.localiser = self.localiser and self._new_localiser()
+        self.recovery.forget()
         self.restart()
-
-    def _admit_gyro(self, state: State) -> list[Innovations]:
-        assert state.gyro is not None
-        reading = _GYRO_READING.pack(len(self._landmarks), *state.gyro)
-        view = (0.0,) * c.VIEW_TIME + (state.time,)
-        _, numbers = self.window.admit(0, self._gyro, view, reading, 1)
-        return [Innovations(state.time, GYRO, [''], ('omega',), numbers)]
 
     def _place(self, state: State) -> list[PlacedFrame]:
         placed, window, track = [], self.window, self.source.track
@@ -265,76 +243,29 @@ class Tracker:
                 self._counters.add('sighting_too_old', detail, len(frame.ids))
         return placed
 
-    def _admit(
-        self, placed: list[PlacedFrame], innovations: list[Innovations], time: float
-    ) -> bool:
-        """Returns whether a landmark has come into view."""
-        window, monitor = self.window, self._consistency
-        was_doubted, was_lost, is_new_view = monitor.since is not None, monitor.is_lost, False
-        for frame, age, view in placed:
-            sensor, count = window.sensors[frame.sensor], len(frame.ids)
-            whole, numbers = window.admit(age, frame.sensor, view, frame.readings, count)
-            own = Innovations(frame.time, sensor.name, frame.ids, sensor.channels, numbers)
-            needed = sensor.model.least_landmarks
-            sources = frame.ids if needed else [sensor.name] * count
-            is_new_view = is_new_view or monitor.has_missed(sources, time - _NEW_VIEW)
-            monitor.observe(
-                time, sources, own.table()[:, -1].tolist() if whole < count else None, needed
-            )
-            if whole < count or self._surveyor.moved:
-                own = self._review_frame(own, age, view, whole < count)
-            innovations.append(own)
-        if monitor.since is not None:
-            self._doubt(placed, time, not was_doubted, monitor.is_lost and not was_lost)
-        else:
-            self.localiser = None
-            if was_lost and monitor.is_unconfirmed:  # it may have slid around its one landmark
-                window.newest.covariance[:3, :3] += self._unmodelled.when_lost
-                self.restart()
-        return is_new_view
-
-    def _review_frame(
-        self, frame: Innovations, age: int, view: tuple[float, ...], has_outliers: bool
-    ) -> Innovations:
-        """The rare part of admitting a frame: outliers, and landmarks that have moved."""
-        sensor_in_map = compose(self.window.poses[-1 - age].tolist(), (view[0], view[1], view[2]))
-        shown = self._surveyor.against_map(frame, sensor_in_map)
-        if has_outliers and (count := int((frame.table()[:, -1] == c.REJECTED).sum())):
-            self._counters.add('outlier', count=count)
-            self._unmodelled.note_rejections(frame, self.window)
-            if self.settings.resurvey:
-                self._surveyor.review(frame, sensor_in_map, self._consistency)
-        return shown
-
-    def _doubt(
-        self, placed: list[PlacedFrame], time: float, is_new: bool, newly_lost: bool
-    ) -> None:
-        """While rejections are frequent, look for a pose that explains the readings better."""
-        window, monitor = self.window, self._consistency
-        if is_new or not self.localiser:
-            self.localiser = self._new_localiser()
-            self._trusted_calibration = window.calibration_in(window.arrival)
-        if newly_lost:
-            self._counters.add('lost', 'lost: the sightings contradict the pose')
-        attempt = monitor.is_serious and self.settings.relocalise and not newly_lost
-        found = self._search(placed, time if attempt else None)
-        if found and found.agreement >= 1 - monitor.share + _BETTER:
-            distance = math.dist(found.pose[:2], window.newest.pose[:2])
-            self._counters.add('relocalised', f'found itself again, {distance:.2f} m away')
-            window.reset_calibration(self._trusted_calibration)
+    def _admit(self, state: State, placed: list[PlacedFrame]) -> list[Innovations]:
+        admission, was_lost = self._admission, self.recovery.is_lost
+        has_turn = state.gyro and len(self.timeline.states) > 1
+        innovations = [admission.admit_gyro(state, self._gyro)] if has_turn else []
+        innovations += admission.admit(placed, state.time)
+        if found := self.recovery.review(placed, state.time, self.settings.relocalise):
             self._start(found.pose, found.covariance)
+        elif admission.associator and admission.associator.must_restart:
+            admission.associator.copy_best(self.window.newest)
+            self.restart()
+        elif was_lost and not self.recovery.is_lost and admission.consistency.is_unconfirmed:
+            # It may have slid around the one landmark that fits again.
+            self.window.newest.covariance[:3, :3] += admission.unmodelled.when_lost
+            self.restart()
+        return innovations
 
-    def _search(self, placed: list[PlacedFrame], time: float | None) -> Located | None:
-        assert self.localiser is not None
-        for entry in placed:
-            self.localiser.add(entry.frame, entry.view, self.timeline.in_newest(entry))
-        return None if time is None else self.localiser.locate(time)
-
-    def _solve(self, is_new_view: bool) -> None:
+    def _solve(self) -> None:
         window = self.window
         if self._remote:
             self._remote.waited_on_solves = 0.0
-        self.status = 'lost' if self._consistency.is_lost else 'tracking'
+        self.status = 'lost' if self.recovery.is_lost else 'tracking'
+        if (associator := self._admission.associator) and associator.weigh_rivals():
+            self.status = 'lost' if self.recovery.is_lost else 'ambiguous'
         covariance = window.newest.c.covariance
         if covariance[0] + covariance[len(window.newest.mean) + 1] > _VAGUE and window.is_empty:
             window.skip_solve()
@@ -344,13 +275,15 @@ class Tracker:
             self.restart()
             return
         self._check_convergence()
-        if self.settings.detect_slip and self._slip.begins(window.c.correction, is_new_view):
+        if self.settings.detect_slip and self._slip.begins(
+            window.c.correction, self._admission.is_new_view
+        ):
             # Slip shows some time after it began; this keeps that time out of the calibration.
             for age in range(min(math.ceil(_SLIP_LOOKBACK / self.settings.period), window.horizon)):
                 stage = window.stages[-1 - age].tolist()
                 window.revise(age, motion.slipping(stage, window.calibration))
         if self.learner:
-            self.learner.step(is_trusted=not (self._slip.steps_left or self._consistency.is_lost))
+            self.learner.step(is_trusted=self.status == 'tracking' and not self._slip.steps_left)
 
     def _check_convergence(self) -> None:
         """A step may end at its budget. Step after step far from the optimum is a fault."""
@@ -369,7 +302,7 @@ class Tracker:
         window = self.window
         self.delays.review(window)
         self.source.learnt_delay = self.delays.of_odometry
-        self._unmodelled.review(self._consistency.fitted, time, window)
+        self._admission.unmodelled.review(self._admission.consistency.fitted, time, window)
         values = dict(zip(window.names, window.newest.c.mean[3 : window.dimension], strict=True))
         check_calibration(window.values, values, self._counters)
         self.source.forget(time - (window.horizon + 1) * self.settings.period)
@@ -403,9 +336,11 @@ class Tracker:
 
     def covariance(self, belief: Belief, v: float, omega: float) -> Array:
         """Of the pose, with the errors that the window knows nothing of."""
-        covariance = belief.covariance[:3, :3] + self._unmodelled.of_map
+        covariance = belief.covariance[:3, :3] + self._admission.unmodelled.of_map
+        if (associator := self._admission.associator) and associator.c.count > 1:
+            covariance += associator.spread
         if self.status == 'lost':
-            covariance += self._unmodelled.when_lost
+            covariance += self._admission.unmodelled.when_lost
         if seconds := self.delays.time_deviation:
             yaw = belief.c.mean[2]
             way = seconds * np.array([v * math.cos(yaw), v * math.sin(yaw), omega])

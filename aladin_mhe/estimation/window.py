@@ -1,7 +1,7 @@
 """The moving-horizon problem: poses, odometry and readings of the last `horizon` periods."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -16,6 +16,7 @@ from aladin_mhe.estimation.calibration import ODOMETRY_VALUES, calibration_value
 from aladin_mhe.estimation.native import c, kernel
 from aladin_mhe.estimation.noise import noise_values
 from aladin_mhe.estimation.odometry.motion import Stage
+from aladin_mhe.estimation.readings import class_kinds
 from aladin_mhe.estimation.sensors import Sensor
 from aladin_mhe.estimation.subwindow import Layout, build_shape, calibration_count, split
 from aladin_mhe.landmarks import LandmarkMap
@@ -70,6 +71,7 @@ class Window:
             fixed_prior=not formulation.adapts,
             noise=self.noise,
             landmarks=landmarks,
+            landmark_count=len(landmarks) - 1,
             sensor_count=len(sensors),
             sensors=self._sensors,
             poses=self.poses,
@@ -138,6 +140,13 @@ class Window:
             sensor.held['counts'][:] = sensor.c.stored = 0
         self.engine.multipliers[:] = 0.0
 
+    def remove_readings(self, sensors: Iterable[int]) -> None:
+        """Take out all the readings of these sensors, to admit them anew."""
+        for sensor in (self._sensors[index] for index in sensors):
+            rows = sensor.held['rows'].reshape(-1, sensor.c.width)[: sensor.c.stored]
+            sensor.held['last_seen'][rows[:, c.ROW_LANDMARK].astype(int)] = rows[:1, c.ROW_TIME]
+            sensor.held['counts'][:] = sensor.c.stored = 0
+
     def forget_readings(self) -> None:
         """The next reading of each landmark has full weight."""
         for sensor in self._sensors:
@@ -157,17 +166,31 @@ class Window:
         return belief
 
     def admit(
-        self, age: int, sensor: int, view: Sequence[float], readings: bytes, count: int
+        self,
+        age: int,
+        sensor: int,
+        view: Sequence[float],
+        readings: bytes,
+        count: int,
+        matches: Sequence[int] | None = None,
     ) -> tuple[int, bytes]:
         """Gate packed readings from the pose of `age` periods ago.
 
-        Returns how many passed whole, and the verdicts.
+        `matches` gives the landmark, or -1, of those that name none. Returns how many passed
+        whole, and the verdicts.
         """
         own = self._sensors[sensor].c
         if own.stored + count > self._capacity:
             self._reserve(2 * (own.stored + count))
         whole = self._kernel.window_admit(
-            self.c, self.horizon - 1 - age, sensor, view, doubles(readings), count, self._verdicts
+            self.c,
+            self.horizon - 1 - age,
+            sensor,
+            view,
+            doubles(readings),
+            count,
+            matches or ffi.NULL,
+            self._verdicts,
         )
         return whole, self._verdict_bytes[: count * (16 * own.channels + 8)]
 
@@ -204,23 +227,26 @@ class Window:
 
 def landmark_table(landmarks: LandmarkMap) -> Array:
     """Rows as window.h has them. The last stands in where a reading names no landmark."""
+    kinds = class_kinds(landmarks)
     rows = [
         (
             *(*position, math.nan)[:3],
             landmarks.yaws.get(name, math.nan),
             1.0,
             *landmarks.covariances.get(name, (0.0, 0.0, 0.0)),
+            kinds[landmarks.classes.get(name, '')],
         )
         for name, position in landmarks.items()
     ]
-    return np.array([*rows, (0.0, 0.0, math.nan, math.nan, 1.0, 0.0, 0.0, 0.0)])
+    return np.array([*rows, (0.0, 0.0, math.nan, math.nan, 1.0, 0.0, 0.0, 0.0, -1)])
 
 
 def _sensor_structs(
     sensors: Sequence[Sensor], belief_index: Any, dimension: int, horizon: int, landmarks: int
 ) -> list[Struct]:
     structs, first_calibration, first_noise = [], ODOMETRY_VALUES, c.ODOMETRY_NOISES
-    for _, model, _ in sensors:
+    for sensor in sensors:
+        model = sensor.model
         term, linearise = compiled(model)
         count = calibration_count(model)
         own = belief_index[first_calibration : first_calibration + count]
@@ -235,6 +261,7 @@ def _sensor_structs(
                 first_calibration=first_calibration,
                 calibrations=count,
                 first_noise=first_noise,
+                is_polar=sensor.is_polar,
                 has_outliers=model.has_outliers,
                 fails_alone=np.array([channel.fails_alone for channel in model.channels]),
                 belief_index=np.hstack([range(3), own, dimension + np.arange(3)]),

@@ -27,7 +27,7 @@ def channels_of(columns: Columns) -> list[str]:
 
 def agreement(columns: Columns, channel: str) -> ChannelAgreement:
     """From one sensor's `History.innovations`."""
-    if channel not in columns or not (measured := np.isfinite(columns[channel])).any():
+    if channel not in columns or not (measured := np.isfinite(columns[f'{channel}_spread'])).any():
         return ChannelAgreement(0, 0, math.nan, math.nan, math.nan)
     errors, spreads = columns[channel][measured], columns[f'{channel}_spread'][measured]
     sizes = (_SIGMAS_PER_MEDIAN * float(np.median(abs(e))) for e in (errors, errors / spreads))

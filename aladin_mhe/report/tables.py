@@ -48,7 +48,7 @@ def sensor_table(innovations: Mapping[str, Columns]) -> str:
         [escape(sensor), escape(channel), *_agreement_cells(agreement(columns, channel))]
         for sensor, columns in innovations.items()
         for channel in channels_of(columns)
-        if np.isfinite(columns[channel]).any()
+        if np.isfinite(columns[f'{channel}_spread']).any()
     )
     return _table(headings, (f'<tr>{_cells(row)}</tr>' for row in rows))
 

@@ -159,7 +159,7 @@ def test_on_a_linear_model_it_equals_a_kalman_filter(monkeypatch, horizon, subwi
         covariance = transition @ covariance @ transition.T + np.diag([0.05**2] * 3 + [0, 0])
         for _ in range(0 if 30 < k < 50 else random.integers(4)):
             measured = output @ truth + 0.1 * random.normal(size=2)
-            row = struct.pack('6d', 0, *measured, 0.1, 0.1, 0)
+            row = struct.pack('7d', 0, *measured, 0.1, 0.1, 0, 0)
             window.admit(0, 0, (0,) * 9, row, 1)
             spread = output @ covariance @ output.T + 0.01 * np.eye(2)
             gain = covariance @ output.T @ np.linalg.inv(spread)

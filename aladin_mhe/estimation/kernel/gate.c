@@ -15,7 +15,7 @@ static int sum(const int *counts, int from, int to) {
     return total;
 }
 
-static int reading_width(const Sensor *s) { return 1 + 2 * s->channels + s->fields; }
+static int reading_width(const Sensor *s) { return 2 + 2 * s->channels + s->fields; }
 
 static const double *noise_of(const double *noise, const Sensor *s, int channel) {
     return noise + s->first_noise + channel * CHANNEL_NOISES;
@@ -43,6 +43,7 @@ static void prepare(const Window *w, const Sensor *s, const double *pose, const 
     const double *measured = reading + 1, *stated = measured + s->channels;
     clear(row, s->width);
     copy(row, view, VIEW_Z);
+    add_scaled(row, reading[reading_width(s) - 1], view + ROW_VX, 0, POSE);
     row[ROW_LANDMARK_X] = landmark[LANDMARK_X], row[ROW_LANDMARK_Y] = landmark[LANDMARK_Y];
     if (isfinite(landmark[LANDMARK_Z])) row[ROW_LANDMARK_HEIGHT] = landmark[LANDMARK_Z] - view[VIEW_Z];
     row[ROW_LANDMARK_YAW] = landmark[LANDMARK_YAW];
@@ -89,9 +90,10 @@ static double sharpest(const Window *w, const Sensor *s) {
 }
 
 /* Gates one row. Its loss starts as wide as its innovation is expected to be, and narrows with
- * each step: a narrow loss would take the first reading after a gap for an outlier. */
-static int judge(const Window *w, const Sensor *s, const Linearisation *l, double *row,
-                 double *verdict) {
+ * each step: a narrow loss would take the first reading after a gap for an outlier.
+ * What data association has matched needs no gate, and may be far from a window under revision. */
+static int judge(const Window *w, const Sensor *s, const Linearisation *l, int is_matched,
+                 double *row, double *verdict) {
     double cross[w->newest->size], e[MOST_CHANNELS], S[MOST_CHANNELS][MOST_CHANNELS];
     int used[MOST_CHANNELS], n = 0, outcome = ACCEPTED;
     for (int c = 0; c < s->channels; c++) {
@@ -102,7 +104,8 @@ static int judge(const Window *w, const Sensor *s, const Linearisation *l, doubl
         const double own = 1 / (noise[PRECISION] * noise[PRECISION]);
         const double of_pose = fmax(gather(l->size, l->index, slope_of(l, c), cross), 0);
         verdict[c] = -l->out[c], verdict[s->channels + c] = sqrt(own + of_pose);
-        noise[SHARPNESS] = sharpest(w, s) * own / (own + of_pose);
+        const double expected = own + fmax(of_pose, is_matched * l->out[c] * l->out[c]);
+        noise[SHARPNESS] = sharpest(w, s) * own / expected;
         e[n] = l->out[c], S[n][n] = own + GATE_CAUTION * of_pose;
         if (s->fails_alone[c] && e[n] * e[n] > LONE_GATE * LONE_GATE * (own + of_pose)) {
             noise[PRECISION] = 0, outcome = PARTLY_ACCEPTED;
@@ -112,7 +115,7 @@ static int judge(const Window *w, const Sensor *s, const Linearisation *l, doubl
             S[n][k] = GATE_CAUTION * gather(l->size, l->index, slope_of(l, used[k]), cross);
         used[n++] = c;
     }
-    const int passes = n && (!s->has_outliers || mahalanobis(n, e, S) <= w->gate * w->gate);
+    const int passes = n && (is_matched || !s->has_outliers || mahalanobis(n, e, S) <= w->gate * w->gate);
     verdict[2 * s->channels] = passes ? outcome : REJECTED;
     return passes;
 }
@@ -120,7 +123,7 @@ static int judge(const Window *w, const Sensor *s, const Linearisation *l, doubl
 /* Adds to `stage` those of a frame's readings that pass the gate; there must be room for all.
  * Returns how many passed whole. */
 int window_admit(const Window *w, int stage, int sensor, const double *view, const double *readings,
-                 int count, double *verdicts) {
+                 int count, const int *matches, double *verdicts) {
     Sensor *s = w->sensors[sensor];
     const double *before = w->poses + POSE * stage;
     const int later = sum(s->counts, stage + 1, w->horizon), width = s->width;
@@ -129,10 +132,16 @@ int window_admit(const Window *w, int stage, int sensor, const double *view, con
     int accepted = 0, whole = 0;
     for (int k = 0; k < count; k++, readings += reading_width(s), verdicts += 2 * s->channels + 1) {
         double *row = gap + accepted * width;
-        const int index = (int)readings[0];
+        const int is_matched = readings[0] < 0, index = is_matched ? matches[k] : (int)readings[0];
+        if (index < 0) {
+            for (int c = 0; c < s->channels; c++)
+                verdicts[c] = readings[1 + c], verdicts[s->channels + c] = NAN;
+            verdicts[2 * s->channels] = REJECTED;
+            continue;
+        }
         Linearisation l;
         prepare(w, s, before + POSE, before, view, readings, index, row, &l);
-        if (!judge(w, s, &l, row, verdicts)) continue;
+        if (!judge(w, s, &l, is_matched, row, verdicts)) continue;
         accepted++, whole += verdicts[2 * s->channels] == ACCEPTED;
         s->last_seen[index] = view[VIEW_TIME];
         if (s->size > POSE + s->calibrations && stage == w->horizon - 1) {

@@ -10,8 +10,9 @@ void window_prepare(const Window *w, int sensor, const double *view, const doubl
     const double *pose = w->newest->mean;
     for (int k = 0; k < count; k++, readings += reading_width(s), rows += stride) {
         Linearisation l;
-        prepare(w, s, pose, pose, view, readings, (int)readings[0], rows, &l);
-        s->last_seen[(int)readings[0]] = view[VIEW_TIME];
+        const int index = readings[0] < 0 ? w->landmark_count : (int)readings[0];
+        prepare(w, s, pose, pose, view, readings, index, rows, &l);
+        s->last_seen[index] = view[VIEW_TIME];
     }
 }
 

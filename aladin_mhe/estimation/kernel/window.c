@@ -1,5 +1,7 @@
 /* Moving the window, and passing it to the solver and back. The kernel is one translation unit. */
+#include "association.c"
 #include "bank.c"
+#include "pattern.c"
 #include "registration.c"
 
 /* A sub-window alone need not fix its own first pose, so H gets this share of the window's

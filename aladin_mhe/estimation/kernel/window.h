@@ -39,6 +39,7 @@ enum {
     LANDMARK_VAR_X,
     LANDMARK_COV_XY,
     LANDMARK_VAR_Y,
+    LANDMARK_CLASS, /* as a reading names it */
     LANDMARK_WIDTH
 };
 
@@ -54,7 +55,8 @@ typedef struct {
     double *covariance;
 } Belief;
 
-/* A reading is the index of its landmark, the channels, their stated noises, and the fields.
+/* A reading is the index of its landmark (-1 for any, and below that for a class), the channels,
+ * their stated noises, the fields, and the seconds after its frame at which it was taken.
  * A verdict is the innovation of each channel, their expected spreads, and ACCEPTED or otherwise. */
 typedef struct {
     Evaluate linearise;
@@ -65,6 +67,7 @@ typedef struct {
     int first_calibration;
     int calibrations;
     int first_noise;
+    int is_polar; /* its first two channels are range and bearing */
     int has_outliers;
     int *fails_alone;  /* for each channel */
     int *belief_index; /* of each entry of z, or -1 for a calibration value that is fixed */
@@ -90,6 +93,7 @@ typedef struct {
     double loss_width;
     double *noise;
     double *landmarks;
+    int landmark_count;
     int sensor_count;
     Sensor **sensors;
 
@@ -131,7 +135,7 @@ void window_advance(Window *w, const double *stage);
 void window_set_stage(const Window *w, int k, const double *stage);
 void window_predict(const Window *w, const Belief *b, const double *stage);
 int window_admit(const Window *w, int stage, int sensor, const double *view, const double *readings,
-                 int count, double *verdicts);
+                 int count, const int *matches, double *verdicts);
 void window_prepare(const Window *w, int sensor, const double *view, const double *readings,
                     int count, int stride, double *rows);
 void window_linearise(const Window *w, int count, const double *poses, int each, const int *chosen,

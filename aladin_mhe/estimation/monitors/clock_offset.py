@@ -6,7 +6,7 @@ from aladin_mhe.counters import Counters
 
 _LARGE = 0.4  # s between the stamps of messages that come together
 _STEADY = 0.3  # s by which that may vary
-_LEAST_SECONDS = 0.45
+_LEAST_SECONDS, _LEAST_MESSAGES = 0.45, 4
 _SETTLED = 0.1  # s: a delay that is known so well shows whether late stamps are right
 _LONGEST_DELAY = 0.75  # s
 
@@ -22,6 +22,7 @@ class ClockOffsetMonitor:
         self._first = self._now = math.nan
         self._since = math.nan
         self._least = self._most = 0.0
+        self._count = 0
         self._is_from_start = False
         self._delay, self._deviation = 0.0, math.inf
 
@@ -38,10 +39,11 @@ class ClockOffsetMonitor:
                 return
             self._lead = 0.0
         elif math.isnan(self._since) or max(self._most, lead) - min(self._least, lead) > _STEADY:
-            self._since, self._least, self._most = now, lead, lead
+            self._since, self._least, self._most, self._count = now, lead, lead, 1
         else:
             self._least, self._most = min(self._least, lead), max(self._most, lead)
-            if now - self._since >= _LEAST_SECONDS:
+            self._count += 1
+            if now - self._since >= _LEAST_SECONDS and self._count >= _LEAST_MESSAGES:
                 if not self._lead:
                     self._is_from_start = self._since - self._first < 2.0
                 self._lead = (self._least + self._most) / 2

@@ -1,5 +1,6 @@
 """Decides from the gate's verdicts whether the pose itself is wrong, rather than some readings."""
 
+import math
 from collections import Counter
 
 from aladin_mhe.counters import Counters
@@ -129,7 +130,8 @@ class ConsistencyMonitor:
 
     def _report(self, time: float) -> None:
         suspect = self._contradicting
-        if suspect not in self.streaks or self.support(time, suspect) >= 2:
+        lately = min(_LATELY, time - self.fitted.get(suspect, -math.inf) - 1e-6)
+        if suspect not in self.streaks or self.support(time, suspect, lately) >= 2:
             self._contradicting = ''
         if self.is_lost:
             detail = 'nearly all sightings contradict the pose'

@@ -73,15 +73,15 @@ class Surveyor:
     def __init__(self, landmarks: LandmarkMap, table: Array, counters: Counters) -> None:
         self.moved: set[str] = set()
         self._landmarks, self._table, self._counters = landmarks, table, counters
-        self._index = {name: k for k, name in enumerate(landmarks)}
+        self.index = {name: k for k, name in enumerate(landmarks)}
         self._evidence: dict[str, deque[list[float]]] = defaultdict(lambda: deque(maxlen=_EVIDENCE))
 
     def review(self, frame: Innovations, sensor_in_map: Pose, monitor: ConsistencyMonitor) -> None:
         """Take the rejected sightings of a frame as evidence of where their landmarks are."""
         for time, _, name, *values, accepted in frame.residuals():
-            if accepted or name not in self._index or not math.isfinite(sum(values)):
+            if accepted or name not in self.index or not math.isfinite(sum(values)):
                 continue
-            x, y = self._table[self._index[name], :2].tolist()
+            x, y = self._table[self.index[name], :2].tolist()
             evidence = self._evidence[name]
             evidence.append([x - sensor_in_map[0], y - sensor_in_map[1], *values])
             if min(len(evidence), monitor.streaks.get(name, 0)) < _EVIDENCE:
@@ -101,7 +101,7 @@ class Surveyor:
         table = frame.table().copy()
         for row, name in zip(table, frame.ids, strict=True):
             if name in self.moved:
-                places = self._table[self._index[name]], self._landmarks[name]
+                places = self._table[self.index[name]], self._landmarks[name]
                 used, mapped = (complex(*p[:2]) - complex(*sensor_in_map[:2]) for p in places)
                 row[0] += abs(used) - abs(mapped)
                 row[1] = wrap(row[1] + float(np.angle(used * mapped.conjugate())))
@@ -128,7 +128,7 @@ class Surveyor:
         self.moved.remove(name)
 
     def _place(self, name: str, x: float, y: float, weight: float) -> None:
-        self._table[self._index[name], [c.LANDMARK_X, c.LANDMARK_Y, c.LANDMARK_WEIGHT]] = (
+        self._table[self.index[name], [c.LANDMARK_X, c.LANDMARK_Y, c.LANDMARK_WEIGHT]] = (
             x,
             y,
             weight,

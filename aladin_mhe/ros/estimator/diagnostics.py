@@ -19,7 +19,7 @@ OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.E
 
 _RECENT_REPORTS = 5
 _LOGGED = ('localisation', 'inputs')  # workers and events log their own changes
-_ROUTINE = {'outlier'}  # every real sensor has some, and too many of them are `lost`
+_ROUTINE = {'outlier', 'unmatched'}  # every real sensor has some, and too many of them are `lost`
 _STATUSES = {
     'tracking': (OK, 'tracking'),
     'coasting': (WARN, 'coasting on odometry: the last solve failed'),

@@ -1,0 +1,1 @@
+"""Data association: which landmark a sighting without an id is of."""

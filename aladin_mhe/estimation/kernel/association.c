@@ -1,0 +1,232 @@
+/* Multiple hypothesis tracking (Reid, 1979), as a beam search over the readings of a frame. Each
+ * hypothesis is a Kalman filter, so every match narrows the search for the next: a frame is matched
+ * jointly. */
+#pragma once
+
+#include <stdlib.h>
+
+#include "gate.c"
+#include "grid.c"
+
+static const double ASSOCIATION_GATE = 25; /* squared sigmas */
+static const double DEGREES = 5;           /* of Student's t: odometry has heavy tails */
+static const double UNLIKELY = 12;         /* log-likelihood behind the best, at which one is dropped */
+static const double ALIKE = 0.5;           /* Bhattacharyya distance, below which two are merged */
+static const double MISTAKEN_ID = 0.05;    /* in a frame */
+enum { MOST_OPTIONS = 2048 };
+
+typedef struct {
+    double score;
+    int parent, landmark;
+} Option;
+
+static int record_width(const Hypotheses *h) { return HYPOTHESIS_MEAN + h->size * (1 + h->size); }
+
+static double *record_of(const Hypotheses *h, double *records, int k) {
+    return records + k * record_width(h);
+}
+
+static Belief belief_of(const Hypotheses *h, double *record) {
+    return (Belief){h->size, record + HYPOTHESIS_MEAN, record + HYPOTHESIS_MEAN + h->size};
+}
+
+static int *match_of(const Hypotheses *h, int *matches, int k, double reading) {
+    return matches + k * h->history + (long long)reading % h->history;
+}
+
+/* The one hypothesis that is left becomes what the window believes. */
+void hypotheses_seed(Hypotheses *h, const Belief *b) {
+    const Belief own = belief_of(h, h->records);
+    h->count = 1, h->records[SCORE] = 0, h->records[DIVERGED] = INFINITY;
+    copy(own.mean, b->mean, b->size);
+    copy(own.covariance, b->covariance, b->size * b->size);
+}
+
+void hypotheses_predict(const Hypotheses *h, const Window *w, const double *stage) {
+    for (int k = 0; k < h->count; k++) {
+        const Belief b = belief_of(h, record_of(h, h->records, k));
+        window_predict(w, &b, stage);
+    }
+}
+
+/* Prepares the row of a reading for one landmark. Returns its log-likelihood, or -inf. */
+static double try_match(const Window *w, const Sensor *s, const Belief *b, const double *view,
+                        const double *reading, int landmark, double *row, Linearisation *l) {
+    double cross[b->size], e[MOST_CHANNELS], S[MOST_CHANNELS][MOST_CHANNELS], determinant = 1;
+    int used[MOST_CHANNELS], n = 0;
+    prepare(w, s, b->mean, b->mean + w->keeps_previous * w->dimension, view, reading, landmark, row, l);
+    for (int c = 0; c < s->channels; c++) {
+        double *noise = channel_noise(s, row, c);
+        if (noise[PRECISION] == 0) continue;
+        const double own = 1 / (noise[PRECISION] * noise[PRECISION]);
+        e[n] = l->out[c] + project(b, l->size, l->index, l->z, slope_of(l, c), cross);
+        used[n] = c;
+        for (int k = 0; k <= n; k++) S[n][k] = gather(l->size, l->index, slope_of(l, used[k]), cross);
+        S[n][n] += own;
+        noise[SHARPNESS] = sharpest(w, s) * own / S[n][n];
+        if (s->fails_alone[c] && e[n] * e[n] > LONE_GATE * LONE_GATE * S[n][n]) noise[PRECISION] = 0;
+        else n++;
+    }
+    const double distance = mahalanobis(n, e, S);
+    if (!n || (s->has_outliers && !(distance <= ASSOCIATION_GATE))) return -INFINITY;
+    for (int k = 0; k < n; k++) determinant *= 2 * M_PI * S[k][k];
+    return -0.5 * (log(determinant) + (DEGREES + n) * log1p(distance / DEGREES));
+}
+
+/* The log-density of a reading that is of no landmark: anywhere in view. */
+static double clutter_score(const Window *w, const Sensor *s, const Visibility *seen,
+                            const double *reading) {
+    double density = reading[0] < 0 ? seen->clutter : MISTAKEN_ID;
+    for (int c = 0; c < s->channels; c++) {
+        if (!isfinite(reading[1 + c])) continue;
+        if (s->is_polar && c < 2) density /= c ? seen->leftmost - seen->rightmost : seen->farthest;
+        else density /= 100 * noise_of(w->noise, s, c)[LEVEL];
+    }
+    return s->has_outliers ? log(density) : -INFINITY;
+}
+
+/* The landmarks that a reading can be of. */
+static int candidates(const Window *w, const Sensor *s, const Grid *grid, const Belief *b,
+                      const double *view, const double *reading, int *found) {
+    if ((found[0] = (int)reading[0]) >= 0) return 1;
+    const double range = reading[1], bearing = reading[2], *p = b->covariance;
+    if (!s->is_polar || !isfinite(range + bearing))
+        return find_near(w, grid, b->mean[0], b->mean[1], 10 * grid->cell, found[0], found);
+    const double offset[POSE] = {range * cos(bearing), range * sin(bearing), 0};
+    const double across = noise_of(w->noise, s, 1)[LEVEL];
+    const double variance = p[0] + p[b->size + 1] + variance_of(noise_of(w->noise, s, 0), 0, range) +
+                            range * range * (p[2 * b->size + 2] + across * across);
+    double sensor[POSE], point[POSE];
+    compose(b->mean, view, sensor);
+    compose(sensor, offset, point);
+    const double radius = sqrt(ASSOCIATION_GATE * variance) + 0.2 * range + 0.5; /* uncalibrated */
+    return find_near(w, grid, point[0], point[1], radius, found[0], found);
+}
+
+static int is_taken(const Hypotheses *h, int k, int landmark, int so_far) {
+    for (int i = 1; i <= so_far; i++)
+        if (*match_of(h, h->matches, k, h->readings - i) == landmark) return 1;
+    return 0;
+}
+
+/* Bhattacharyya's distance between the poses of two beliefs. */
+static double separation(const Belief *a, const Belief *b) {
+    double e[3][POSE], S[3][MOST_CHANNELS][MOST_CHANNELS], determinants[3] = {1, 1, 1}, distance = 0;
+    for (int m = 0; m < 3; m++) { /* a, b, and their mean */
+        for (int i = 0; i < POSE; i++) {
+            e[m][i] = i < 2 ? a->mean[i] - b->mean[i] : remainder(a->mean[i] - b->mean[i], 2 * M_PI);
+            for (int j = 0; j <= i; j++)
+                S[m][i][j] = m == 2 ? (S[0][i][j] + S[1][i][j]) / 2
+                                    : (m ? b : a)->covariance[i * a->size + j];
+        }
+    }
+    for (int m = 0; m < 3; m++) {
+        distance = mahalanobis(POSE, e[m], S[m]);
+        for (int i = 0; i < POSE; i++) determinants[m] *= S[m][i][i];
+    }
+    return distance / 8 + 0.5 * log(determinants[2] / sqrt(determinants[0] * determinants[1]));
+}
+
+static int by_falling_score(const void *a, const void *b) {
+    const Option *x = a, *y = b;
+    if (x->score != y->score) return x->score < y->score ? 1 : -1;
+    return x->parent != y->parent ? x->parent - y->parent : x->landmark - y->landmark;
+}
+
+/* The best of `options` become the hypotheses. Each takes in the reading, if `s` is given. */
+static void keep_best(Hypotheses *h, const Window *w, const Sensor *s, const double *view,
+                      const double *reading, Option *options, int count) {
+    qsort(options, count, sizeof(Option), by_falling_score);
+    int kept = 0;
+    for (const Option *o = options; o < options + count && kept < h->capacity; o++) {
+        if (o > options && !(o->score > options->score - UNLIKELY)) break;
+        double *record = record_of(h, h->spare_records, kept);
+        copy(record, record_of(h, h->records, o->parent), record_width(h));
+        record[SCORE] = o > options ? o->score - options->score : 0;
+        const Belief b = belief_of(h, record);
+        if (s && o->landmark >= 0) {
+            double row[s->width];
+            Linearisation l;
+            try_match(w, s, &b, view, reading, o->landmark, row, &l);
+            absorb(&b, s, row, &l);
+        }
+        int twin = 0;
+        for (; twin < kept; twin++) {
+            const Belief other = belief_of(h, record_of(h, h->spare_records, twin));
+            if (separation(&other, &b) < ALIKE) break;
+        }
+        if (twin < kept) continue;
+        memcpy(match_of(h, h->spare_matches, kept, 0), match_of(h, h->matches, o->parent, 0),
+               h->history * sizeof(int));
+        if (s) *match_of(h, h->spare_matches, kept, h->readings) = o->landmark;
+        kept++;
+    }
+    double *records = h->records;
+    int *matches = h->matches;
+    h->records = h->spare_records, h->spare_records = records;
+    h->matches = h->spare_matches, h->spare_matches = matches;
+    h->count = kept;
+}
+
+/* How many landmarks hypothesis k has in view, and how many of them it has matched. */
+static void count_in_view(const Hypotheses *h, const Window *w, const Grid *grid,
+                          const Visibility *seen, const double *view, int k, int count,
+                          int *expected, int *found) {
+    double sensor[POSE];
+    int near[MOST_NEAR];
+    compose(record_of(h, h->records, k) + HYPOTHESIS_MEAN, view, sensor);
+    *expected = *found = 0;
+    for (int i = find_near(w, grid, sensor[0], sensor[1], seen->farthest, -1, near); i--;)
+        if (is_in_view(seen, sensor, w->landmarks + LANDMARK_WIDTH * near[i]))
+            ++*expected, *found += is_taken(h, k, near[i], count);
+}
+
+/* The window is about to follow the likeliest. Notes since when each differs from that. */
+static void note_divergence(Hypotheses *h, int count) {
+    h->revised = h->records[DIVERGED];
+    h->records[DIVERGED] = INFINITY;
+    for (int k = 1; k < h->count; k++) {
+        double *diverged = record_of(h, h->records, k) + DIVERGED;
+        *diverged = fmin(*diverged, h->revised);
+        for (double i = h->readings - count; i < h->readings && i < *diverged; i++)
+            if (*match_of(h, h->matches, k, i) != *match_of(h, h->matches, 0, i)) *diverged = i;
+    }
+}
+
+/* Takes in a frame, seen from `view` in the newest state. Its evidence counts by `novelty`, since
+ * the next frame will show much the same. */
+void hypotheses_update(Hypotheses *h, const Window *w, const Grid *grid, const Visibility *seen,
+                       int sensor, const double *view, const double *readings, int count,
+                       double novelty) {
+    const Sensor *s = w->sensors[sensor];
+    Option options[MOST_OPTIONS];
+    int found[MOST_NEAR], is_anonymous = 0;
+    for (int r = 0; r < count; r++, readings += reading_width(s), h->readings++) {
+        const double clutter = clutter_score(w, s, seen, readings);
+        int n = 0;
+        is_anonymous |= readings[0] < 0;
+        for (int k = 0; k < h->count && n < MOST_OPTIONS; k++) {
+            double *record = record_of(h, h->records, k), row[s->width];
+            const Belief b = belief_of(h, record);
+            options[n++] = (Option){record[SCORE] + novelty * clutter, k, -1};
+            for (int i = candidates(w, s, grid, &b, view, readings, found); i-- && n < MOST_OPTIONS;) {
+                Linearisation l;
+                if (readings[0] < 0 && is_taken(h, k, found[i], r)) continue;
+                const double fit = try_match(w, s, &b, view, readings, found[i], row, &l);
+                const double score = record[SCORE] + novelty * (fit + log(seen->detection));
+                if (isfinite(fit)) options[n++] = (Option){score, k, found[i]};
+            }
+        }
+        keep_best(h, w, s, view, readings, options, n);
+    }
+    for (int k = 0; k < h->count && is_anonymous; k++) { /* what was not seen counts too */
+        count_in_view(h, w, grid, seen, view, k, count, &h->expected, &h->found);
+        const double missing = (h->expected - h->found) * log(1 - seen->detection);
+        options[k] = (Option){record_of(h, h->records, k)[SCORE] + novelty * missing, k, -1};
+    }
+    if (is_anonymous && h->count > 1) {
+        keep_best(h, w, NULL, view, NULL, options, h->count);
+        count_in_view(h, w, grid, seen, view, 0, count, &h->expected, &h->found);
+    }
+    note_divergence(h, count);
+}

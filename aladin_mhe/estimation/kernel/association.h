@@ -1,0 +1,58 @@
+/* Sightings without ids. cffi reads this file: keep to declarations. */
+#pragma once
+
+#include "window.h"
+
+/* The landmarks, sorted into square cells. */
+typedef struct {
+    double x, y, cell;
+    int columns, rows;
+    int *start; /* of each cell in `items` */
+    int *items;
+} Grid;
+
+/* What a sensor can see, and how often it sees what is there and what is not. */
+typedef struct {
+    double nearest, farthest;
+    double rightmost, leftmost;
+    double detection; /* the probability that a landmark in view is sighted */
+    double clutter;   /* sightings of nothing, in a frame */
+} Visibility;
+
+/* Rival accounts of which landmark each reading was of, the likeliest first. */
+enum { SCORE, DIVERGED, HYPOTHESIS_MEAN }; /* then the mean and the covariance of a belief */
+typedef struct {
+    int capacity;
+    int count;
+    int size;        /* of a belief */
+    int history;     /* readings that each remembers, in a ring */
+    double readings; /* so far; DIVERGED is the first on which it differs from the window */
+    double *records, *spare_records;
+    int *matches, *spare_matches;
+    int expected, found; /* of the landmarks that the likeliest had in view in the last frame */
+    double revised;      /* DIVERGED of the likeliest, after the last frame */
+} Hypotheses;
+
+enum { POINT_X, POINT_Y, POINT_VARIANCE, POINT_KIND, POINT_WIDTH };
+enum { FIT_SCORE = POSE, FIT_MATCHED, FIT_MISSED, FIT_WIDTH };
+
+/* What the robot has seen of late, in its own frame. */
+typedef struct {
+    int points; /* those that persist; the rest of `all_points` only excuse a landmark */
+    int all_points;
+    double *point_rows;
+    int pairs;
+    int *pair_rows;
+    int views;
+    double *view_rows; /* poses of the sensor */
+    double density;    /* of landmarks, in a square metre */
+    double prior[5];   /* a pose, and the variances of its position and its yaw */
+} Pattern;
+
+void hypotheses_seed(Hypotheses *h, const Belief *b);
+void hypotheses_predict(const Hypotheses *h, const Window *w, const double *stage);
+void hypotheses_update(Hypotheses *h, const Window *w, const Grid *grid, const Visibility *seen,
+                       int sensor, const double *view, const double *readings, int count,
+                       double novelty);
+void pattern_search(const Window *w, const Grid *grid, const Visibility *seen, const Pattern *p,
+                    double *best, double *rival);
