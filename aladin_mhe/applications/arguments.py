@@ -9,8 +9,9 @@ from typing import Any
 
 from aladin_mhe.bringup.arguments import Arguments, Parent, Values
 from aladin_mhe.errors import AladinMheError, SettingsError
+from aladin_mhe.io.messages.names import live_sensors
 from aladin_mhe.io.parameter_files import MAX_PARAMETER_BYTES, Given, file_entries
-from aladin_mhe.io.parameters import checked_parameters, unquoted
+from aladin_mhe.io.parameters import checked_parameters, to_settings, unquoted
 from aladin_mhe.io.yaml_tree import read_yaml
 from aladin_mhe.shipped import EXAMPLE_MAP, shipped
 
@@ -70,7 +71,7 @@ def estimator_parameters(
     if landmarks and not is_grid:
         given.append(Given('map', landmarks))
     parameters = checked_parameters(given, list(_inherited(parent, namespace)))
-    if is_grid and not parameters.get('map') and not simulated:
+    if is_grid and not simulated and _lacks_a_map(parameters):
         raise SettingsError(
             f'map:={landmarks} is an occupancy grid: give the landmarks as landmarks:=FILE'
         )
@@ -78,8 +79,8 @@ def estimator_parameters(
 
 
 def with_a_map(parameters: dict[str, Any], *, simulated: bool) -> dict[str, Any]:
-    """`parameters`, with the example map if they name none."""
-    if parameters.get('map'):
+    """`parameters`, with the example map if they name none and have no fixes to go by."""
+    if parameters.get('map') or not (simulated or _lacks_a_map(parameters)):
         return parameters
     example = str(shipped(EXAMPLE_MAP))
     if simulated:
@@ -91,6 +92,14 @@ def with_a_map(parameters: dict[str, Any], *, simulated: bool) -> dict[str, Any]
             example,
         )
     return parameters | {'map': example}
+
+
+def _lacks_a_map(parameters: dict[str, Any]) -> bool:
+    settings = to_settings(parameters)
+    try:
+        return not live_sensors(settings)
+    except SettingsError:
+        return True
 
 
 def _inherited(parent: Parent, namespace: str) -> Iterator[Given]:

@@ -8,6 +8,7 @@ from typing import Any
 from aladin_mhe.bringup.processes import Node, Process
 from aladin_mhe.errors import SettingsError
 from aladin_mhe.io.maps import read_map
+from aladin_mhe.io.messages.names import live_sensors, sensor_source
 from aladin_mhe.io.parameter_files import NODE_NAME
 from aladin_mhe.io.parameters import to_settings
 from aladin_mhe.settings import Settings
@@ -21,9 +22,10 @@ def estimator_processes(
     Settings and map are checked here, so that a mistake is one line before anything starts.
     """
     settings = to_settings(parameters)
-    if not settings.map:
-        raise SettingsError('no map: give --map FILE, or set `map` in the parameter file')
-    read_map(Path(settings.map))
+    for sensor in live_sensors(settings):
+        sensor_source(settings, sensor)
+    if settings.map:
+        read_map(Path(settings.map))
     # rcl takes a parameter's type from its spelling, so pass each value in its declared type.
     typed = settings.flat()
     given = {key: typed.get(key, value) for key, value in parameters.items()}

@@ -38,7 +38,7 @@ def describe_live(values: Values, parent: Parent) -> list[Process]:
         if parameters.get('use_sim_time'):
             raise SettingsError('sim:=true runs on wall time, so use_sim_time must be false')
         parameters = with_simulated_inputs(parameters)
-        robot = robot_processes(parameters['map'], namespace)
+        robot = robot_processes(parameters['map'], namespace, parameters)
     start_workers = flag(values, 'start_workers')
     return [*estimator_processes(parameters, namespace, start_workers=start_workers), *robot]
 

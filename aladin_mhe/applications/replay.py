@@ -19,10 +19,12 @@ from aladin_mhe.bringup.arguments import Arguments, Parent, Values
 from aladin_mhe.bringup.processes import Process, Program
 from aladin_mhe.errors import InputError, SettingsError, SetupError
 from aladin_mhe.io.bags.choice import Inputs
-from aladin_mhe.io.commands import is_observation, replayed
+from aladin_mhe.io.commands import OUTPUT_TOPICS, is_observation, replayed
 from aladin_mhe.io.messages.names import ODOMETRY
 from aladin_mhe.io.parameters import to_settings
-from aladin_mhe.io.playback import OUTPUT_TOPICS, Playback
+from aladin_mhe.io.playback import Playback
+from aladin_mhe.io.sensors import all_sensors, fix_sensors, sees_landmarks
+from aladin_mhe.settings import Settings
 
 logger = logging.getLogger('aladin_mhe')
 
@@ -40,8 +42,6 @@ def describe_replay(values: Values, parent: Parent) -> list[Process]:
     """The processes of replay.launch.py. They end with the bag, which is checked first."""
     namespace = parent.resolve('')
     parameters = estimator_parameters(values, parent, namespace) | {'use_sim_time': True}
-    if not parameters.get('map'):
-        raise SettingsError('no map: give landmarks:=FILE, or set `map` in params_file')
     bag, rate = Path(values['bag']).expanduser().absolute(), values['rate']
     if not values['bag'] or not bag.exists():
         raise InputError(f'bag {values["bag"]!r} does not exist')
@@ -53,6 +53,7 @@ def describe_replay(values: Values, parent: Parent) -> list[Process]:
     inputs = _inputs(playback, parameters)
     if inputs.odometry.type != ODOMETRY:
         parameters['odometry_type'] = inputs.odometry.type
+    parameters |= _gyro_and_fixes(inputs, to_settings(parameters))
     if with_ros2:
         parameters |= _recorded_sources(inputs)
         command = _ros2_player(bag, playback, inputs)
@@ -72,7 +73,10 @@ def _wants_ros2(player: str) -> bool:
 
 def _inputs(playback: Playback, parameters: Mapping[str, Any]) -> Inputs:
     """The estimator's topics in the bag. Raises if they could never give an estimate."""
-    inputs = playback.chooser.inputs()
+    inputs = playback.inputs()
+    groups = all_sensors(to_settings(parameters))
+    if not parameters.get('map') and any(sees_landmarks(groups[name]) for name in inputs.sensors):
+        raise SettingsError('no map: give landmarks:=FILE, or set `map` in params_file')
     has_pose = parameters.get('initial_pose') or parameters.get('state_file')
     has_pose = has_pose or any(topic.name.endswith('initialpose') for topic in playback.topics)
     if not inputs.sensors and not has_pose:
@@ -94,6 +98,15 @@ def _builtin_player(
     ]
 
 
+def _gyro_and_fixes(inputs: Inputs, settings: Settings) -> dict[str, str]:
+    """A node listens to these only if it is told to."""
+    sources = {'imu_topic': _absolute(inputs.gyro.name)} if inputs.gyro else {}
+    for sensor in inputs.sensors.keys() & fix_sensors(settings):
+        topic = inputs.sensors[sensor]
+        sources |= {f'{sensor}.topic': _absolute(topic.name), f'{sensor}.type': topic.type}
+    return sources
+
+
 def _recorded_sources(inputs: Inputs) -> dict[str, str]:
     """Parameters with which the estimator listens to the topics as they were recorded."""
     sources = {'odometry_topic': _absolute(inputs.odometry.name)}
@@ -104,8 +117,8 @@ def _recorded_sources(inputs: Inputs) -> dict[str, str]:
 
 def _ros2_player(bag: Path, playback: Playback, inputs: Inputs) -> list[str]:
     """Plays the inputs and the observations only. Commands that are odometry get another name."""
-    needed, outputs = [inputs.odometry, *inputs.sensors.values()], map(_absolute, OUTPUT_TOPICS)
-    clashing = set(outputs)
+    needed = [inputs.odometry, inputs.gyro, *inputs.sensors.values()]
+    clashing = set(map(_absolute, OUTPUT_TOPICS))
     played = [
         topic.name
         for topic in playback.topics

@@ -9,6 +9,7 @@ from aladin_mhe.io.commands import DRIVE_TOPIC
 from aladin_mhe.io.maps import read_map
 from aladin_mhe.io.messages.names import TWIST, odometry_source
 from aladin_mhe.io.parameters import to_settings
+from aladin_mhe.simulation.fixes import FIX_TOPIC
 from aladin_mhe.simulation.tags import sensor_parameters
 
 
@@ -26,7 +27,18 @@ def with_simulated_inputs(parameters: Mapping[str, Any]) -> dict[str, Any]:
     return heard
 
 
-def robot_processes(map_path: str, namespace: str = '') -> list[Process]:
-    """The built-in robot, driving a route among the landmarks of a map, and its sensor."""
-    roles = ('robot', 'sensor', 'driver')
-    return [simulation_node(role, {'map': map_path}, namespace) for role in roles]
+def robot_processes(
+    map_path: str, namespace: str = '', heard: Mapping[str, Any] | None = None
+) -> list[Process]:
+    """The built-in robot, driving a route among the landmarks of a map, and its sensor.
+
+    It has a gyro and fixes if `heard`, the estimator's parameters, name their topics.
+    """
+    roles: dict[str, dict[str, bool]] = {'robot': {}, 'sensor': {}, 'driver': {}}
+    if heard and heard.get('imu_topic', '').lstrip('/') == 'imu':
+        roles['robot']['gyro'] = True
+    if heard and heard.get('fix.topic', '').lstrip('/') == FIX_TOPIC:
+        roles['sensor']['fixes'] = True
+    return [
+        simulation_node(role, {'map': map_path} | own, namespace) for role, own in roles.items()
+    ]

@@ -38,6 +38,7 @@ class History:
         self._details = details
         self._steps: list[Columns] = []
         self._innovations: dict[tuple[str, tuple[str, ...]], list[Columns]] = defaultdict(list)
+        self._unmatched: dict[str, list[Columns]] = defaultdict(list)
         self._calibration: list[tuple[float, dict[str, float]]] = []
 
     def extend(self, batch: Sequence[Estimate]) -> Columns:
@@ -65,6 +66,10 @@ class History:
     def innovations(self) -> dict[str, Columns]:
         """For each sensor: `time`, `landmark`, `accepted`, and each channel with its `_spread`."""
         return {sensor: _joined(parts) for (sensor, _), parts in self._innovations.items()}
+
+    def unmatched(self) -> dict[str, Columns]:
+        """For each sensor: `time`, `range` and `bearing` of the sightings that fit no landmark."""
+        return {sensor: _joined(parts) for sensor, parts in self._unmatched.items()}
 
     def sightings(self) -> Columns:
         """The same for all sensors of range and bearing together. Empty if there were none."""
@@ -108,7 +113,16 @@ class History:
                 }
                 names = [*channels, *(f'{name}_spread' for name in channels)]
                 columns |= dict(zip(names, table[:, :-1].astype(np.float32).T, strict=True))
+                if channels[:2] == ('range', 'bearing') and '' in self.landmark_numbers:
+                    self._set_aside_unmatched(sensor, columns)
                 self._innovations[sensor, channels].append(columns)
+
+    def _set_aside_unmatched(self, sensor: str, columns: Columns) -> None:
+        unmatched = (columns['landmark'] == self.landmark_numbers['']) & ~columns['accepted']
+        names = ('time', 'range', 'bearing')
+        self._unmatched[sensor].append({name: columns[name][unmatched] for name in names})
+        for name in names[1:]:
+            columns[name][unmatched] = np.nan
 
 
 def as_rows(rows: Iterable[Iterable[float]], width: int) -> NDArray[np.float64]:

@@ -5,6 +5,9 @@ import re
 DRIVE_TOPIC = 'simulation/drive'
 """The velocity that the simulated robot is told to drive at."""
 
+OUTPUT_TOPICS = ('odometry/filtered', 'pose')
+"""The estimator's. Recorded estimates would be taken for live ones."""
+
 REPLAYED = '/replayed'
 
 # A command can have any name and nearly any type, so it is the harmless types that are listed,
@@ -25,9 +28,14 @@ _COMMAND_WORDS = re.compile(
 )
 
 
+def is_command(topic: str) -> bool:
+    """Whether its name says so."""
+    return bool(_COMMAND_WORDS.search(topic))
+
+
 def is_observation(topic: str, message_type: str) -> bool:
     """Whether a topic only reports on the world, so that it may be played under its own name."""
-    return not _COMMAND_WORDS.search(topic) and any(
+    return not is_command(topic) and any(
         re.fullmatch(kind, message_type) and re.search(name, topic)
         for kind, name in _OBSERVATIONS.items()
     )

@@ -6,13 +6,11 @@ from pathlib import Path
 
 from aladin_mhe.errors import InputError
 from aladin_mhe.io.bags.bag import Bag
-from aladin_mhe.io.bags.choice import TopicChooser
+from aladin_mhe.io.bags.choice import Inputs, TopicChooser
 from aladin_mhe.io.bags.definitions import Definitions, standard_types
-from aladin_mhe.io.messages.names import ODOMETRY_TYPES
+from aladin_mhe.io.commands import is_command
+from aladin_mhe.io.messages.names import FIX_TYPES, ODOMETRY_TYPES
 from aladin_mhe.settings import Settings
-
-OUTPUT_TOPICS = ('odometry/filtered', 'pose')
-"""Recorded estimates would be taken for live ones."""
 
 GRAPH_TOPICS = ('/clock', '/rosout', '/parameter_events')
 
@@ -25,6 +23,14 @@ class Playback:
             raise InputError(f'{path} has no messages')
         self.definitions = Definitions([*msg_paths, *_installed_packages(self.bag)])
         self.chooser = TopicChooser(self.bag, self.definitions, settings)
+
+    def inputs(self) -> Inputs:
+        """They are played where the estimator listens, so none may be a goal for a real robot."""
+        inputs = self.chooser.inputs()
+        for sensor, topic in inputs.sensors.items():
+            if topic.type in FIX_TYPES and is_command(topic.name):
+                raise InputError(f'{sensor}.topic: {topic.name} may be a command, so is not played')
+        return inputs
 
     @property
     def has_odometry(self) -> bool:

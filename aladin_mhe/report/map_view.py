@@ -1,11 +1,12 @@
 """The report's main picture: the run from above."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from html import escape
 
 import numpy as np
 
+from aladin_mhe.evaluation.detections import Points
 from aladin_mhe.evaluation.history import Columns, stacked
 from aladin_mhe.evaluation.scoring import CHI_SQUARED_95, Comparison
 from aladin_mhe.landmarks import LandmarkMap
@@ -21,12 +22,22 @@ _ELLIPSES = 50
 
 
 def draw_map(
-    steps: Columns, comparison: Comparison, landmarks: LandmarkMap, checks: Sequence[LandmarkCheck]
+    steps: Columns,
+    comparison: Comparison,
+    landmarks: LandmarkMap,
+    checks: Sequence[LandmarkCheck],
+    detections: Mapping[str, Points] | None = None,
 ) -> tuple[str, int]:
     """The SVG, and how many times its ellipses are enlarged."""
     path = stacked(steps, 'x', 'y')
     seen = [landmarks[check.id][:2] for check in checks] or [p[:2] for p in landmarks.values()]
     chart, pixels_per_metre = _chart(np.vstack([path, comparison.true_poses[:, :2], *seen]))
+    for style, points in (detections or {}).items():
+        dots = zip(
+            chart.x(points.real).clip(-9, 9999), chart.y(points.imag).clip(-9, 9999), strict=True
+        )
+        strokes = ''.join(f'M{x:.0f} {y:.0f}h0' for x, y in dots)
+        chart.add(f'<path class="dots {style}" d="{strokes}"/>')
     stride = math.ceil(len(path) / MAX_PATH_POINTS)
     for style, poses in (
         ('odometry', comparison.odometry),

@@ -7,6 +7,7 @@ from typing import Any
 from aladin_mhe.evaluation.history import History
 from aladin_mhe.evaluation.scoring import Comparison
 from aladin_mhe.landmarks import LandmarkMap
+from aladin_mhe.report.detections import detections
 from aladin_mhe.report.map_view import draw_map
 from aladin_mhe.report.over_time import TimeCharts
 from aladin_mhe.report.style import STYLE
@@ -25,6 +26,7 @@ _SWATCHES = {
     'line': '<path class="line {}" d="M0 7h24"/>',
     'band': '<path class="band {}" d="M1 2h22v10h-22z"/>',
     'ellipse': '<ellipse class="ellipse" cx="12" cy="7" rx="10" ry="6"/>',
+    'dots': '<path class="dots {}" d="M6 8h0M12 4h0M17 9h0"/>',
     'start': '<circle class="start" cx="12" cy="7" r="5"/>',
     'landmark': '<path class="landmark" d="M12 2l6 10h-12z"/>',
 }
@@ -46,9 +48,9 @@ def render(
         f'<link rel="icon" href="data:,"><title>{escape(title)}</title>',
         f'<style>{STYLE}</style></head><body><h1>{escape(title)}</h1>',
         *_headlines(summary),
-        *_map(history, comparison, landmarks, checks),
+        *_map(history, comparison, landmarks, checks, summary),
         *_errors(charts, comparison),
-        *_landmarks(checks),
+        *(_landmarks(checks) if landmarks else ()),
         *_sensors(history, summary),
         *_rejections(charts, history, summary['counts']),
         '<h2>Calibration</h2>',
@@ -82,8 +84,10 @@ def _map(
     comparison: Comparison,
     landmarks: LandmarkMap,
     checks: Sequence[LandmarkCheck],
+    summary: Mapping[str, Any],
 ) -> Iterator[str]:
-    picture, enlargement = draw_map(history.steps(), comparison, landmarks, checks)
+    seen = detections(history, landmarks, summary)
+    picture, enlargement = draw_map(history.steps(), comparison, landmarks, checks, seen)
     enlarged = f', enlarged {enlargement} times' if enlargement > 1 else ''
     yield _legend(
         [
@@ -92,7 +96,8 @@ def _map(
             ('line odometry', 'odometry alone'),
             ('ellipse', f'95% ellipse{enlarged}'),
             ('start', 'start'),
-            ('landmark', 'landmark'),
+            *([('landmark', 'landmark')] if landmarks else []),
+            *((f'dots {style}', f'{style} sightings') for style in seen),
         ]
     )
     yield picture

@@ -1,7 +1,8 @@
 """The report's style sheet."""
 
 STYLE = """
-:root { color-scheme: light dark; --page: #fff; --ink: #1c2430; --faint: #5c6675; --rule: #e3e7ec;
+:root { color-scheme: light dark; --good: #1a9a5a;
+  --page: #fff; --ink: #1c2430; --faint: #5c6675; --rule: #e3e7ec;
   --estimate: #0b63ce; --truth: #a5adb8; --odometry: #d98300; --bad: #d11f3c; --bounds: #c9def7 }
 @media (prefers-color-scheme: dark) {
   :root { --page: #14181e; --ink: #e4e8ee; --faint: #9aa5b4; --rule: #2a313b; --estimate: #62a8ff;
@@ -41,6 +42,8 @@ text { fill: var(--faint); font-size: 12px }
 .line { fill: none; stroke: currentColor; stroke-width: 1.3; stroke-linejoin: round }
 .line.truth { stroke-width: 4 }
 .line.odometry { stroke-dasharray: 5 3; stroke-width: 1.1 }
+.dots { stroke: var(--good); stroke-width: 3; stroke-linecap: round; stroke-opacity: .6 }
+.dots.unmatched { stroke: var(--faint); stroke-opacity: .4 }
 .band { fill: currentColor; stroke: currentColor; stroke-linejoin: round }
 .band.rejected { stroke: none }
 .ellipse { fill: var(--estimate); fill-opacity: .1; stroke: var(--estimate); stroke-opacity: .6 }

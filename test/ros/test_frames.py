@@ -12,6 +12,8 @@ from aladin_mhe.ros.common.conversions import set_pose, stamp, transform
 from aladin_mhe.ros.common.inbox import latched
 from aladin_mhe.ros.common.tf_message import tf_message_type
 
+pytestmark = pytest.mark.dds
+
 
 @pytest.fixture(scope='module')
 def running(tmp_path_factory):

@@ -21,7 +21,9 @@ from aladin_mhe.io.messages.feed import Feed
 from aladin_mhe.io.messages.poses import planar_pose, yaw_of
 from aladin_mhe.io.messages.stamps import seconds
 from aladin_mhe.io.messages.tf_tree import TF_QUEUE_DEPTH, TfQueue
+from aladin_mhe.io.sensors import all_sensors, sees_landmarks
 from aladin_mhe.settings import Settings
+from aladin_mhe.settings.sensors import GYRO
 
 if TYPE_CHECKING:
     from aladin_mhe.estimation.estimator import Estimator
@@ -37,23 +39,24 @@ class BagLog:
     def __init__(self, path: Path, settings: Settings, msg_paths: Sequence[Path] = ()) -> None:
         bag, definitions = Bag(path), Definitions(msg_paths)
         chooser = TopicChooser(bag, definitions, settings)
-        odometry, sensors = chooser.inputs()
+        odometry, sensors, gyro = self._inputs = chooser.inputs()
         if not sensors:
             if not settings.initial_pose:
                 raise InputError(chooser.why_no_sightings())
             logger.warning('%s. Going by odometry alone', chooser.why_no_sightings())
-        truth = chooser.truth(odometry)
+        truth = chooser.truth(self._inputs)
         self._odometry = odometry.name
         self._sensors = {sensor: topic.name for sensor, topic in sensors.items()}
         self._truth_topic = truth.name if truth else ''
         inputs = filter(None, (self._odometry, self._truth_topic, *self._sensors.values()))
-        self._timeline = Timeline(bag, definitions, list(inputs))
-        self._static = _of_robot(self._timeline.static, odometry.name)
-        self._moving = _of_robot(self._timeline.moving, odometry.name)
+        self._timeline = Timeline(bag, definitions, list(inputs), [gyro.name] if gyro else [])
+        self._static = tf_of_robot(self._timeline.static, odometry.name)
+        self._moving = tf_of_robot(self._timeline.moving, odometry.name)
         self._tf_codec = definitions.codec(bag.topics[self._moving[0]]) if self._moving else None
         read = {*self._timeline.topics, *self._moving}
         self._total = sum(bag.topics[name].messages for name in read)
-        self.has_sightings = bool(sensors)
+        self.has_sightings = any(sees_landmarks(all_sensors(settings)[name]) for name in sensors)
+        self._feed: Feed | None = None
         self._truth = array.array('d')
         self.progress = 0.0
 
@@ -65,7 +68,9 @@ class BagLog:
 
         tf_queue = TfQueue(take_tf, self._tf_codec.decode) if self._tf_codec else None
         feed, timeline = Feed(estimator, tf_queue), self._timeline
-        self._truth = array.array('d')
+        self._feed, self._truth, gyro = feed, array.array('d'), self._inputs.gyro
+        for sensor, source in (self._inputs.sensors | ({GYRO: gyro} if gyro else {})).items():
+            feed.expect(sensor, source.type)
         for arrival in timeline.latched():
             if arrival.record.topic in self._static:
                 feed.transforms(arrival.message, static=True)
@@ -76,6 +81,8 @@ class BagLog:
                 self._truth.extend((seconds(message.header.stamp) or now, *_true_pose(message)))
             if record.topic == self._odometry:
                 yield from feed.odometry(message, now)
+            elif gyro and record.topic == gyro.name:
+                feed.gyro(message, now)
             elif record.topic in self._static:
                 feed.transforms(message, static=True)
             elif record.topic in self._moving:
@@ -87,7 +94,12 @@ class BagLog:
         self.progress = 1.0
 
     def findings(self) -> dict[str, Any]:
-        return {}
+        found: dict[str, Any] = {}
+        if (feed := self._feed) and feed.datum and feed.datum.values:
+            found['datum'] = list(feed.datum.values)
+        if feed and feed.mountings:
+            found['mountings'] = {name: place._asdict() for name, place in feed.mountings.items()}
+        return found
 
     def truth(self) -> NDArray[np.float64] | None:
         rows = np.array(self._truth).reshape(-1, 4)
@@ -95,7 +107,7 @@ class BagLog:
         return rows[np.argsort(rows[:, 0], kind='stable')] if len(rows) else None
 
 
-def _of_robot(tf_topics: list[str], odometry: str) -> list[str]:
+def tf_of_robot(tf_topics: list[str], odometry: str) -> list[str]:
     """Without those of other robots, whose frames may have the same names as ours."""
     namespaces = {name: f'/{name.strip("/")}'.rpartition('/')[0] for name in tf_topics}
     own = [n for n in tf_topics if f'/{odometry.strip("/")}'.startswith(f'{namespaces[n]}/')]

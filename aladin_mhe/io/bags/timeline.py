@@ -28,7 +28,14 @@ class Arrival(NamedTuple):
 class Timeline:
     """The recorder's clock is often not the robot's: a simulation is recorded in wall time."""
 
-    def __init__(self, bag: Bag, definitions: Definitions, inputs: Collection[str]) -> None:
+    def __init__(
+        self,
+        bag: Bag,
+        definitions: Definitions,
+        inputs: Collection[str],
+        aids: Collection[str] = (),
+    ) -> None:
+        """`aids` are decoded as `inputs` are, but their stamps do not tell the time."""
         self._bag = bag
         topics = [topic for topic in bag.topics.values() if topic.messages]
         self.static = [t.name for t in topics if t.type == TF and t.name.endswith('tf_static')]
@@ -37,7 +44,7 @@ class Timeline:
         self._inputs = set(inputs)
         self._codecs = {
             name: definitions.codec(bag.topics[name])
-            for name in (*inputs, *self.static, *self.clocks)
+            for name in (*inputs, *aids, *self.static, *self.clocks)
         }
 
     @property

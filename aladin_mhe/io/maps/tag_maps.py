@@ -9,10 +9,10 @@ from typing import Any
 from aladin_mhe.errors import InputError
 from aladin_mhe.io.maps.entry import AXES, MAX_MAP_BYTES, Entry
 from aladin_mhe.io.messages.frames import Transform, Vector
+from aladin_mhe.io.messages.sightings import LEAST_UPRIGHT
 from aladin_mhe.io.text import decimal_marks, open_text, parse_number
 
 _FIDUCIAL_ROW = re.compile(r'\d+(\s+[-+\N{MINUS SIGN}]?[\d.][-+\d.,eE]*){6,}')
-_LEAST_UPRIGHT = 0.5  # the level part of a unit normal; a tag that leans further has no yaw
 
 
 def is_wpilib_layout(tree: Any) -> bool:
@@ -70,7 +70,7 @@ def _rows(path: Path) -> Iterator[tuple[int, str]]:
 
 def _yaw(normal: Vector) -> float | None:
     x, y, _ = normal
-    return math.atan2(y, x) if math.hypot(x, y) >= _LEAST_UPRIGHT else None
+    return math.atan2(y, x) if math.hypot(x, y) >= LEAST_UPRIGHT else None
 
 
 def _child(node: Any, *keys: str) -> Any:

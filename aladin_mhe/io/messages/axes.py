@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from aladin_mhe.counters import Counters
 from aladin_mhe.geometry import Pose, compose
-from aladin_mhe.io.messages.detections import Detection
+from aladin_mhe.io.messages.detection import Detection
 from aladin_mhe.io.messages.frames import OPTICAL_IN_BODY
 from aladin_mhe.io.messages.placement import Placement
 from aladin_mhe.landmarks import landmark_id

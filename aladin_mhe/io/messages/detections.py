@@ -1,36 +1,25 @@
 """Reads what a sensor detected out of its message, still in the sensor's own frame."""
 
-import math
-from collections.abc import Container, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Container
+from typing import Any
 
 from aladin_mhe.io.messages import layouts
 from aladin_mhe.io.messages.clouds import decode_cloud
-from aladin_mhe.io.messages.frames import Vector
+from aladin_mhe.io.messages.detection import Detection, vector
 from aladin_mhe.io.messages.layouts import Layout, Path
-from aladin_mhe.io.messages.names import POINT_CLOUD, TF, frame_name, type_of
+from aladin_mhe.io.messages.markers import marker_detections
+from aladin_mhe.io.messages.names import MARKERS, POINT_CLOUD, SCAN, TF, frame_name, type_of
+from aladin_mhe.io.scans import detect
+from aladin_mhe.io.sensors import class_name, model_columns
 from aladin_mhe.landmarks import landmark_id
 from aladin_mhe.settings import SensorSettings
 
 MAX_DETECTIONS = 100_000
+MAX_ANONYMOUS = 1000  # more are a lidar's raw points
+TIME_OFFSET = 'time_offset'
+"""Among a detection's `values`: the seconds after the message's stamp at which it was seen."""
 
 _FIXED_FRAMES = ('map', 'odom', 'world')  # a tag below one of these is surveyed, not sighted
-
-
-class Detection(NamedTuple):
-    """One landmark, as a range and bearing or as a position. The fields are a `Layout`'s."""
-
-    id: Any
-    range: float = math.nan
-    bearing: float = math.nan
-    position: Vector | None = None
-    range_noise: float = math.nan
-    bearing_noise: float = math.nan
-    pitch: float = 0.0
-    covariance: Sequence[float] | None = None
-    """Of the pose, as 36 numbers."""
-    header: Any = None
-    """The detection's own, where it has one."""
 
 
 class DetectionReader:
@@ -39,9 +28,13 @@ class DetectionReader:
     def __init__(self, settings: SensorSettings, landmarks: Container[str]) -> None:
         self._settings = settings
         self._given = layouts.given_paths(settings)
+        self._of_model = model_columns(settings)
         self._landmarks = landmarks
+        self._classes = set(getattr(landmarks, 'classes', {}).values())
         self._paths: dict[str, Path] = {}
         self.type = ''
+        self.has_ids = True
+        """Whether the messages have a field for them."""
         self.unread: list[str] = []
         """Fields that may hold the range or the bearing that was not found by its name."""
 
@@ -52,24 +45,27 @@ class DetectionReader:
             return self._read_cloud(message)
         if self.type == TF:
             return self._read_tags(message)
-        if not self._paths:
-            if (layout := layouts.layout_of(message, self._settings)) is None:
-                return []
-            self._paths = {
-                column: layouts.parse_path(path)
-                for column, path in layout._asdict().items()
-                if path
-            }
-            if not self._given and self.type not in layouts.KNOWN:
-                owner = layouts.follow(message, self._paths['id'][:-1])
-                names = layouts.field_names(owner[0] if isinstance(owner, list) else owner)
-                self.unread = layouts.unread_fields(layout, names)
+        if self.type == SCAN:
+            self.has_ids = False
+            return [
+                Detection('', distance, bearing, values={TIME_OFFSET: offset} if offset else None)
+                for distance, bearing, offset in detect(message, self._settings)
+            ]
+        if self.type == MARKERS and not self._given:
+            self.has_ids = False
+            self._check_size(len(detections := list(marker_detections(message, self._classes))))
+            return detections
+        return self._read_paths(message)
+
+    def _read_paths(self, message: Any) -> list[Detection]:
+        if not self._paths and not self._find_paths(message):
+            return []
         columns = {column: layouts.follow(message, path) for column, path in self._paths.items()}
-        if not isinstance(columns['id'], list):
+        if not isinstance(next(iter(columns.values())), list):
             columns = {column: [value] for column, value in columns.items()}
         if 'position' in columns:
-            columns['position'] = [_vector(point) for point in columns['position']]
-        detections = _rows(columns)
+            columns['position'] = [vector(point) for point in columns['position']]
+        detections = self._rows(columns)
         if self.type == layouts.DETECTIONS_3D:
             return list(map(self._with_hypothesis, detections, message.detections))
         if self.type == layouts.APRILTAGS and len(detections) == len(message.detections):
@@ -78,25 +74,44 @@ class DetectionReader:
             return [detection for detection, source in pairs if len(source.id) == 1]
         return detections
 
+    def _find_paths(self, message: Any) -> bool:
+        if (layout := layouts.layout_of(message, self._settings)) is None:
+            return False
+        paths = {name: layouts.parse_path(path) for name, path in layout._asdict().items() if path}
+        if not (self._given or layout.position or self.type in layouts.KNOWN):
+            owner = layouts.follow(message, next(iter(paths.values()))[:-1])
+            names = layouts.field_names(owner[0] if isinstance(owner, list) else owner)
+            layouts.check_anonymous(layout, names)
+            self.unread = layouts.unread_fields(layout, names)
+        self._paths, self.has_ids = paths, bool(layout.id)
+        return True
+
     def _read_cloud(self, cloud: Any) -> list[Detection]:
         points = decode_cloud(cloud)
         if not len(points) and not cloud.fields:
             return []
-        names = points.dtype.names or ()
+        of_model = [name for name in self._of_model if name in (points.dtype.names or ())]
+        names = [name for name in points.dtype.names or () if name not in of_model]
         layout = layouts.overlay(layouts.by_name(names), self._given)
         cartesian = not (layout.range or layout.bearing) and {'x', 'y'} <= set(names)
         wanted = {column: name for column, name in zip(Layout._fields, layout, strict=True) if name}
-        if not layout.id or not (cartesian or layouts.is_complete(layout)):
-            raise ValueError(f'the cloud needs id and range or bearing, not {", ".join(names)}')
-        _check_size(len(points))
-        if not (self._given or (layout.range and layout.bearing)):
+        if not (cartesian or of_model or layouts.is_complete(layout)):
+            needs = ', '.join(self._of_model) or 'id and range or bearing, or both, or x and y'
+            raise ValueError(f'the cloud needs {needs}; it has {", ".join(names)}')
+        layouts.check_anonymous(layout, names)
+        self.has_ids = bool(layout.id)
+        self._check_size(len(points))
+        if not (self._given or of_model or (layout.range and layout.bearing)):
             self.unread = layouts.unread_fields(layout, names)
         columns = {column: points[name].tolist() for column, name in wanted.items()}
         if cartesian:
             x, y = points['x'].tolist(), points['y'].tolist()
             z = points['z'].tolist() if 'z' in names else [0.0] * len(points)
             columns['position'] = list(zip(x, y, z, strict=True))
-        return _rows(columns)
+        if of_model:
+            rows = points[of_model].tolist()
+            columns['values'] = [dict(zip(of_model, row, strict=True)) for row in rows]
+        return self._rows(columns)
 
     def _read_tags(self, message: Any) -> list[Detection]:
         detections = []
@@ -104,8 +119,11 @@ class DetectionReader:
             name = self._tag_id(frame_name(stamped.child_frame_id))
             parent = stamped.header.frame_id.rpartition('/')[2]
             if name and parent not in _FIXED_FRAMES:
-                position = _vector(stamped.transform.translation)
-                detections.append(Detection(name, position=position, header=stamped.header))
+                pose, header = stamped.transform, stamped.header
+                position = vector(pose.translation)
+                detections.append(
+                    Detection(name, position=position, header=header, yaw=pose.rotation)
+                )
         return detections
 
     def _tag_id(self, frame: str) -> str:
@@ -125,33 +143,36 @@ class DetectionReader:
             return detection
         best = max(source.results, key=lambda result: result.hypothesis.score)
         name = best.hypothesis.class_id
-        if 'id' not in self._given and (not detection.id or landmark_id(name) in self._landmarks):
-            detection = detection._replace(id=name)
-        position = _vector(best.pose.pose.position)
-        if 'position' not in self._given and any(position):
-            detection = detection._replace(position=position, covariance=best.pose.covariance)
+        if 'id' not in self._given:
+            if class_name(name) in self._classes:
+                detection = detection._replace(id=class_name(name))
+            elif not detection.id or landmark_id(name) in self._landmarks:
+                detection = detection._replace(id=name)
+        pose, covariance = best.pose.pose, best.pose.covariance
+        if 'position' not in self._given and any(position := vector(pose.position)):
+            return detection._replace(
+                position=position, covariance=covariance, yaw=pose.orientation
+            )
         return detection
 
+    def _rows(self, columns: dict[str, Any]) -> list[Detection]:
+        """Columns as detections. A single value, such as a sensor's noise, holds for all."""
+        count = len(next(iter(columns.values())))
+        self._check_size(count)
+        full: dict[str, Any] = {}
+        for name, default in Detection._field_defaults.items():
+            full[name] = column = columns.get(name, default)
+            if not isinstance(column, list):
+                full[name] = [column] * count
+            elif len(column) != count:
+                raise ValueError(f'there are {count} ids and {len(column)} values of {name}')
+        unknown = '' if '-1' in self._landmarks else -1  # as MRPT says it
+        full['id'] = [
+            name if name not in ('', unknown) and name == name else class_name(kind)
+            for name, kind in zip(full['id'], full['class_name'], strict=True)
+        ]
+        return list(map(Detection, *full.values()))
 
-def _rows(columns: dict[str, Any]) -> list[Detection]:
-    """Columns as detections. A single value, such as a sensor's noise, holds for all."""
-    count = len(columns['id'])
-    _check_size(count)
-    full = []
-    for name in Detection._fields:
-        column = columns.get(name, Detection._field_defaults.get(name))
-        if not isinstance(column, list):
-            column = [column] * count
-        elif len(column) != count:
-            raise ValueError(f'there are {count} ids and {len(column)} values of {name}')
-        full.append(column)
-    return list(map(Detection, *full))
-
-
-def _vector(point: Any) -> Vector:
-    return float(point.x), float(point.y), float(getattr(point, 'z', 0.0))
-
-
-def _check_size(count: int) -> None:
-    if count > MAX_DETECTIONS:
-        raise ValueError(f'{count} sightings in one message are over the limit of {MAX_DETECTIONS}')
+    def _check_size(self, count: int) -> None:
+        if count > (limit := MAX_DETECTIONS if self.has_ids else MAX_ANONYMOUS):
+            raise ValueError(f'{count} sightings in one message are over the limit of {limit}')

@@ -5,15 +5,22 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from aladin_mhe.estimation.records import Estimate, Mounting
+from aladin_mhe.estimation.records import Estimate, Mounting, Sighting
 from aladin_mhe.geometry import ORIGIN, Pose, between, compose, wrap
+from aladin_mhe.io.geodesy import Datum
 from aladin_mhe.io.messages.axes import AxesCheck
+from aladin_mhe.io.messages.detections import TIME_OFFSET
+from aladin_mhe.io.messages.fixes import FixReader
+from aladin_mhe.io.messages.gyro import GyroReader
+from aladin_mhe.io.messages.mounted import MountedReader
 from aladin_mhe.io.messages.mounting import Mountings
-from aladin_mhe.io.messages.names import MALFORMED, TF, sensor_source
+from aladin_mhe.io.messages.names import MALFORMED, NAV_SAT_FIX, TF, sensor_source
 from aladin_mhe.io.messages.odometry import OdometryReader
 from aladin_mhe.io.messages.relay import Batches
 from aladin_mhe.io.messages.sensor import SensorReader
 from aladin_mhe.io.messages.tf_tree import TfQueue
+from aladin_mhe.io.sensors import all_sensors, fix_sensors
+from aladin_mhe.settings.sensors import GYRO
 
 if TYPE_CHECKING:
     from aladin_mhe.estimation.estimator import Estimator
@@ -34,16 +41,30 @@ class Feed:
         self._odometry = OdometryReader(estimator)
         world_frames = settings.map_frame, settings.odom_frame
         self._mountings = Mountings(settings.base_frame, counters, world_frames, tf_queue)
-        self._sensors = {}
+        self._sensors: dict[str, MountedReader] = {}
         for name, own in settings.by_sensor.items():
             axes = AxesCheck(name, own, landmarks, lambda: self._odometry.pose, counters)
             reader = SensorReader(name, settings, landmarks, self._mountings, counters, axes)
             self._sensors[name] = reader
+        for name in fix_sensors(settings):
+            self._sensors[name] = FixReader(name, settings, self._mountings, counters, self._datum)
+        gyro_frame = all_sensors(settings)[GYRO].frame
+        self._gyro = GyroReader(gyro_frame, self._mountings.frames, counters)
+        self._now: float | None = None
+        self.datum: Datum | None = None
+        self.mountings: dict[str, Mounting] = {}
+        """The last that tf or a message gave for each sensor."""
         self._tag_sensors = [
             name for name in settings.sensors if sensor_source(settings, name).type == TF
         ]
         self._mounted_by_tf: dict[str, bool] = {}
         """For each sensor that has given sightings, whether any came with a mounting."""
+
+    def expect(self, sensor: str, message_type: str) -> None:
+        """Load now what the messages of this sensor, or of the gyro, will need."""
+        self._estimator.expect(sensor)
+        if message_type == NAV_SAT_FIX:
+            self._datum()
 
     def odometry(self, message: Any, received: float) -> list[Estimate]:
         """Add an `Odometry`, `TwistStamped` or `Twist`, and take the steps that it completes."""
@@ -56,17 +77,36 @@ class Feed:
             self._estimator.counters.add('malformed_odometry', f'unusable odometry: {error}')
             return []
         self._release_sightings(received)
+        self._now = self._now if time is None else time
         return [] if time is None else self._estimator.advance(time)
 
     def idle(self, now: float) -> list[Estimate]:
         """Take the steps due by `now` if odometry is commands, whose last one still holds."""
         if not self._odometry.commands:
             return []
+        self._now = now
         self._release_sightings(now)
         return self._estimator.advance(now)
 
+    def gyro(self, message: Any, received: float) -> None:
+        """Add an `Imu`."""
+        counters = self._estimator.counters
+        try:
+            reading = self._gyro.read(message, received)
+        except MALFORMED as error:
+            counters.add('malformed_imu', f'unusable message of the gyro: {error}')
+            return
+        if not reading:
+            return
+        if self._now and abs(ahead := reading[0] - self._now) > self._estimator.settings.max_gap:
+            detail = f'the gyro is stamped {ahead:+.0f} s from odometry, and is not used'
+            counters.add('gyro_on_other_clock', detail)
+            return
+        self._odometry.gyro_time = reading[0]
+        self._estimator.add_gyro(*reading)
+
     def sightings(self, message: Any, sensor: str, received: float) -> None:
-        """Add a message of one sensor."""
+        """Add a message of one sensor, which may be one of fixes."""
         self._add_sightings(sensor, self._sensors[sensor].read(message, received))
 
     def transforms(self, message: Any, static: bool, received: float = 0.0) -> None:
@@ -82,6 +122,13 @@ class Feed:
         """The transform map -> odom (REP 105), for an estimate that was just returned."""
         return self._odometry.odom_in_map(estimate)
 
+    def _datum(self) -> Datum | None:
+        """The first fix can be the origin only if no landmarks have fixed the frame already."""
+        given = self._estimator.settings.datum
+        if not self.datum and (given or not self._estimator.landmarks):
+            self.datum = Datum(given)
+        return self.datum
+
     def _release_sightings(self, now: float) -> None:
         self._mountings.frames.read_tf()
         for sensor, reader in self._sensors.items():
@@ -92,11 +139,20 @@ class Feed:
             if not self._mounted_by_tf.setdefault(sensor, bool(mounting)) and mounting:
                 self._mounted_by_tf[sensor] = True
                 self._change_mounting(sensor, mounting)
-            self._estimator.add_sightings(time, sightings, sensor, mounting=mounting, planar=planar)
+            if mounting:
+                self.mountings[sensor] = mounting
+            if isinstance(self._sensors[sensor], FixReader):
+                for fix in sightings:
+                    self._estimator.add_fix(time, **fix, sensor=sensor, mounting=mounting)
+                continue
+            keywords: dict[str, Any] = {'mounting': mounting, 'planar': planar}
+            if any(isinstance(one, dict) and TIME_OFFSET in one for one in sightings):
+                sightings, keywords['offsets'] = _without_offsets(sightings)
+            self._estimator.add_sightings(time, sightings, sensor, **keywords)
 
     def _change_mounting(self, sensor: str, mounting: Mounting) -> None:
         if estimate := self._next_estimate():
-            own = self._estimator.settings.by_sensor[sensor]
+            own = all_sensors(self._estimator.settings)[sensor]
             error = between((own.x, own.y, own.yaw), mounting[:3])
             self._restart(estimate.pose, estimate, error, f'the mounting of {sensor}')
 
@@ -124,3 +180,9 @@ class Feed:
             self._estimator.counters.add('late_transform', detail)
             widening = np.diag([distance, distance, angle]) ** 2
             self._estimator.set_pose(pose, estimate.covariance + widening)
+
+
+def _without_offsets(readings: list[Any]) -> tuple[list[Sighting], list[float]]:
+    """The plain sightings of a scan, and how long after its stamp each was seen."""
+    offsets = [one.pop(TIME_OFFSET) if isinstance(one, dict) else 0.0 for one in readings]
+    return [Sighting(**one) if isinstance(one, dict) else one for one in readings], offsets

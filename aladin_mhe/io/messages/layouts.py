@@ -8,7 +8,7 @@ import re
 from collections.abc import Collection, Iterable, Sequence
 from typing import Any, NamedTuple
 
-from aladin_mhe.io.messages.names import TF, type_of
+from aladin_mhe.io.messages.names import POSE_ARRAY, TF, type_of
 from aladin_mhe.settings import SensorSettings
 
 Path = tuple[str | int, ...]
@@ -26,17 +26,25 @@ class Layout(NamedTuple):
     pitch: str = ''
     covariance: str = ''
     header: str = ''
+    yaw: str = ''
+    """Of an angle or a quaternion."""
+    yaw_noise: str = ''
+    class_name: str = ''
 
     def inside(self, field: str) -> 'Layout':
         """The layout of a message that has a list of these in `field`."""
         return Layout(*(path and f'{field}.{path}' for path in self))
 
 
+def _posed(name: str, pose: str, **others: str) -> Layout:
+    """With the position and the orientation of the `Pose` at that path."""
+    return Layout(name, position=f'{pose}.position', yaw=f'{pose}.orientation', **others)
+
+
 _BEACON = Layout('id', 'range').inside('sensed_data')._replace(range_noise='sensor_std_range')
-_CARTOGRAPHER = Layout('id', position='tracking_from_landmark_transform.position')
-_STAMPED = Layout(
-    'id', position='pose.pose.position', covariance='pose.covariance', header='header'
-)
+_CARTOGRAPHER = _posed('id', 'tracking_from_landmark_transform')
+_STAMPED = _posed('id', 'pose.pose', covariance='pose.covariance', header='header')
+_FIDUCIAL = Layout('fiducial_id', position='transform.translation', yaw='transform.rotation')
 
 ARUCO = 'aruco_opencv_msgs/msg/ArucoDetection'
 APRILTAGS = 'apriltag_ros/msg/AprilTagDetectionArray'
@@ -51,33 +59,32 @@ KNOWN: dict[str, tuple[Layout, ...]] = {
             bearing='sensed_data.yaw', pitch='sensed_data.pitch', bearing_noise='sensor_std_yaw'
         ),
     ),
-    ARUCO: (Layout('marker_id', position='pose.position').inside('markers'),),
+    ARUCO: (_posed('marker_id', 'pose').inside('markers'),),
     APRILTAGS: (_STAMPED.inside('detections.pose')._replace(id='detections.id.0'),),
-    FIDUCIALS: (Layout('fiducial_id', position='transform.translation').inside('transforms'),),
+    FIDUCIALS: (_FIDUCIAL.inside('transforms'),),
     'cartographer_ros_msgs/msg/LandmarkList': (
         _CARTOGRAPHER.inside('landmarks'),
         _CARTOGRAPHER.inside('landmark'),
     ),
     'rtabmap_msgs/msg/LandmarkDetections': (_STAMPED.inside('landmarks'),),
     'rtabmap_msgs/msg/LandmarkDetection': (_STAMPED,),
-    DETECTIONS_3D: (
-        Layout('id', position='bbox.center.position', header='header').inside('detections'),
-    ),
-    'ros_gz_interfaces/msg/LogicalCameraImage': (
-        Layout('name', position='pose.position').inside('model'),
-    ),
+    DETECTIONS_3D: (_posed('id', 'bbox.center', header='header').inside('detections'),),
+    'ros_gz_interfaces/msg/LogicalCameraImage': (_posed('name', 'pose').inside('model'),),
 }
+
+_POSES = Layout(position='position', yaw='orientation').inside('poses')
 
 CAMERA_TYPES = (APRILTAGS, ARUCO, FIDUCIALS, TF)
 """Their detectors give positions in optical axes."""
 
 _BY_NAME = ('id', 'range', 'bearing', 'range_noise', 'bearing_noise')
+_ID_WORDS = re.compile(r'(^|_)ids?$', re.IGNORECASE)
 _OTHER_NAMES = {'range': ('distance', 'dist'), 'bearing': ('azimuth', 'angle')}
 
 
 def given_paths(settings: SensorSettings) -> dict[str, str]:
     """The field paths that the settings give, by column."""
-    paths = {name: getattr(settings, f'{name}_field') for name in (*_BY_NAME, 'position')}
+    paths = {name: getattr(settings, f'{name}_field') for name in (*_BY_NAME, 'position', 'yaw')}
     return {name: path for name, path in paths.items() if path}
 
 
@@ -89,6 +96,7 @@ def layout_of(message: Any, settings: SensorSettings) -> Layout | None:
     names = field_names(message)
     known = KNOWN.get(type_of(message), ())
     found = next((layout for layout in known if layout.id.partition('.')[0] in names), None)
+    found = _POSES if type_of(message) == POSE_ARRAY else found
     lists = {name: value for name in names if isinstance(value := getattr(message, name), list)}
     given = given_paths(settings)
     guesses = [
@@ -108,7 +116,17 @@ def by_name(names: Collection[str]) -> Layout:
     if found.keys() & _OTHER_NAMES or not {'x', 'y'} <= set(names):  # else x and y say it all
         for column, others in _OTHER_NAMES.items():
             found.setdefault(column, next((name for name in others if name in names), ''))
+    if found.get('bearing') or not found.get('range'):  # else a `yaw` may well be the bearing
+        found |= {name: name for name in ('yaw', 'yaw_noise') if name in names}
+    found['class_name'] = next((name for name in ('class', 'class_id') if name in names), '')
     return Layout(**found)
+
+
+def check_anonymous(layout: Layout, names: Iterable[str]) -> None:
+    """Raises ValueError if the layout has no id, although one of `names` seems to be that."""
+    for name in () if layout.id else names:
+        if _ID_WORDS.search(name) and not layout.class_name.endswith(name):
+            raise ValueError(f'there is no field id; if {name} is the id, name it in id_field')
 
 
 def unread_fields(layout: Layout, names: Iterable[str]) -> list[str]:
@@ -122,14 +140,18 @@ def unread_fields(layout: Layout, names: Iterable[str]) -> list[str]:
 def overlay(layout: Layout, given: dict[str, str]) -> Layout:
     """`layout` with the given paths. Positions and polar readings replace each other."""
     if 'position' in given:
-        layout = layout._replace(range='', bearing='', pitch='', covariance='')
+        layout = layout._replace(range='', bearing='', pitch='', covariance='', yaw='')
     elif 'range' in given or 'bearing' in given:
         layout = layout._replace(position='', covariance='')
+    if layout.yaw in given.values():
+        layout = layout._replace(yaw='')
     return layout._replace(**given)
 
 
 def is_complete(layout: Layout) -> bool:
-    return bool(layout.id and (layout.range or layout.bearing or layout.position))
+    """Without an id, a sighting must be a whole point."""
+    polar = any if layout.id else all
+    return bool(layout.position) or polar((layout.range, layout.bearing))
 
 
 def field_names(message: Any) -> Sequence[str]:

@@ -3,7 +3,9 @@
 from typing import Any, NamedTuple
 
 from aladin_mhe.errors import SettingsError
+from aladin_mhe.io.sensors import NONE, all_sensors, fix_sensors, sees_landmarks
 from aladin_mhe.settings import Settings
+from aladin_mhe.settings.sensors import FIX
 
 ODOMETRY = 'nav_msgs/msg/Odometry'
 TWIST = 'geometry_msgs/msg/Twist'
@@ -11,13 +13,24 @@ TWIST_STAMPED = 'geometry_msgs/msg/TwistStamped'
 POINT_CLOUD = 'sensor_msgs/msg/PointCloud2'
 TF = 'tf2_msgs/msg/TFMessage'
 CLOCK = 'rosgraph_msgs/msg/Clock'
+SCAN = 'sensor_msgs/msg/LaserScan'
+POSE_ARRAY = 'geometry_msgs/msg/PoseArray'
+MARKERS = 'visualization_msgs/msg/MarkerArray'
+IMU = 'sensor_msgs/msg/Imu'
+NAV_SAT_FIX = 'sensor_msgs/msg/NavSatFix'
+POSE = 'geometry_msgs/msg/PoseStamped'
+POSE_WITH_COVARIANCE = 'geometry_msgs/msg/PoseWithCovarianceStamped'
 
 ODOMETRY_TYPES = (ODOMETRY, TWIST_STAMPED, TWIST)
+FIX_TYPES = (NAV_SAT_FIX, POSE_WITH_COVARIANCE, POSE, ODOMETRY)
 
 # What reading a message of the wrong shape raises.
 MALFORMED = (AttributeError, IndexError, OverflowError, TypeError, ValueError)
 
-_BY_SHORT_NAME = {name.rpartition('/')[2]: name for name in (*ODOMETRY_TYPES, POINT_CLOUD, TF)}
+_BY_SHORT_NAME = {
+    name.rpartition('/')[2]: name
+    for name in (*ODOMETRY_TYPES, *FIX_TYPES, POINT_CLOUD, TF, SCAN, POSE_ARRAY, MARKERS)
+}
 
 
 class Source(NamedTuple):
@@ -59,12 +72,40 @@ def odometry_source(settings: Settings) -> Source:
 
 
 def sensor_source(settings: Settings, sensor: str) -> Source:
-    """Where one sensor's sightings come from on a live robot."""
-    own = settings.by_sensor[sensor]
-    default = TF if own.topic.rpartition('/')[2] == 'tf' else POINT_CLOUD
+    """Where one sensor's readings come from on a live robot."""
+    own = all_sensors(settings)[sensor]
+    last_word = own.topic.rpartition('/')[2]
+    if own.model == 'fix':
+        is_global = last_word == 'fix' or bool(settings.datum)
+        default = NAV_SAT_FIX if is_global else POSE_WITH_COVARIANCE
+        if (kind := full_type(own.type or default, f'{sensor}.type')) not in FIX_TYPES:
+            choices = ', '.join(name.rpartition('/')[2] for name in FIX_TYPES)
+            raise SettingsError(f'{sensor}.type must be one of {choices}, not {own.type!r}')
+        return Source(own.topic or ('fix' if sensor == FIX else f'{sensor}/fix'), kind)
+    default = {'tf': TF, 'scan': SCAN}.get(last_word, POINT_CLOUD)
     kind = full_type(own.type or default, f'{sensor}.type')
     if own.topic:
         return Source(own.topic, kind)
     if kind == TF:
         return Source('tf', kind)
-    return Source('landmarks' if len(settings.sensors) == 1 else f'{sensor}/landmarks', kind)
+    name = 'scan' if kind == SCAN else 'landmarks'
+    is_alone = len(settings.by_sensor.keys() - fix_sensors(settings)) == 1
+    return Source(name if is_alone else f'{sensor}/{name}', kind)
+
+
+def asks_for_fixes(settings: Settings) -> bool:
+    """Whether the settings switch on the built-in sensor `fix`."""
+    if not (own := settings.built_in.get(FIX)) or own.topic == NONE:
+        return False
+    return bool(own.topic or own.type or (settings.datum and fix_sensors(settings) == [FIX]))
+
+
+def live_sensors(settings: Settings) -> list[str]:
+    """Those that a node listens to. Raises SettingsError if none can do without a missing map."""
+    usable = [n for n, own in settings.by_sensor.items() if settings.map or not sees_landmarks(own)]
+    if not (usable := usable + [FIX] * asks_for_fixes(settings)):
+        raise SettingsError(
+            'no map: give --map FILE, or set `map` in the parameter file; a robot with position '
+            'fixes needs none once `fix.topic` is set'
+        )
+    return usable

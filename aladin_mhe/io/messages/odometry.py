@@ -7,7 +7,7 @@ from aladin_mhe.estimation.records import Estimate
 from aladin_mhe.geometry import ORIGIN, Pose, Twist, arc, between, compose, invert
 from aladin_mhe.io.messages.child_frame import ChildFrame
 from aladin_mhe.io.messages.frames import Transform
-from aladin_mhe.io.messages.poses import deviation, planar_pose
+from aladin_mhe.io.messages.poses import UNKNOWN_VARIANCE, deviation, planar_pose
 from aladin_mhe.io.messages.stamps import StampReader
 
 if TYPE_CHECKING:
@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 _STILL = 1e-3  # m/s and rad/s
 _NEAR_ORIGIN = 0.2  # m
 _FARTHEST = 1e8  # m from the origin of the odometry frame; UTM reaches a tenth of it
+_GYRO_HOLDS = 0.5  # s
+_NO_TURN_RATE = 5.0  # rad/s, as a noise
 _LONGEST_STEP = 100.0  # m; a driver's pose that steps further must be repeated to be believed
 
 
@@ -37,6 +39,8 @@ class OdometryReader:
         """Of the base in the input frame, at the last message."""
         self.first_pose: Pose | None = None
         """The same at the first message."""
+        self.gyro_time: float | None = None
+        """The stamp of the gyro's last reading."""
         self._odom_in_input: Pose = ORIGIN
         self._has_pose = self._has_twist = False
         self._last_velocity: tuple[float, Twist] = -math.inf, ORIGIN
@@ -56,6 +60,13 @@ class OdometryReader:
             return time
         velocity = self.child.velocity(message.twist.twist)
         noise = self.child.noise(message.twist.covariance)
+        if self.gyro_time is not None:
+            if math.isnan(velocity[2]):
+                velocity = velocity[0], velocity[1], 0.0
+            # Without a gyro, even a turn rate that its driver disowns is better than none.
+            is_disowned = message.twist.covariance[35] >= UNKNOWN_VARIANCE
+            if is_disowned and abs(time - self.gyro_time) < _GYRO_HOLDS:
+                noise = noise[0], _NO_TURN_RATE
         plausible = self._note_pose(time, message.pose.pose)
         if self._estimator.settings.odometry_source == 'twist':
             self._add_velocity(time, velocity, noise)

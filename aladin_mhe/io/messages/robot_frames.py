@@ -10,7 +10,7 @@ from aladin_mhe.io.messages.frames import Transform
 from aladin_mhe.io.messages.names import frame_name
 from aladin_mhe.io.messages.tf_tree import TfQueue, TransformTree
 
-_WORLD_FRAMES = ('map', 'odom', 'world', 'earth')  # REP 105, under any prefix
+WORLD_FRAMES = ('map', 'odom', 'world', 'earth')  # REP 105, under any prefix
 _BASE_WORDS = re.compile(r'base|chassis|footprint', re.IGNORECASE)
 _CAMERA_WORDS = re.compile(r'cam|optical', re.IGNORECASE)
 _MOST_FOLLOWED = 100
@@ -51,7 +51,7 @@ class RobotFrames:
                 self._counters.add('malformed_transform', detail)
 
     def is_world(self, frame: str) -> bool:
-        named = frame in self.world or frame.rpartition('/')[2] in _WORLD_FRAMES
+        named = frame in self.world or frame.rpartition('/')[2] in WORLD_FRAMES
         return named and frame not in self.bases
 
     def chain(self, frame: str) -> Chain | None:

@@ -110,6 +110,15 @@ class TransformTree:
                 frame = self._moving[frame].parent
         return list(found)
 
+    def between(self, reference: str, frame: str) -> Transform | None:
+        """`frame` in `reference`, if static links join them."""
+        above = self.ancestors(reference, static=True)
+        for shared in self.ancestors(frame, static=True):
+            if shared in above:
+                one, other = self.lookup(reference, shared), self.lookup(frame, shared)
+                return one and other and one.inverse().compose(other)
+        return None
+
     def lookup(
         self, frame: str, ancestor: str, time: float = 0.0, extrapolate: bool = False
     ) -> Transform | None:

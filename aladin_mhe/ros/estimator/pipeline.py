@@ -12,12 +12,15 @@ from rclpy.serialization import deserialize_message
 from aladin_mhe.errors import InputError, SettingsError
 from aladin_mhe.estimation.estimator import Estimator
 from aladin_mhe.estimation.records import Estimate
+from aladin_mhe.io.commands import OUTPUT_TOPICS
 from aladin_mhe.io.maps import read_map
 from aladin_mhe.io.messages import names
 from aladin_mhe.io.messages.feed import Feed
 from aladin_mhe.io.messages.poses import planar_covariance, planar_pose
 from aladin_mhe.io.messages.stamps import seconds
 from aladin_mhe.io.messages.tf_tree import TF_QUEUE_DEPTH, TfQueue
+from aladin_mhe.io.sensors import NONE
+from aladin_mhe.landmarks import LandmarkMap
 from aladin_mhe.ros.common.conversions import stamp
 from aladin_mhe.ros.common.inbox import Input, best_effort, either_reliability, latched
 from aladin_mhe.ros.common.message_types import message_class
@@ -29,6 +32,7 @@ from aladin_mhe.ros.estimator.monitors import ClockMonitor, TopicMonitor
 from aladin_mhe.ros.estimator.outputs import Outputs
 from aladin_mhe.ros.workers.transport import NodeTransport
 from aladin_mhe.settings import Settings
+from aladin_mhe.settings.sensors import GYRO
 
 logger = logging.getLogger('aladin_mhe')
 
@@ -37,7 +41,8 @@ class Pipeline:
     """Serve `inputs`. Odometry and sightings are ignored until `active` is set."""
 
     def __init__(self, node: Node, settings: Settings) -> None:
-        landmarks = read_map(settings.map)
+        self._sensors = names.live_sensors(settings)
+        landmarks = read_map(settings.map) if settings.map else LandmarkMap({})
         self.active = False
         self.inputs: list[Input] = []
         self.transport = None
@@ -51,7 +56,7 @@ class Pipeline:
         self._node = node
         self._feed = Feed(self.estimator, _subscribe_to_tf(node))
         self._outputs = Outputs(node, self.estimator)
-        self.display = Display(node, self.estimator, self._outputs.map_frame)
+        self.display = Display(node, self.estimator, self._outputs.map_frame, self._feed.mountings)
         self._clock = ClockMonitor(node)
         self._monitors: list[TopicMonitor] = []
         self._steps = self._solved_locally = 0
@@ -61,7 +66,7 @@ class Pipeline:
         if settings.state_file:
             self.checkpointer = Checkpointer(Path(settings.state_file), self.estimator)
             self.checkpointer.restore()
-        logger.info('%d landmarks from %s', len(landmarks), settings.map)
+        logger.info('%d landmarks from %s', len(landmarks), settings.map or 'no map')
 
     def tick(self) -> None:
         """Look for workers, and take the steps that no message will bring."""
@@ -99,9 +104,17 @@ class Pipeline:
         self._commands = source.type != names.ODOMETRY
         # Odometry is taken first, so that no step runs without a sighting that arrived before it.
         self._measurements(source, 'odometry_topic', self._on_odometry, may_rest=self._commands)
-        for sensor in settings.sensors:
+        for sensor in self._sensors:
+            source = names.sensor_source(settings, sensor)
             handler = functools.partial(self._on_sightings, sensor)
-            self._measurements(names.sensor_source(settings, sensor), f'{sensor}.topic', handler)
+            self._measurements(source, f'{sensor}.topic', handler)
+            if self._monitors[-1].topic in map(self._node.resolve_topic_name, OUTPUT_TOPICS):
+                raise SettingsError(f"{sensor}.topic is the estimator's own output, {source.topic}")
+            self._feed.expect(sensor, source.type)
+        if settings.imu_topic not in ('', NONE):
+            source = names.Source(settings.imu_topic, names.IMU)
+            self._measurements(source, 'imu_topic', self._feed.gyro)
+            self._feed.expect(GYRO, names.IMU)
         static = functools.partial(self._feed.transforms, static=True)
         self.inputs.append(Input(self._node, tf_message_type(), 'tf_static', static, latched(100)))
         self.inputs += either_reliability(

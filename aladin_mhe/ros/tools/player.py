@@ -11,7 +11,7 @@ from rosgraph_msgs.msg import Clock
 
 from aladin_mhe.counters import Counters
 from aladin_mhe.errors import InputError
-from aladin_mhe.io.bags.log import _of_robot
+from aladin_mhe.io.bags.log import tf_of_robot
 from aladin_mhe.io.bags.timeline import Timeline
 from aladin_mhe.io.messages.stamps import NANOSECONDS
 from aladin_mhe.io.playback import Playback
@@ -33,7 +33,7 @@ class Player(Node):
     def __init__(self, path: Path, settings: Settings, msg_paths: Sequence[Path] = ()) -> None:
         playback = Playback(path, settings, msg_paths)
         bag, definitions, chooser = playback.bag, playback.definitions, playback.chooser
-        inputs = chooser.inputs() if playback.has_odometry else None
+        inputs = playback.inputs() if playback.has_odometry else None
         if inputs and not inputs.sensors:
             logger.warning('%s', chooser.why_no_sightings())
         chosen = [inputs.odometry, *inputs.sensors.values()] if inputs else []
@@ -45,7 +45,7 @@ class Player(Node):
         self._routes = Routes(self, definitions, settings, self._counters)
         if inputs:
             static, moving = (
-                [bag.topics[name] for name in _of_robot(names, inputs.odometry.name)]
+                [bag.topics[name] for name in tf_of_robot(names, inputs.odometry.name)]
                 for names in (self._timeline.static, self._timeline.moving)
             )
             self._routes.add_inputs(inputs, static, moving)

@@ -16,13 +16,15 @@ from aladin_mhe.io.bags.choice import Inputs
 from aladin_mhe.io.bags.definitions import Definitions
 from aladin_mhe.io.bags.records import Topic
 from aladin_mhe.io.bags.timeline import Arrival
-from aladin_mhe.io.commands import REPLAYED, is_observation, replayed
+from aladin_mhe.io.commands import OUTPUT_TOPICS, REPLAYED, is_observation, replayed
 from aladin_mhe.io.messages import names
-from aladin_mhe.io.playback import GRAPH_TOPICS, OUTPUT_TOPICS
+from aladin_mhe.io.playback import GRAPH_TOPICS
+from aladin_mhe.io.sensors import fix_sensors
 from aladin_mhe.ros.common.inbox import latched
 from aladin_mhe.ros.common.message_types import message_class
 from aladin_mhe.ros.tools.conversion import Conversion, Sender
 from aladin_mhe.settings import Settings
+from aladin_mhe.settings.sensors import FIX
 
 logger = logging.getLogger('aladin_mhe')
 
@@ -69,10 +71,20 @@ class Routes:
             source = names.sensor_source(self._settings, sensor)
             if self._node.resolve_topic_name(source.topic) in self._taken:
                 continue  # two sensors share it
-            if topic.type == source.type:
+            is_heard = sensor != FIX or names.asks_for_fixes(self._settings)
+            if topic.type == source.type and is_heard:
                 self.to_estimator.append(self._as_input(topic, source.topic))
+            elif sensor in fix_sensors(self._settings):
+                logger.warning(
+                    'play and the estimator both need %s.topic=%s and %s.type=%s for these fixes',
+                    *(sensor, topic.name, sensor, topic.type.rpartition('/')[2]),
+                )
             else:
                 self.to_estimator.append(self._as_cloud(topic, source.topic, sensor))
+        if inputs.gyro and self._settings.imu_topic:
+            self.to_estimator.append(self._as_input(inputs.gyro, self._settings.imu_topic))
+        elif inputs.gyro:
+            logger.info('the estimator uses the gyro only with imu_topic=%s', inputs.gyro.name)
         for topic in moving[:1]:
             # First, since the sightings may be on this topic too.
             follow = self._conversion.transforms(topic, self._definitions)

@@ -331,7 +331,10 @@ def _cut_cloud():
     ('message', 'changes', 'cause'),
     [
         (_cut_cloud, {}, 'cannot hold'),
-        (lambda: cloud(2.0, [(1, 2, 3)], names='xyz'), {}, 'needs id'),
+        (lambda: cloud(2.0, [(1, 2, 3)], names='uvw'), {}, 'needs id'),
+        (lambda: cloud(2.0, [(1, 2, 3)], names=('tag_id', 'x', 'y')), {}, 'if tag_id is the id'),
+        (lambda: cloud(2.0, [(1, 2, 3)] * 1001, names='xyz'), {}, 'limit of 1000'),
+        (lambda: cloud(2.0, [(1, 2, 3)], 'odom', names='xyz'), {}, 'relative to the robot'),
         (lambda: make('std_msgs/String'), {}, 'has no list'),
         (lambda: landmark_array(2.0, [(7, 1, 0)]), {'id_field': 'landmarks.ID'}, "no field 'ID'"),
         (
@@ -363,7 +366,7 @@ def test_a_real_fiducial_message_is_read_in_optical_axes(data_dir):
     (sightings,) = Sensor().read(message).values()
     assert len(sightings) == 7
     expected = 103, math.hypot(2.895842, 1.673025), math.atan2(1.673025, 2.895842)
-    assert sightings[0][:3] == pytest.approx(expected)
+    assert [sightings[0][key] for key in ('id', 'range', 'bearing')] == pytest.approx(expected)
 
 
 def test_an_empty_message_is_no_fault():
