@@ -21,7 +21,7 @@ _HISTORY = 1024  # readings
 _FRESH = 1.0  # s after which a frame is new evidence
 _LEAST_NOVELTY = 0.3
 _CREDIBLE = 0.02  # the probability of other poses, from which the pose is ambiguous
-_VAGUE = 1.5, 0.8  # m and rad
+_VAGUE = 0.8  # rad
 _ELSEWHERE = 3.0  # sigmas
 
 
@@ -141,14 +141,11 @@ class Associator:
         return self.is_vague or bool(weights[elsewhere].sum() > _CREDIBLE)
 
     def _is_vague(self, frame: Frame) -> bool:
-        """A filter that starts far off is led astray by its linearisation."""
+        """Whether a sighting could be of more landmarks than there are hypotheses."""
         size, covariance = self.c.size, self.c.records + c.HYPOTHESIS_MEAN + self.c.size
-        position, yaw = covariance[0] + covariance[size + 1], covariance[2 * size + 2]
-        if position < _VAGUE[0] ** 2 and yaw < _VAGUE[1] ** 2:
-            return False
-        ranges = np.frombuffer(frame.readings).reshape(len(frame.ids), -1)[:, 1]
-        is_polar = self._window.sensors[frame.sensor].is_polar and np.isfinite(ranges).all()
-        return bool(is_polar and (yaw >= _VAGUE[1] ** 2 or position > (0.3 * ranges.mean()) ** 2))
+        area = math.pi * _ELSEWHERE**2 * (covariance[0] + covariance[size + 1]) / 2
+        is_wide = area * self._grid.density > _CAPACITY / 2 or covariance[2 * size + 2] > _VAGUE**2
+        return is_wide and self._window.sensors[frame.sensor].is_polar
 
     def _revise(self, since: float) -> None:
         """Another hypothesis has become the likeliest. It differs from the reading `since` on."""

@@ -29,6 +29,7 @@ _VAGUEST = 0.7  # m that a point may have drifted since it was last seen
 _MOST_POINTS, _MOST_ANCHORS, _MOST_VIEWS = 40, 5, 16
 _NEW_VIEW = 0.3  # m or rad
 _RETRY, _LANDMARKS_A_SECOND = 0.25, 5000
+_LARGE_MAP = 500
 _LEAD = 6.5  # in log-likelihood, over any other place and over chance
 
 
@@ -103,6 +104,8 @@ class PatternSearch:
         hits, misses = points[persists][:, [_HITS, _MISSES]].sum(axis=0)
         self._seen.c.detection = min(hits / (hits + misses + 1), 0.9)
         pairs = list(itertools.combinations(range(min(count, _MOST_ANCHORS)), 2))
+        if len(self._window.landmarks) > _LARGE_MAP:  # a few at a time, so that no step takes long
+            pairs = [pairs[(self._frames + k) % len(pairs)] for k in range(min(len(pairs), 2))]
         pattern = Struct(
             'Pattern',
             points=count,

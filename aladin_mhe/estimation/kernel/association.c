@@ -13,11 +13,13 @@ static const double DEGREES = 5;           /* of Student's t: odometry has heavy
 static const double UNLIKELY = 12;         /* log-likelihood behind the best, at which one is dropped */
 static const double ALIKE = 0.5;           /* Bhattacharyya distance, below which two are merged */
 static const double MISTAKEN_ID = 0.05;    /* in a frame */
+static const double ROUGH = 0.1;           /* m^2, of a position */
 enum { MOST_OPTIONS = 2048 };
 
 typedef struct {
     double score;
     int parent, landmark;
+    int displaced; /* how many readings ago the landmark was matched to a worse one, or 0 */
 } Option;
 
 static int record_width(const Hypotheses *h) { return HYPOTHESIS_MEAN + h->size * (1 + h->size); }
@@ -49,12 +51,36 @@ void hypotheses_predict(const Hypotheses *h, const Window *w, const double *stag
     }
 }
 
+/* Where a belief puts what was sighted, and the variance of that apart from the position's. */
+static double sighted_point(const Window *w, const Sensor *s, const Belief *b, const double *view,
+                            const double *reading, double *point) {
+    const double range = reading[1], across = noise_of(w->noise, s, 1)[LEVEL];
+    const double offset[POSE] = {range * cos(reading[2]), range * sin(reading[2]), 0};
+    double sensor[POSE];
+    compose(b->mean, view, sensor);
+    compose(sensor, offset, point);
+    return variance_of(noise_of(w->noise, s, 0), 0, range) +
+           range * range * (b->covariance[2 * b->size + 2] + across * across);
+}
+
+static int is_located(const Sensor *s, const double *reading) {
+    return s->is_polar && isfinite(reading[1] + reading[2]);
+}
+
 /* Prepares the row of a reading for one landmark. Returns its log-likelihood, or -inf. */
 static double try_match(const Window *w, const Sensor *s, const Belief *b, const double *view,
                         const double *reading, int landmark, double *row, Linearisation *l) {
     double cross[b->size], e[MOST_CHANNELS], S[MOST_CHANNELS][MOST_CHANNELS], determinant = 1;
+    double pose[POSE], point[POSE];
+    const double position = b->covariance[0] + b->covariance[b->size + 1];
     int used[MOST_CHANNELS], n = 0;
-    prepare(w, s, b->mean, b->mean + w->keeps_previous * w->dimension, view, reading, landmark, row, l);
+    copy(pose, b->mean, POSE);
+    if (position > ROUGH && is_located(s, reading)) { /* linearise where this match would lead */
+        const double share = position / (position + sighted_point(w, s, b, view, reading, point));
+        for (int i = 0; i < 2; i++)
+            pose[i] += share * (w->landmarks[LANDMARK_WIDTH * landmark + i] - point[i]);
+    }
+    prepare(w, s, pose, b->mean + w->keeps_previous * w->dimension, view, reading, landmark, row, l);
     for (int c = 0; c < s->channels; c++) {
         double *noise = channel_noise(s, row, c);
         if (noise[PRECISION] == 0) continue;
@@ -89,23 +115,20 @@ static double clutter_score(const Window *w, const Sensor *s, const Visibility *
 static int candidates(const Window *w, const Sensor *s, const Grid *grid, const Belief *b,
                       const double *view, const double *reading, int *found) {
     if ((found[0] = (int)reading[0]) >= 0) return 1;
-    const double range = reading[1], bearing = reading[2], *p = b->covariance;
-    if (!s->is_polar || !isfinite(range + bearing))
+    if (!is_located(s, reading))
         return find_near(w, grid, b->mean[0], b->mean[1], 10 * grid->cell, found[0], found);
-    const double offset[POSE] = {range * cos(bearing), range * sin(bearing), 0};
-    const double across = noise_of(w->noise, s, 1)[LEVEL];
-    const double variance = p[0] + p[b->size + 1] + variance_of(noise_of(w->noise, s, 0), 0, range) +
-                            range * range * (p[2 * b->size + 2] + across * across);
-    double sensor[POSE], point[POSE];
-    compose(b->mean, view, sensor);
-    compose(sensor, offset, point);
-    const double radius = sqrt(ASSOCIATION_GATE * variance) + 0.2 * range + 0.5; /* uncalibrated */
+    double point[POSE];
+    const double variance = b->covariance[0] + b->covariance[b->size + 1] +
+                            sighted_point(w, s, b, view, reading, point);
+    const double uncalibrated = 0.5 + 0.2 * reading[1];
+    const double radius = sqrt(ASSOCIATION_GATE * variance) + uncalibrated;
     return find_near(w, grid, point[0], point[1], radius, found[0], found);
 }
 
-static int is_taken(const Hypotheses *h, int k, int landmark, int so_far) {
+/* How many readings ago hypothesis k matched a landmark, if within the last `so_far`; else 0. */
+static int taken_ago(const Hypotheses *h, int k, int landmark, int so_far) {
     for (int i = 1; i <= so_far; i++)
-        if (*match_of(h, h->matches, k, h->readings - i) == landmark) return 1;
+        if (*match_of(h, h->matches, k, h->readings - i) == landmark) return i;
     return 0;
 }
 
@@ -144,7 +167,7 @@ static void keep_best(Hypotheses *h, const Window *w, const Sensor *s, const dou
         copy(record, record_of(h, h->records, o->parent), record_width(h));
         record[SCORE] = o > options ? o->score - options->score : 0;
         const Belief b = belief_of(h, record);
-        if (s && o->landmark >= 0) {
+        if (s && o->landmark >= 0 && !o->displaced) {
             double row[s->width];
             Linearisation l;
             try_match(w, s, &b, view, reading, o->landmark, row, &l);
@@ -159,6 +182,7 @@ static void keep_best(Hypotheses *h, const Window *w, const Sensor *s, const dou
         memcpy(match_of(h, h->spare_matches, kept, 0), match_of(h, h->matches, o->parent, 0),
                h->history * sizeof(int));
         if (s) *match_of(h, h->spare_matches, kept, h->readings) = o->landmark;
+        if (o->displaced) *match_of(h, h->spare_matches, kept, h->readings - o->displaced) = -1;
         kept++;
     }
     double *records = h->records;
@@ -178,7 +202,7 @@ static void count_in_view(const Hypotheses *h, const Window *w, const Grid *grid
     *expected = *found = 0;
     for (int i = find_near(w, grid, sensor[0], sensor[1], seen->farthest, -1, near); i--;)
         if (is_in_view(seen, sensor, w->landmarks + LANDMARK_WIDTH * near[i]))
-            ++*expected, *found += is_taken(h, k, near[i], count);
+            ++*expected, *found += taken_ago(h, k, near[i], count) > 0;
 }
 
 /* The window is about to follow the likeliest. Notes since when each differs from that. */
@@ -208,13 +232,17 @@ void hypotheses_update(Hypotheses *h, const Window *w, const Grid *grid, const V
         for (int k = 0; k < h->count && n < MOST_OPTIONS; k++) {
             double *record = record_of(h, h->records, k), row[s->width];
             const Belief b = belief_of(h, record);
-            options[n++] = (Option){record[SCORE] + novelty * clutter, k, -1};
+            options[n++] = (Option){record[SCORE] + novelty * clutter, k, -1, 0};
             for (int i = candidates(w, s, grid, &b, view, readings, found); i-- && n < MOST_OPTIONS;) {
                 Linearisation l;
-                if (readings[0] < 0 && is_taken(h, k, found[i], r)) continue;
-                const double fit = try_match(w, s, &b, view, readings, found[i], row, &l);
-                const double score = record[SCORE] + novelty * (fit + log(seen->detection));
-                if (isfinite(fit)) options[n++] = (Option){score, k, found[i]};
+                double fit = try_match(w, s, &b, view, readings, found[i], row, &l);
+                const int ago = readings[0] < 0 ? taken_ago(h, k, found[i], r) : 0;
+                const double *earlier = readings - ago * reading_width(s);
+                if (!isfinite(fit) || (ago && earlier[0] >= 0)) continue;
+                /* Merging has dropped the twin in which the earlier reading was the clutter. */
+                if (ago) fit += clutter - try_match(w, s, &b, view, earlier, found[i], row, &l);
+                else fit += log(seen->detection);
+                if (isfinite(fit)) options[n++] = (Option){record[SCORE] + novelty * fit, k, found[i], ago};
             }
         }
         keep_best(h, w, s, view, readings, options, n);
@@ -222,7 +250,7 @@ void hypotheses_update(Hypotheses *h, const Window *w, const Grid *grid, const V
     for (int k = 0; k < h->count && is_anonymous; k++) { /* what was not seen counts too */
         count_in_view(h, w, grid, seen, view, k, count, &h->expected, &h->found);
         const double missing = (h->expected - h->found) * log(1 - seen->detection);
-        options[k] = (Option){record_of(h, h->records, k)[SCORE] + novelty * missing, k, -1};
+        options[k] = (Option){record_of(h, h->records, k)[SCORE] + novelty * missing, k, -1, 0};
     }
     if (is_anonymous && h->count > 1) {
         keep_best(h, w, NULL, view, NULL, options, h->count);

@@ -4,11 +4,11 @@
 
 #include "grid.c"
 
-static const double MAPPED = 0.7;     /* the prior share of points that are landmarks */
 static const double POINT_GATE = 3.5; /* sigmas */
 static const double HOPELESS = 20;    /* log-likelihood behind the best */
-/* A beta prior on the share of landmarks that are hidden: mostly none, but one makes more likely. */
-static const double HIDDEN = 0.005, VISIBLE = 3;
+/* Beta priors on the share of points that are not on the map, and of landmarks that are hidden:
+ * often there are none, but one makes more likely. */
+static const double UNMAPPED = 0.1, MAPPED = 1.5, HIDDEN = 0.005, VISIBLE = 3;
 
 /* Scores the points at `fit`, with their variances times `slack`, and moves it to where it fits
  * their nearest landmarks best. Gives up, returning 0, if too few have any. */
@@ -30,7 +30,8 @@ static int fit_points(const Window *w, const Grid *grid, const Pattern *p, doubl
         }
         const double ratio = exp(-least / (2 * variance)) / (2 * M_PI * variance * p->density);
         const int has_id = point[POINT_KIND] >= 0;
-        fit[FIT_SCORE] += log(MAPPED * ratio + (1 - MAPPED) * (has_id ? 0.01 : 1));
+        const double mapped = (MAPPED + fit[FIT_MATCHED]) / (MAPPED + UNMAPPED + i);
+        fit[FIT_SCORE] += log(mapped * ratio + (1 - mapped) * (has_id ? 0.01 : 1));
         if (isinf(least)) {
             if (i + 1 - fit[FIT_MATCHED] > 2 + fit[FIT_MATCHED]) return 0;
             continue;

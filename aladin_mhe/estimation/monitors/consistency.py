@@ -130,8 +130,10 @@ class ConsistencyMonitor:
 
     def _report(self, time: float) -> None:
         suspect = self._contradicting
-        lately = min(_LATELY, time - self.fitted.get(suspect, -math.inf) - 1e-6)
-        if suspect not in self.streaks or self.support(time, suspect, lately) >= 2:
+        since = time - self.fitted.get(suspect, -math.inf) - 1e-6
+        if self.streaks.get(suspect, 0) < _STREAK or (
+            self.support(time, suspect) >= 2 and self.support(time, suspect, since)
+        ):
             self._contradicting = ''
         if self.is_lost:
             detail = 'nearly all sightings contradict the pose'
