@@ -87,7 +87,7 @@ def load_lego(folder: Path | None = None, sensor: SensorSettings | None = None) 
         'lego',
         folder.name,
         np.column_stack([times, np.vstack([velocities, [0.0, 0.0]])]),
-        _detections(lego_scans(folder), sensor or _example_sensor('lego')),
+        _detections(lego_scans(folder), sensor or example_sensor('lego')),
         _numbered((_lego_rows(folder, 'landmarks', (2, 3)) / 1e3).tolist()),
         _NO_TRUTH,
         start=compose(scanner, (-_LEGO_SCANNER, 0.0, 0.0)),
@@ -105,7 +105,7 @@ def lego_scans(folder: Path | None = None) -> Scans:
 
 def load_unsw(folder: Path | None = None, sensor: SensorSettings | None = None) -> AnonymousRun:
     """The map is what the vehicle sees while it stands at the start, which is the origin."""
-    folder, sensor = folder or data_dir() / 'unsw_poles', sensor or _example_sensor('unsw')
+    folder, sensor = folder or data_dir() / 'unsw_poles', sensor or example_sensor('unsw')
     speed, imu = _unsw_record(folder, 'Speed', 'Vel'), _unsw_record(folder, 'IMU', 'IMU')
     seen = _detections(unsw_scans(folder), sensor)
     times = speed['times'][0] / 1e4
@@ -172,7 +172,7 @@ def _numbered(places: Iterable[Any]) -> LandmarkMap:
     return LandmarkMap(dict(enumerate(places, 1)))
 
 
-def _example_sensor(family: str) -> SensorSettings:
+def example_sensor(family: str) -> SensorSettings:
     return read_settings(CHECKOUT / 'config' / 'examples' / f'{family}.yaml').by_sensor['sensor']
 
 
