@@ -141,7 +141,7 @@ def test_a_minute_by_lidar_and_gyro_from_no_initial_pose(graph):
     run = Run(graph, sensor='lidar')
     minute = run.go_on(60.0)
     error, odometry_error = rms(run.errors(*minute)), rms(run.odometry_errors(*minute))
-    print(f'\nby lidar: RMSE {error:.3f} m, odometry {odometry_error:.3f} m')
+    print(f'\nby lidar: RMSE {error:.4f} m, odometry {odometry_error:.3f} m')
     assert moved(run.truth, *minute) > 20.0
     assert error < 0.03
 
@@ -261,6 +261,19 @@ def test_ros2_launch_runs_it_on_a_map_with_text_ids(graph, tmp_path):
     started = descendants(launch.pid)
     assert launch.stop() == 0
     assert not any(map(alive, started))
+    assert 'Traceback' not in launch.output
+
+
+@pytest.mark.skipif(not shutil.which('ros2'), reason='needs the ros2 command')
+def test_ros2_launch_finds_a_standing_robot_by_lidar(graph):
+    truth, estimates = (graph.listen(Odometry, t) for t in ('ground_truth', 'odometry/filtered'))
+    arguments = ['gazebo:=classic', 'headless:=true', 'route:=false', 'sensor:=lidar']
+    file = shipped('launch/gazebo.launch.py')
+    launch = graph.run('ros2', 'launch', '--noninteractive', file, *arguments)
+    graph.wait_until(lambda: len(estimates) > 30, 'estimates', timeout=300)
+    assert rows(estimates)[-1, 1:] == pytest.approx(rows(truth)[-1, 1:], abs=0.03)
+    assert not graph.node.count_publishers('/landmarks')
+    assert launch.stop() == 0
     assert 'Traceback' not in launch.output
 
 
