@@ -68,7 +68,7 @@ def demo(
         robot, *sensor_and_driver = (
             gazebo_processes(map_path, lidar)
             if simulator == 'gazebo'
-            else robot_processes(map_path)
+            else robot_processes(map_path, heard=parameters)
         )
         with (
             private_domain() as domain,

@@ -43,6 +43,33 @@ def test_csv_heights_are_optional_row_by_row(tmp_path):
     assert landmarks == {'1': (1.0, 2.0, 3.0), 'tag36h11:4': (4.0, 5.0)}
 
 
+DETAILED = {
+    'map.csv': 'x,y,yaw_deg,class,var_x,cov_xy,var_y,std\n1,2,90,cone,4,1,9,\n3,4,,7,,,,0.5\n',
+    'list.yaml': '- {x: 1, y: 2, yaw_deg: 90, class: cone, var_x: 4, cov_xy: 1, var_y: 9}\n'
+    '- {position: [3, 4], class: 7, position_noise: 0.5, sightings: 12}',
+    'columns.yaml': '{x: [1, 3], y: [2, 4], yaw (deg): [90, ~], class: [cone, 7], '
+    'var_x: [4, 0.25], cov_xy: [1, 0], var_y: [9, 0.25]}',
+}
+
+
+@pytest.mark.parametrize('name', DETAILED)
+def test_rows_without_ids_count_from_one_and_keep_their_details(tmp_path, name):
+    assert read(tmp_path, name, DETAILED[name]) == {'1': (1, 2), '2': (3, 4)}
+    landmarks = read_map(tmp_path / name)
+    assert landmarks.yaws == {'1': pytest.approx(math.pi / 2)}
+    assert landmarks.classes == {'1': 'cone', '2': 'class_7'}
+    assert landmarks.covariances == {'1': (4, 1, 9), '2': (0.25, 0, 0.25)}
+
+
+@pytest.mark.parametrize(
+    ('text', 'words'),
+    [('number,x,y\n8,0,0', "'number' holds ids"), ('id,x,y,yaw\n1,0,0,90', 'looks like degrees')],
+)
+def test_a_column_that_may_be_misread_is_named(tmp_path, caplog, text, words):
+    assert list(read(tmp_path, 'map.csv', text)) == ['1']
+    assert words in caplog.text and not read_map(tmp_path / 'map.csv').yaws
+
+
 def test_a_published_map(data_dir):
     landmarks = read_map(data_dir / 'bags' / 'turtlebot3_gazebo_map.yaml')
     assert (len(landmarks), landmarks['22']) == (9, (0.0, 0.0, 0.75))

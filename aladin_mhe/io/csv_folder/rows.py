@@ -80,9 +80,9 @@ def evident_unit(times: NDArray[np.float64], likely_unit: str) -> str:
     size, spacing = np.median(times) if len(times) else 0.0, _spacing(times)
     if not spacing and likely_unit == 'ns':  # a lone stamp cannot show its unit
         return 'ns'
-    if size >= 1e17 or spacing >= 9e5:
-        return 'ns'
-    return 'us' if size >= 1e14 else 'ms' if size >= 1e11 else 's'
+    by_size = 'ns' if size >= 1e17 else 'us' if size >= 1e14 else 'ms' if size >= 1e11 else 's'
+    # Fixes a second apart, in the odometry's microseconds, are spaced like nanoseconds.
+    return 'ns' if spacing >= 9e5 and not by_size == likely_unit != 's' else by_size
 
 
 def _spacing(times: NDArray[np.float64]) -> float:

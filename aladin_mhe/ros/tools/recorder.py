@@ -7,14 +7,24 @@ from typing import Any
 
 from aladin_mhe.errors import SettingsError
 from aladin_mhe.io.commands import DRIVE_TOPIC
-from aladin_mhe.io.messages.names import ODOMETRY, POINT_CLOUD, TF, TWIST
+from aladin_mhe.io.messages.names import (
+    IMU,
+    ODOMETRY,
+    POINT_CLOUD,
+    POSE_WITH_COVARIANCE,
+    SCAN,
+    TF,
+    TWIST,
+)
 from aladin_mhe.ros.common.runtime import run_node
+from aladin_mhe.simulation.fixes import FIX_TOPIC
 
 TOPICS = {
     'odom': ODOMETRY,
     'landmarks': POINT_CLOUD,
-    'scan': 'sensor_msgs/msg/LaserScan',
-    'imu': 'sensor_msgs/msg/Imu',
+    'scan': SCAN,
+    'imu': IMU,
+    FIX_TOPIC: POSE_WITH_COVARIANCE,
     'ground_truth': ODOMETRY,
     'cmd_vel': TWIST,
     DRIVE_TOPIC: TWIST,
