@@ -10,7 +10,9 @@ from aladin_mhe.estimation.admission import Admission
 from aladin_mhe.estimation.belief import Array, Belief
 from aladin_mhe.estimation.calibration import check_calibration, learns
 from aladin_mhe.estimation.delays import Delays
+from aladin_mhe.estimation.global_localisation import Located
 from aladin_mhe.estimation.learning import NoiseLearner
+from aladin_mhe.estimation.monitors.mirrored_pose import MirroredPose
 from aladin_mhe.estimation.monitors.slip import SlipMonitor
 from aladin_mhe.estimation.noise import noise_values
 from aladin_mhe.estimation.odometry import motion
@@ -23,7 +25,7 @@ from aladin_mhe.estimation.remote import RemoteParts, Transport
 from aladin_mhe.estimation.sensors import Sensor, sensor_named
 from aladin_mhe.estimation.timeline import PlacedFrame, Timeline
 from aladin_mhe.estimation.window import Window
-from aladin_mhe.geometry import ORIGIN, Pose, increment, wrap
+from aladin_mhe.geometry import ORIGIN, Pose, compose, increment, wrap
 from aladin_mhe.landmarks import LandmarkMap
 from aladin_mhe.settings import Settings
 from aladin_mhe.settings.sensors import GYRO
@@ -61,6 +63,7 @@ class Tracker:
         self._before_gap: tuple[Belief, State] | None = None
         self._next_review = -math.inf
         self._unconverged = 0
+        self._mirrored: MirroredPose | None = None
 
     def step(self, time: float) -> Estimate | None:
         started, window, before = perf_counter(), self.window, self.source.last
@@ -78,11 +81,13 @@ class Tracker:
         if self.status != 'waiting':
             innovations = self._admit(state, placed)
         elif found := self.recovery.find(placed, time):
-            self._start(found.pose, found.covariance)
+            self._start_at(found, placed)
             innovations = found.innovations
         else:
             return None
         self._solve()
+        if self._mirrored and self._mirrored.is_ruled_out(innovations, window.newest.pose):
+            self._mirrored = None
         if time >= self._next_review:
             self._review(time)
         return self._estimate(started, state, stage, innovations)
@@ -185,7 +190,13 @@ class Tracker:
             return NoiseLearner(self.window, values, self.settings.period)
         return None
 
+    def _start_at(self, found: Located, placed: list[PlacedFrame]) -> None:
+        sensor = compose(found.pose, self.timeline.in_newest(placed[-1])) if placed else found.pose
+        self._start(found.pose, found.covariance)
+        self._mirrored = MirroredPose.after(found.innovations, self._landmarks, sensor)
+
     def _start(self, pose: Pose, covariance: Array) -> None:
+        self._mirrored = None
         self.status, self.given, self._before_gap = 'tracking', None, None
         self.recovery.forget()
         self.recovery.is_lost = False
@@ -249,7 +260,7 @@ class Tracker:
         innovations = [admission.admit_gyro(state, self._gyro)] if has_turn else []
         innovations += admission.admit(placed, state.time)
         if found := self.recovery.review(placed, state.time, self.settings.relocalise):
-            self._start(found.pose, found.covariance)
+            self._start_at(found, placed)
         elif admission.associator and admission.associator.must_restart:
             admission.associator.copy_best(self.window.newest)
             self.restart()
@@ -341,6 +352,8 @@ class Tracker:
             covariance += associator.spread
         if self.status == 'lost':
             covariance += self._admission.unmodelled.when_lost
+        if self._mirrored:
+            covariance += self._mirrored.spread(belief.pose)
         if seconds := self.delays.time_deviation:
             yaw = belief.c.mean[2]
             way = seconds * np.array([v * math.cos(yaw), v * math.sin(yaw), omega])

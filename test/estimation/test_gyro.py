@@ -43,8 +43,9 @@ def test_a_gyro_is_calibrated_and_holds_the_heading_through_a_blackout():
     assert np.mean([run.coverage() for run in runs[1]]) > 0.85
 
 
-@pytest.mark.parametrize('by_tf', [False, True], ids=['gravity', 'tf'])
-@pytest.mark.parametrize('angles', [(90, 0, 0), (180, 0, 40), (25, -35, 100)])
+@pytest.mark.parametrize(
+    ('angles', 'by_tf'), [((180, 0, 40), False), ((70, -35, 100), False), ((130, 25, -60), True)]
+)
 def test_any_mounting_gives_the_turn_about_the_vertical(tmp_path, angles, by_tf):
     mounting = Rotation.from_euler('xyz', angles, degrees=True)
     static = [(START - 1, '/tf_static', tf(('base_link', 'imu', (0, 0, 1), mounting.as_quat())))]

@@ -63,6 +63,7 @@ def test_a_streak_of_flips_at_the_very_start_is_not_trusted(parked):
 
     run = Run(Flipped(), given=False)
     assert run.rmse(since=15.0) < 0.2
+    assert np.trace(run.estimates[-1].covariance) < 0.1  # the doubt ends
     assert wrong_and_sure(run) == 0
 
 

@@ -116,7 +116,7 @@ class StageSource:
         if is_blind:
             self._unreported_turn += abs(reading.excited) * seconds
             stage[motion.TURN], stage[motion.LEAST_YAW] = turn, _UNKNOWN_TURN
-        else:
+        elif stage[motion.LEAST_YAW] < _UNKNOWN_TURN:  # else the wheels make no claim
             gyro.weigh_wheels(stage, motion.true_motion(stage, calibration)[1], turn, seconds)
         return None if gyro.is_reversed else reading
 

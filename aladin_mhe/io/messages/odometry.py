@@ -17,7 +17,7 @@ _STILL = 1e-3  # m/s and rad/s
 _NEAR_ORIGIN = 0.2  # m
 _FARTHEST = 1e8  # m from the origin of the odometry frame; UTM reaches a tenth of it
 _GYRO_HOLDS = 0.5  # s
-_NO_TURN_RATE = 5.0  # rad/s, as a noise
+_NO_TURN_RATE = 9.0  # rad/s, as a noise
 _LONGEST_STEP = 100.0  # m; a driver's pose that steps further must be repeated to be believed
 
 

@@ -1,0 +1,57 @@
+"""A pose that was found from one planar tag may rest on the wrong one of that tag's two poses."""
+
+import cmath
+from collections.abc import Sequence
+
+import numpy as np
+
+from aladin_mhe.estimation.belief import Array
+from aladin_mhe.estimation.native import c
+from aladin_mhe.estimation.records import Innovations
+from aladin_mhe.geometry import Pose, wrap
+from aladin_mhe.landmarks import LandmarkMap
+
+_CHANCE = 0.25  # of the mirrored pose, which then lies inside the 95 % ellipse
+_ENOUGH_PARALLAX = 0.2  # rad; a mirrored yaw is by then twice as far from what odometry predicts
+_ENOUGH_OTHERS = 3  # readings
+
+
+class MirroredPose:
+    """The rival pose, which is the estimate turned about the tag, until readings rule it out."""
+
+    def __init__(self, name: str, landmarks: LandmarkMap, sensor_in_map: Pose) -> None:
+        self._name, self._facing = name, landmarks.yaws[name]
+        self._tag = complex(*landmarks[name][:2])
+        self._turn = -2 * self._obliquity(sensor_in_map)
+        self._least, self._most = np.inf, -np.inf
+        self._others = 0
+
+    @classmethod
+    def after(
+        cls, used: Sequence[Innovations], landmarks: LandmarkMap, sensor_in_map: Pose
+    ) -> 'MirroredPose | None':
+        """None unless the readings that gave the pose are all of one tag."""
+        names = {n for f in used for n, verdict in zip(f.ids, f.verdicts(), strict=True) if verdict}
+        if len(names) == 1 and (name := names.pop()) in landmarks.yaws:
+            return cls(name, landmarks, sensor_in_map)
+        return None
+
+    def is_ruled_out(self, innovations: Sequence[Innovations], pose: Pose) -> bool:
+        """Take in a step. Another source rules it out, or this tag seen from another side."""
+        for frame in innovations:
+            for name, verdict in zip(frame.ids, frame.verdicts(), strict=True):
+                if name != self._name:
+                    self._others += bool(verdict) and frame.channels != ('omega',)
+                elif verdict == c.ACCEPTED:
+                    angle = self._obliquity(pose)
+                    self._least, self._most = min(self._least, angle), max(self._most, angle)
+        return self._others >= _ENOUGH_OTHERS or self._most - self._least >= _ENOUGH_PARALLAX
+
+    def spread(self, pose: Pose) -> Array:
+        """What it adds to the covariance of `pose`."""
+        shift = (complex(*pose[:2]) - self._tag) * (cmath.rect(1.0, self._turn) - 1)
+        offset = np.array([shift.real, shift.imag, wrap(self._turn)])
+        return _CHANCE * np.outer(offset, offset)
+
+    def _obliquity(self, pose: Pose) -> float:
+        return wrap(cmath.phase(complex(*pose[:2]) - self._tag) - self._facing)
