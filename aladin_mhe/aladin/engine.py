@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aladin_mhe.aladin.binding import Struct, ffi
+from aladin_mhe.aladin.coordinator import Ordering, lay_out_system
 from aladin_mhe.aladin.native import c, kernel
 from aladin_mhe.aladin.shape import Shape
-from aladin_mhe.aladin.sparsity import Indices, Sparsity
+from aladin_mhe.aladin.sparsity import Indices
 from aladin_mhe.aladin.variants import VARIANTS
 from aladin_mhe.errors import ProblemError
 
@@ -20,6 +21,9 @@ REASONS = {
     c.NOT_FINITE: 'a value became infinite or NaN',
     c.SINGULAR_PART: 'the constraints are singular',
     c.SINGULAR_COUPLING: 'the coupling constraints are singular',
+    c.INFEASIBLE: 'the constraints seem infeasible: no step lowers their violation',
+    c.UNBOUNDED: 'the cost seems unbounded: the iterates diverge',
+    c.ABORTED: 'the callback stopped it',
 }
 
 _UPDATE_CAPACITY = 128  # rank-two updates of a part; when they fill up, its matrices are resent
@@ -28,13 +32,15 @@ _UPDATE_CAPACITY = 128  # rank-two updates of a part; when they fill up, its mat
 class Part(Struct):
     """What the coordinator holds for one subproblem: its messages, iterate and factors.
 
-    `coupling` gives, in rising order, the row of b for each coupled row of `shape`.
+    `coupling` gives, in rising order, the row of b for each coupled row of `shape`. A part that
+    is not `condensed` to its Schur complement enters the coordinator's system whole.
     """
 
-    def __init__(self, shape: Shape, coupling: Indices) -> None:
+    def __init__(self, shape: Shape, coupling: Indices, condensed: bool = True) -> None:
         self.shape, self.coupling = shape, coupling
-        size = shape.size
-        self.solution = np.zeros(size)
+        size, bounds = shape.size, shape.c.bounds
+        self.solution = np.zeros(size + bounds)
+        self.residual_weight = np.ones(size)
         self.damping = np.zeros(size)
         self.weight = np.zeros(size)
         self.reply = shape.new_reply()
@@ -43,6 +49,9 @@ class Part(Struct):
             'Part',
             shape=shape,
             coupling=coupling,
+            condensed=condensed,
+            residual_weight=self.residual_weight,
+            diagonal=np.zeros(size),
             damping=self.damping,
             weight=self.weight,
             request=self.request,
@@ -50,13 +59,14 @@ class Part(Struct):
             reply=self.reply,
             scratch=shape.new_scratch(),
             solution=self.solution,
-            previous=np.zeros(2 * size),
+            previous=np.zeros(2 * size + bounds),
             matrices=np.zeros(shape.c.entries),
-            factors=shape.bordered.new_matrix(),
             update_capacity=_UPDATE_CAPACITY,
-            update_store=np.empty(_UPDATE_CAPACITY * kernel().update_size(shape.c)),
-            work=np.zeros(8 * size + shape.coupled),
+            update_store=np.empty(condensed * _UPDATE_CAPACITY * kernel().update_size(shape.c)),
+            work=np.zeros(8 * size + 2 * shape.coupled),
         )
+        if condensed:
+            self.assign(factors=shape.bordered.new_matrix())
 
     def reserve(self, numbers: int) -> None:
         """Make room in the request for one row in every slot, and `numbers` more."""
@@ -70,16 +80,23 @@ class Engine(Struct):
     """The coordinator of `parts`.
 
     The last `marginals` coupled rows lie past the end of `b`. They are not enforced, and select the
-    unknowns whose `marginal_covariance` is wanted.
+    unknowns whose `marginal_covariance` is wanted. `order` finds an order of elimination for the
+    coordinator's system from its pattern; by default it is that of the rows.
     """
 
     def __init__(
-        self, parts: Sequence[Part], b: NDArray[np.float64], variant: str, marginals: int = 0
+        self,
+        parts: Sequence[Part],
+        b: NDArray[np.float64],
+        variant: str,
+        marginals: int = 0,
+        order: Ordering | None = None,
     ) -> None:
         if variant not in VARIANTS:
             raise ProblemError(f'variant must be one of {", ".join(VARIANTS)}, not {variant!r}')
         self.parts = parts
         rows = len(b) + marginals
+        schur, position = lay_out_system(parts, rows, marginals, order)
         self.multipliers = np.zeros(rows)
         self.marginal_covariance = np.zeros((marginals, marginals))
         self.local_seconds = np.zeros(len(parts))
@@ -93,8 +110,12 @@ class Engine(Struct):
             multipliers=self.multipliers,
             previous_multipliers=np.zeros(rows),
             coupling_residual=np.zeros(rows),
-            schur=Sparsity.of_blocks(rows, len(b), [p.coupling for p in parts]).new_matrix(),
-            schur_work=np.zeros(rows),
+            coupling_scale=np.ones(rows),
+            coupling_weight=np.ones(rows),
+            schur=schur,
+            position=position,
+            schur_work=np.zeros(2 * schur.c.size),
+            marginals=marginals,
             marginal_covariance=self.marginal_covariance,
             local_seconds=self.local_seconds,
             log=self.log,
@@ -105,15 +126,18 @@ class Engine(Struct):
         self.errors: list[BaseException] = []
         """What callbacks have raised: C cannot unwind, so `run` raises it afterwards."""
 
-    def hook(self, name: str, function: Callable[[], None]) -> None:
-        """Have the loop call `function` as its `exchange` or its `observe`."""
+    def hook(self, name: str, function: Callable[[], bool | None]) -> None:
+        """Have the loop call `function` as its `exchange` or its `observe`. True stops it."""
+
+        errors = self.errors  # not through self, which would make a cycle
 
         def guarded() -> int:
             try:
-                function()
+                if function() is True:
+                    return 1
             except BaseException as error:
-                self.errors.append(error)
-            return len(self.errors)
+                errors.append(error)
+            return len(errors)
 
         self.assign(**{name: ffi.callback('Hook', guarded)})
 

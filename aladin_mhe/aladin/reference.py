@@ -1,4 +1,4 @@
-"""The same problem solved whole by IPOPT: the yardstick of the tests and of `paper`."""
+"""A problem with equalities alone, solved whole by IPOPT: the yardstick of `paper` and of tests."""
 
 from collections.abc import Sequence
 

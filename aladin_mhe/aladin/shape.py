@@ -1,8 +1,9 @@
 """The structure of a part, laid out for the kernel: which terms touch what, and in what order."""
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -24,28 +25,46 @@ class Term:
     """C functions or None, indexed by VALUE, GRADIENT, APPROXIMATE, EXACT and ADJOINT."""
 
 
+class Entries(NamedTuple):
+    """A sparse matrix."""
+
+    height: int
+    rows: Indices
+    columns: Indices
+    values: NDArray[np.float64]
+
+    @classmethod
+    def of(cls, matrix: NDArray[np.float64]) -> 'Entries':
+        rows, columns = np.nonzero(matrix)
+        return cls(len(matrix), rows, columns, matrix[rows, columns])
+
+
 class Shape(Struct):
     """A part whose unknowns are numbered variables first, then multipliers, then constants.
 
     `slots` places terms on those numbers, `coupling` is the non-zero rows of A, and `order` is
     the order of elimination, in which no multiplier may precede all variables of its constraint.
+    `bounds` is the number, value and sign of each bound: sign * (unknown - value) >= 0.
     """
 
     def __init__(
         self,
         variables: int,
         slots: Sequence[tuple[Term, ArrayLike]],
-        coupling: NDArray[np.float64],
+        coupling: NDArray[np.float64] | Entries,
         order: ArrayLike,
         constants: int = 0,
+        bounds: tuple[ArrayLike, ArrayLike, ArrayLike] = ((), (), ()),
     ) -> None:
+        a = coupling if isinstance(coupling, Entries) else Entries.of(coupling)
+        bounded = np.asarray(bounds[0], dtype=np.intp)
         order = np.asarray(order, dtype=np.intp)
         self.size = size = len(order)
-        self.variables, self.constants, self.coupled = variables, constants, len(coupling)
+        self.variables, self.constants, self.coupled = variables, constants, a.height
         self.place = np.append(np.argsort(order), size + np.arange(constants))
         """Where the kernel keeps each unknown."""
         self.row_widths = np.array([term.row_width for term, _ in slots])
-        self.data_start = c.REQUEST_HEADER + size + self.coupled
+        self.data_start = c.REQUEST_HEADER + size + self.coupled + len(bounded)
         """Where the constants start in a request; the row counts and rows follow."""
 
         placed = [self.place[np.asarray(numbers, dtype=np.intp)] for _, numbers in slots]
@@ -57,15 +76,9 @@ class Shape(Struct):
             np.append(at, np.searchsorted(entries, key))
             for at, key in zip(placed, keys, strict=True)
         ]
-        a_rows, a_variables = np.nonzero(coupling)
-        a_columns = self.place[a_variables]
-        self.bordered = Sparsity(
-            size + self.coupled,
-            size,
-            np.append(rows, size + a_rows),
-            np.append(columns, a_columns),
-        )
-        """Of K with A around it, as the coordinator factorises it."""
+        a_columns = self.place[a.columns]
+        self.pattern = np.array([np.append(rows, size + a.rows), np.append(columns, a_columns)])
+        """Of K with A below it."""
 
         terms = list(dict.fromkeys(term for term, _ in slots))
         super().__init__(
@@ -84,16 +97,25 @@ class Shape(Struct):
             entries=len(entries),
             entry_row=rows,
             entry_column=columns,
-            a_entries=len(a_rows),
-            a_row=a_rows,
+            a_entries=len(a.rows),
+            a_row=a.rows,
             a_column=a_columns,
-            a_value=coupling[a_rows, a_variables],
+            a_value=a.values,
+            bounds=len(bounded),
+            bound_index=self.place[bounded],
+            bound_value=bounds[1],
+            bound_sign=bounds[2],
             kkt=Sparsity(size, size, rows, columns).new_matrix(),
         )
 
+    @functools.cached_property
+    def bordered(self) -> Sparsity:
+        """Of K with A around it, as the coordinator factorises it."""
+        return Sparsity(self.size + self.coupled, self.size, *self.pattern)
+
     def new_reply(self) -> NDArray[np.float64]:
         """Room for the longest reply."""
-        return np.zeros(c.REPLY_HEADER + 3 * self.size + self.c.entries)
+        return np.zeros(c.REPLY_HEADER + 3 * self.size + self.c.bounds + self.c.entries)
 
     def new_scratch(self) -> NDArray[np.float64]:
         """Working memory for a local solve."""
@@ -105,10 +127,12 @@ class Shape(Struct):
 
 
 def _term_struct(term: Term) -> Struct:
+    functions = list(term.functions)
+    functions[c.EXACT] = functions[c.EXACT] or functions[c.APPROXIMATE]
     return Struct(
         'Term',
         size=term.size,
         entries=term.pattern.shape[1],
         row_width=term.row_width,
-        evaluate=list(term.functions),
+        evaluate=functions,
     )

@@ -1,171 +1,172 @@
-"""`solve`: ALADIN on any problem of the paper's form (1)."""
+"""`Solver` and `solve`: ALADIN on any problem of the paper's form (1)."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aladin_mhe.aladin.binding import doubles, ffi
-from aladin_mhe.aladin.engine import REASONS, Engine, Part
+from aladin_mhe.aladin.assembly import Assembly
+from aladin_mhe.aladin.diagnosis import check_rank, not_finite
+from aladin_mhe.aladin.jobs import Jobs
 from aladin_mhe.aladin.native import c
-from aladin_mhe.aladin.ordering import elimination_order
-from aladin_mhe.aladin.problem import Array, Derivatives, Subproblem, check_problem, numbers
-from aladin_mhe.aladin.shape import Shape, Term
+from aladin_mhe.aladin.options import Options
+from aladin_mhe.aladin.problem import Array, Subproblem
+from aladin_mhe.aladin.recorder import Recorder
+from aladin_mhe.aladin.result import Result
 from aladin_mhe.errors import ProblemError
 
-_LOCAL_STEPS = 50
-_DAMPING = 1e-8  # times the largest curvature: the small multiple of I that H starts with
+_TOLERANCE, _ACCEPTABLE = 1e-10, 1e-8
+_PAPER_RHO, _FIRST_RHO = 25.0, 1.0  # the latter is for the scaled problem
+_RESCALING_ROUNDS = 150  # scales from the first guess may be far off by then
+_RETRIES = (1e-3, 1e4), (0.1, 100.0), (1.0, 1.0)  # how far to move the first guess, and rho
 
 
-@dataclass(frozen=True)
-class Iteration:
-    """One round."""
+class Solver:
+    """Sets a problem up once, to solve it many times. Each solve starts from the last solution.
 
-    x: list[Array]
-    """The coordinator's iterate, y in the paper."""
-    residual: float
-    """The largest change of any variable, which the tolerance applies to."""
-    coupling_error: float
-    """The largest entry of sum(A x) - b at the local solutions."""
-    numbers_up: int
-    numbers_down: int
-    matrices_sent: bool
-    sensitivities_updated: bool
-    coordination_seconds: float
+    `options` are those of `Options`. `jobs` processes share the local solves. `as_printed` runs
+    the method exactly as the paper states it, without corrections, scaling or safeguard.
+    """
 
+    def __init__(
+        self,
+        parts: Sequence[Subproblem],
+        b: ArrayLike | None = None,
+        *,
+        variant: str = 'rt_adjoint_bfgs',
+        jobs: int = 1,
+        as_printed: bool = False,
+        **options: Any,
+    ) -> None:
+        self._options, self._as_printed = Options(**options), as_printed
+        if not (isinstance(jobs, int | np.integer) and jobs >= 1):
+            raise ProblemError(f'jobs must be a whole number of 1 or more, not {jobs!r}')
+        self._problem = problem = Assembly(parts, b, variant, group=not as_printed)
+        self._engine = engine = problem.engine
+        if as_printed and any(part.shape.c.bounds for part in engine.parts):
+            raise ProblemError('as_printed takes no inequalities or bounds, as the paper has none')
+        engine.assign(as_printed=as_printed, local_steps=50 if as_printed else 10)
+        self._recorder = Recorder(problem)
+        self._jobs = Jobs(engine.parts, jobs, engine.errors) if jobs > 1 else None
+        if self._jobs:
+            engine.hook('exchange', self._jobs.exchange)
+        self._is_warm = self._is_checked = False
+        self._rho = _FIRST_RHO
 
-@dataclass(frozen=True)
-class Result:
-    """Multipliers follow the Lagrangian sum(f + mu' g) + lambda' (sum(A x) - b)."""
+    def solve(
+        self,
+        p: Sequence[ArrayLike | None] | None = None,
+        *,
+        b: ArrayLike | None = None,
+        x0: Sequence[ArrayLike] | None = None,
+        coupling_multipliers: ArrayLike | None = None,
+        constraint_multipliers: Sequence[ArrayLike] | None = None,
+        **options: Any,
+    ) -> Result:
+        """Solve with the parameters `p`, an array for each part. `p` and `b` hold until changed.
 
-    x: list[Array]
-    converged: bool
-    reason: str
-    iterations: int
-    coupling_multipliers: Array
-    constraint_multipliers: list[Array]
-    history: list[Iteration]
-    restarts: int
-    """How often the safeguard asked for fresh matrices."""
-    numbers_up: int
-    numbers_down: int
+        `x0` and the multipliers replace those of the last solution as the start. `options`
+        apply to this solve alone.
+        """
+        problem, state = self._problem, self._engine.c
+        chosen = replace(self._options, **options) if options else self._options
+        state.tolerance = _TOLERANCE if chosen.tolerance is None else chosen.tolerance
+        state.acceptable = _ACCEPTABLE if chosen.tolerance is None else 0.0
+        guess = problem.x0 if x0 is None else problem.join('x', x0, 'x0')
+        problem.set_data(p, b)
+        is_warm, self._is_warm = self._is_warm, False  # until this solve has ended well
+        if not is_warm:
+            self._start_first(guess)
+        elif x0 is not None:
+            problem.iterate.values[problem.iterate.x] = guess
+        problem.set_multipliers(coupling_multipliers, constraint_multipliers)
+        if is_warm:
+            problem.iterate.start_warm()
+
+        self._recorder.begin(chosen)
+        status = self._persist(chosen, guess)
+        result = self._recorder.result(status)
+        self._is_warm = status in (c.OK, c.OUT_OF_ROUNDS, c.ABORTED) and math.isfinite(result.cost)
+        return result
+
+    def close(self) -> None:
+        """Ends the processes of `jobs`. So does leaving a `with` block, or dropping the solver."""
+        if self._jobs:
+            self._jobs.close()
+
+    def __enter__(self) -> 'Solver':
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _start_first(self, x: Array) -> None:
+        problem, self._rho = self._problem, _FIRST_RHO
+        is_finite = problem.iterate.start_cold(x, scaled=not self._as_printed)
+        if not (is_finite and self._is_checked):
+            point = (
+                problem.split('x', problem.iterate.unscaled(problem.iterate.x)),
+                problem.split('p', problem.p),
+            )
+            if not is_finite:
+                raise not_finite(problem.parts, *point)
+            check_rank(problem.parts, *point)
+            self._is_checked = True
+
+    def _persist(self, options: Options, guess: Array) -> int:
+        """Runs the loop. A long run is scaled afresh, and a failed one tried from near `guess`."""
+        iterate, history, retries = self._problem.iterate, self._recorder.history, list(_RETRIES)
+        status = self._run(options)
+        while status not in (c.OK, c.ABORTED) and len(history) < options.max_iterations:
+            if status == c.OUT_OF_ROUNDS:
+                x = iterate.values[iterate.x]
+            elif retries and not self._as_printed:
+                distance, self._rho = retries.pop(0)
+                offset = np.random.default_rng(len(retries)).uniform(-1, 1, len(guess))
+                x = guess + distance * (1 + np.abs(guess)) * offset
+            else:
+                break
+            if iterate.start_cold(x, scaled=True):
+                self._recorder.restarts += 1
+                status = self._run(options)
+            elif status == c.OUT_OF_ROUNDS:
+                status = c.NOT_FINITE
+        return status
+
+    def _run(self, options: Options) -> int:
+        state, done = self._engine.c, len(self._recorder.history)
+        rho = _PAPER_RHO if self._as_printed and options.rho is None else options.rho
+        state.adapt_rho = rho is None
+        state.rho = self._rho if rho is None else rho * self._problem.iterate.cost_scale
+        state.max_rounds = int(options.max_iterations) - done
+        if not self._as_printed:
+            state.max_rounds = min(state.max_rounds, max(_RESCALING_ROUNDS, done))
+        status = self._engine.run()
+        self._recorder.restarts += state.restarts
+        if rho is None:  # a rho that was raised is kept, and comes down only while it is enough
+            self._rho = state.rho if state.rho > self._rho else max(self._rho / 2, _FIRST_RHO)
+        return status
 
 
 def solve(
     parts: Sequence[Subproblem],
     b: ArrayLike | None = None,
     *,
-    variant: str = 'rt_adjoint_bfgs',
-    rho: float = 25.0,
-    max_iterations: int = 50,
-    tolerance: float = 1e-10,
+    p: Sequence[ArrayLike | None] | None = None,
     coupling_multipliers: ArrayLike | None = None,
-    as_printed: bool = False,
+    constraint_multipliers: Sequence[ArrayLike] | None = None,
+    **options: Any,
 ) -> Result:
     """Minimise the sum of the parts' costs under their constraints and sum(A x) = b.
 
-    `b` and the first `coupling_multipliers` are zero by default. `as_printed` runs the method
-    exactly as the paper states it, without the corrections and the safeguard.
+    `b` and the first multipliers are zero by default. `options` are those of `Solver`.
     """
-    if not (0 < rho < math.inf and tolerance >= 0 and 1 <= max_iterations < 2**31):
-        raise ProblemError('rho and max_iterations must be positive, and tolerance not negative')
-    derivatives, target = check_problem(parts, b)
-    errors: list[BaseException] = []
-    damping = _DAMPING * (max(part.curvature for part in derivatives) or 1.0)
-    engine = Engine([_lay_out(part, damping, errors) for part in derivatives], target, variant)
-    engine.errors = errors
-    engine.assign(
-        as_printed=as_printed,
-        rho=rho,
-        local_steps=_LOCAL_STEPS,
-        tolerance=tolerance,
-        max_rounds=int(max_iterations),
-    )
-    if coupling_multipliers is not None:
-        start = numbers(coupling_multipliers, 'coupling_multipliers').ravel()
-        if len(start) != len(target):
-            raise ProblemError(f'coupling_multipliers needs {len(target)} entries, as b has')
-        engine.multipliers[:] = start
-    history: list[Iteration] = []
-    engine.hook('observe', lambda: history.append(_last_round(engine)))
-
-    status = engine.run()
-
-    state = engine.c
-    culprit = f' in part {state.failed_part}' if state.failed_part >= 0 else ''
-    return Result(
-        x=history[-1].x,
-        converged=status == c.OK,
-        reason=REASONS[status] + culprit,
-        iterations=state.rounds,
-        coupling_multipliers=engine.multipliers.copy(),
-        constraint_multipliers=[_unknowns(part)[1] for part in engine.parts],
-        history=history,
-        restarts=state.restarts,
-        numbers_up=int(state.numbers_up),
-        numbers_down=int(state.numbers_down),
-    )
-
-
-def _lay_out(derivatives: Derivatives, damping: float, errors: list[BaseException]) -> Part:
-    size = derivatives.variables + derivatives.constraints
-    functions = [
-        _callback(derivatives.functions[mode], errors) if mode in derivatives.functions else None
-        for mode in range(c.ADJOINT + 1)
-    ]
-    rows = np.flatnonzero(derivatives.A.any(axis=1))
-    shape = Shape(
-        derivatives.variables,
-        [(Term(size, 0, derivatives.pattern, functions), np.arange(size))],
-        derivatives.A[rows],
-        elimination_order(derivatives.variables, size, derivatives.pattern),
-    )
-    part = Part(shape, rows)
-    variables = shape.place[: derivatives.variables]
-    part.solution[variables] = derivatives.x0
-    part.weight[variables] = 1.0
-    part.damping[variables] = damping
-    part.request[-1] = 1  # the one slot is evaluated once
-    return part
-
-
-def _callback(function: Any, errors: list[BaseException]) -> Any:
-    """Lets the kernel call CasADi's evaluator, which for one solve beats waiting for a compiler."""
-    argument, result = np.zeros(function.nnz_in(0)), np.zeros(function.nnz_out(0))
-    buffer, call = function.buffer()
-    buffer.set_arg(0, argument.data)
-    buffer.set_res(0, result.data)
-    source, target = doubles(argument), doubles(result)
-
-    def evaluate(_size: int, z: Any, _rows: Any, _count: int, out: Any, _: Any = buffer) -> None:
-        try:
-            ffi.memmove(source, z, argument.nbytes)
-            call()
-        except BaseException as error:
-            errors.append(error)
-            result[:] = math.nan
-        ffi.memmove(out, target, result.nbytes)
-
-    return ffi.callback('Evaluate', evaluate)
-
-
-def _unknowns(part: Part) -> list[Array]:
-    """x and mu, in the user's order."""
-    return np.split(part.solution[part.shape.place], [part.shape.variables])
-
-
-def _last_round(engine: Engine) -> Iteration:
-    log = engine.log.tolist()
-    return Iteration(
-        x=[_unknowns(part)[0] for part in engine.parts],
-        residual=log[c.LOG_STEP],
-        coupling_error=log[c.LOG_COUPLING],
-        numbers_up=int(log[c.LOG_UP]),
-        numbers_down=int(log[c.LOG_DOWN]),
-        matrices_sent=log[c.LOG_EXTRA] == c.EXTRA_MATRICES,
-        sensitivities_updated=log[c.LOG_EXTRA] != c.NO_EXTRA,
-        coordination_seconds=log[c.LOG_SECONDS],
-    )
+    with Solver(parts, b, **options) as solver:
+        return solver.solve(
+            p,
+            coupling_multipliers=coupling_multipliers,
+            constraint_multipliers=constraint_multipliers,
+        )

@@ -1,9 +1,12 @@
 """Where the factors of a symmetric matrix are not zero, for envelope.h."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
-from aladin_mhe.aladin.binding import Struct
+from aladin_mhe.aladin.binding import Struct, ffi
+from aladin_mhe.aladin.native import kernel
 
 Indices = NDArray[np.intp]
 
@@ -15,15 +18,7 @@ class Sparsity:
 
     def __init__(self, size: int, pivots: int, rows: Indices, columns: Indices) -> None:
         self._size, self._pivots = size, pivots
-        below: list[set[int]] = [set() for _ in range(pivots)]
-        for row, column in zip(rows.tolist(), columns.tolist(), strict=True):
-            if column < min(row, pivots):
-                below[column].add(row)
-        for filled in below:  # eliminating a column fills in the first row that it reaches
-            if (parent := min(filled, default=pivots)) < pivots:
-                below[parent] |= filled - {parent}
-        lengths = [len(filled) for filled in below]
-        rows = np.array([row for filled in below for row in sorted(filled)], dtype=np.intp)
+        lengths, rows = _fill(size, pivots, rows, columns)
         columns = np.repeat(np.arange(pivots), lengths)
         first = np.minimum(np.arange(size), pivots)
         np.minimum.at(first, rows, columns)
@@ -31,7 +26,7 @@ class Sparsity:
         self._stored = int(widths.sum())
         indices = {
             'row': np.cumsum(widths) - widths - first,
-            'column_start': np.cumsum([0, *lengths]),
+            'column_start': np.append(0, np.cumsum(lengths)),
             'lower_row': rows,
             'lower_column': columns,
             'from_last_row': np.lexsort((-columns, -rows)),
@@ -41,8 +36,7 @@ class Sparsity:
     @classmethod
     def of_blocks(cls, size: int, pivots: int, blocks: list[Indices]) -> 'Sparsity':
         """Of a sum of dense blocks, each on the given rows and columns."""
-        pairs = np.hstack([block[np.array(np.tril_indices(len(block)))] for block in blocks])
-        return cls(size, pivots, *pairs)
+        return cls(size, pivots, *dense_pairs(blocks))
 
     def new_matrix(self) -> Struct:
         return Struct(
@@ -55,3 +49,25 @@ class Sparsity:
             inverse_pivot=np.zeros(self._pivots),
             **self._indices,
         )
+
+
+def dense_pairs(blocks: list[Indices]) -> Indices:
+    """Rows and columns of the lower triangle of each block: shape (2, entries)."""
+    triangles = {size: np.array(np.tril_indices(size)) for size in set(map(len, blocks))}
+    pairs = [block[triangles[len(block)]] for block in blocks]
+    return np.hstack([np.zeros((2, 0), dtype=np.intp), *pairs])
+
+
+def _fill(size: int, pivots: int, rows: Indices, columns: Indices) -> tuple[Indices, Indices]:
+    """The number of entries in each column of L, and their rows."""
+
+    def integers(values: Any) -> Any:
+        return ffi.from_buffer('int[]', np.ascontiguousarray(values, dtype=np.int32))
+
+    start = np.append(0, np.cumsum(np.bincount(rows, minlength=size)))
+    matrix = size, pivots, integers(start), integers(columns[np.argsort(rows, kind='stable')])
+    work, lengths = ffi.new('int[]', 2 * size), np.zeros(pivots, dtype=np.int32)
+    kernel().envelope_fill(*matrix, work, integers(lengths), ffi.NULL)
+    filled = np.zeros(lengths.sum(), dtype=np.int32)
+    kernel().envelope_fill(*matrix, work, integers(np.cumsum(lengths) - lengths), integers(filled))
+    return lengths.astype(np.intp), filled.astype(np.intp)

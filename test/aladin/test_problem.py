@@ -27,6 +27,15 @@ GOOD = Subproblem(x=x, residual=x - 1, A=[[1, 0]])
         ({'residual': 1 / y}, 'residual is not finite at x0'),
         ({'residual': ca.sqrt(y)}, 'derivative is not finite'),
         ({'g': ca.vertcat(y[0] + y[1], 2 * y[0] + 2 * y[1])}, 'constraints are dependent'),
+        ({'h': x}, 'h must be an SX expression of x alone'),
+        ({'h': ca.log(y)}, 'h is not finite at x0'),
+        ({'lower': [0, 1, 2]}, 'lower has 3 entries'),
+        ({'upper': [0, np.nan]}, 'upper holds NaN'),
+        ({'lower': [0, 2], 'upper': 1}, r'no x\[1\] lies between'),
+        ({'lower': np.inf}, r'no x\[0\] lies between'),
+        ({'p': 2 * x}, 'p must be a column of SX symbols'),
+        ({'p': ca.MX.sym('p')}, 'p must be a column of SX symbols'),
+        ({'p': y[0]}, 'x and p must not share or repeat a symbol'),
     ],
 )
 def test_a_faulty_part_is_named(changes, message):
@@ -49,7 +58,14 @@ def test_a_coupling_that_repeats_local_constraints_is_refused():
 
 @pytest.mark.parametrize(
     ('arguments', 'message'),
-    [({'variant': 'admm'}, 'variant must be'), ({'rho': 0}, 'rho'), ({'b': [np.nan]}, 'b is not')],
+    [
+        ({'variant': 'admm'}, 'variant must be'),
+        ({'rho': 0}, 'rho'),
+        ({'b': [np.nan]}, 'b is not'),
+        ({'jobs': 0}, 'jobs must be'),
+        ({'callback': 1}, 'callback must be'),
+        ({'p': [[1, 2]]}, 'part 0: p needs 0 entries, not 2'),
+    ],
 )
 def test_a_faulty_argument_is_named(arguments, message):
     with pytest.raises(AladinMheError, match=message):

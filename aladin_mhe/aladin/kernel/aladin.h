@@ -1,4 +1,4 @@
-/* ALADIN for  min sum f_i(x_i)  s.t.  g_i(x_i) = 0,  sum A_i x_i = b.
+/* ALADIN for  min sum f_i(x_i)  s.t.  g_i(x_i) = 0,  bounds on x_i,  sum A_i x_i = b.
  *
  * A part's variables x and multipliers mu share one vector z, stored in elimination order. The
  * gradient of its Lagrangian in z is then F = (v + J^T mu, g), and its Hessian is the KKT matrix
@@ -60,15 +60,19 @@ typedef struct {
     int *a_row;
     int *a_column;
     double *a_value;
+    int bounds; /* each is sign * (z[index] - value) >= 0, and has a multiplier nu */
+    int *bound_index;
+    double *bound_value;
+    double *bound_sign;
     Envelope *kkt; /* where K and its factors are not zero; a local solve brings the storage */
 } Shape;
 
-/* A request is this header, y (with the last mu), lambda, the constants, the number of rows in
- * each slot, and the rows. It is all that a local solve needs, so a worker keeps no state. */
-enum { ASK_EXTRA, ASK_RHO, ASK_STEPS, ASK_BARE_GRADIENT, REQUEST_HEADER };
-enum { NO_EXTRA, EXTRA_ADJOINT, EXTRA_MATRICES };
+/* A request is this header, y and mu, lambda, nu, the constants, the number of rows in each slot,
+ * and the rows. It is all that a local solve needs, so a worker keeps no state. */
+enum { ASK_EXTRA, ASK_RHO, ASK_STEPS, ASK_AS_PRINTED, ASK_BARRIER, REQUEST_HEADER };
+enum { NO_EXTRA, EXTRA_ADJOINT, EXTRA_MATRICES, EXTRA_EXACT_MATRICES };
 
-/* A reply is this header, z, F, and the extra that was asked for: gamma of (8), or K. */
+/* A reply is this header, z, F, nu, and the extra that was asked for: gamma of (8), or K. */
 enum { REPLY_STATUS, REPLY_SECONDS, REPLY_COST, REPLY_HEADER };
 
 enum {
@@ -79,6 +83,8 @@ enum {
     NOT_FINITE,
     SINGULAR_PART,
     SINGULAR_COUPLING,
+    INFEASIBLE,
+    UNBOUNDED,
     ABORTED
 };
 
@@ -86,18 +92,22 @@ enum {
 typedef struct {
     Shape *shape;
     int *coupling;   /* the row of the whole coupling for each coupled row */
+    int *position;   /* in the coordinator's system: of each entry of z, then each coupled row */
+    int condensed;   /* it enters that system by its Schur complement, or else whole */
     double *damping; /* added to the diagonal of H */
-    double *weight;  /* of each entry of z in the stopping test */
+    double *weight;  /* of each entry of z in the norm of a step */
+    double *residual_weight; /* of each entry of F in the test of convergence */
     double *request;
     int request_size;
     double *reply;
     int reply_size;
     int answered; /* by a worker; if not, the part is solved here */
     double *scratch;
-    double *solution; /* y and the multipliers of the last QP */
-    double *previous; /* z and F of the round before */
+    double *solution; /* y, mu and nu of the last QP */
+    double *previous; /* z, F and nu that this QP started from */
     double *matrices; /* K as it was last sent */
     double shift;     /* added to `damping` in the present factors */
+    double *diagonal; /* what the barrier and the regularisation add to K */
     Envelope *factors;
     int updates; /* rank-two changes of K since then */
     int update_capacity;
@@ -105,7 +115,11 @@ typedef struct {
     double *work;
 } Part;
 
-enum { LOG_STEP, LOG_COUPLING, LOG_UP, LOG_DOWN, LOG_SECONDS, LOG_EXTRA, LOG_WIDTH };
+enum { LOG_STEP, LOG_COUPLING, LOG_UP, LOG_DOWN, LOG_SECONDS, LOG_EXTRA, LOG_RHO, LOG_WIDTH };
+
+/* What a run with a line search starts from: a guess, the solution of a similar problem, or a point
+ * that is known to meet the tolerance. */
+enum { COLD, WARM, OPTIMAL };
 
 /* Returns 0 to go on. */
 typedef int (*Hook)(void);
@@ -118,17 +132,26 @@ typedef struct {
     double *multipliers; /* lambda */
     double *previous_multipliers;
     double *coupling_residual; /* b - sum A x, at the local solutions */
+    double *coupling_scale;    /* by which each row was multiplied; the log undoes it */
+    double *coupling_weight;   /* of each row in the test of convergence */
     /* Rows past `couplings` are not enforced: they select the `marginal_covariance`. */
-    Envelope *schur;
-    double *schur_work;
+    int marginals;
     double *marginal_covariance;
+    Envelope *schur; /* the coordinator's system */
+    int *position;   /* of each row of the coupling in it */
+    double *schur_work;
 
     int quasi_newton; /* adjoint BFGS, or else Gauss-Newton */
     int triggered;    /* the real-time form */
     int as_printed;   /* without the corrections and the safeguard */
+    int local_steps;  /* 1 for a warm start (safeguard.c), or more (line_search.c) */
     double rho;
-    int local_steps;
+    int adapt_rho;
+    double barrier;    /* its weight tau, which a run lowers */
+    int exact_hessian; /* whether a part has one to send when Gauss-Newton's is too slow */
+    int start;
     double tolerance;
+    double acceptable; /* a looser tolerance, for when the error has stopped falling */
     int max_rounds;
     double time_budget;
     Hook exchange; /* offers the requests to workers; may be NULL */
@@ -138,11 +161,15 @@ typedef struct {
     int sensitivity_updates;
     int restarts;
     int failed_part;
-    double step_norm;            /* of the last round, weighted */
-    double constraint_violation; /* the largest |g| at the last local solutions */
-    double coupling_violation;   /* the largest |sum A x - b| there */
-    double stationarity;         /* the Newton decrement there: the last step in the norm of H */
-    int converged;               /* the step and |g| are both within the tolerance */
+    double step_norm; /* of the last round, weighted */
+    /* At the last local solutions. With one local step, `stationarity` is the Newton decrement: the
+     * step in the norm of H. With more, all four are as optimality.c defines them. */
+    double constraint_violation;
+    double coupling_violation;
+    double stationarity;
+    double complementarity;
+    double cost;
+    int converged;
     double numbers_up;
     double numbers_down;
     double coordination_seconds;
@@ -151,11 +178,14 @@ typedef struct {
     double *log;           /* of the last round */
 } Engine;
 
+void envelope_fill(int size, int pivots, const int *start, const int *columns, int *work, int *next,
+                   int *rows);
 int update_size(const Shape *shape);
 int local_scratch_size(const Shape *shape);
 int numbers_are_finite(const double *numbers, int count);
 int request_fits(const Shape *shape, const double *request, int size);
 int local_solve(const Shape *shape, const double *request, double *reply, double *scratch);
 int aladin_run(Engine *engine);
+void aladin_assess(Engine *engine);
 
 #include "envelope.h"

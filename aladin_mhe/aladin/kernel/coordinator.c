@@ -1,27 +1,42 @@
 /* The coupled QP (5) in closed form, (11) and (12). It is solved for the changes of lambda and mu,
- * so that the right-hand side vanishes at the optimum and old factors cannot move that point. */
+ * so that the right-hand side vanishes at the optimum and old factors cannot move that point.
+ *
+ * A part enters the coordinator's system by its Schur complement, -(G - Q R^-1 Q^T) of (4). That is
+ * dense, so a part with very many coupled rows, such as the hub of a star, enters whole instead. */
 #include "aladin.h"
 
-/* Sums the Schur complements -(G - Q R^-1 Q^T) of (4), which factorising each part has left in its
- * coupled rows. */
-static int factor_coupling(const Engine *engine) {
+static void add_schur_complement(const Part *part, const Envelope *schur) {
+    const int n = part->shape->size, *at = part->position + n;
+    for (int i = 0; i < part->shape->coupled; i++) {
+        const double *own = envelope_at(part->factors, n + i, n);
+        for (int j = 0; j <= i; j++) *envelope_at(schur, at[i], at[j]) += own[j];
+    }
+}
+
+static void add_whole_part(const Part *part, const Envelope *schur) {
+    const Shape *s = part->shape;
+    const int *at = part->position;
+    for (int i = 0; i < s->size; i++) *envelope_at(schur, at[i], at[i]) += part->diagonal[i];
+    for (int e = 0; e < s->entries; e++)
+        *envelope_at(schur, at[s->entry_row[e]], at[s->entry_column[e]]) += part->matrices[e];
+    for (int k = 0; k < s->a_entries; k++)
+        *envelope_at(schur, at[s->size + s->a_row[k]], at[s->a_column[k]]) += s->a_value[k];
+}
+
+/* With -`slack` on the diagonal of the coupled rows. Returns the negative pivots, or -1. */
+static int factor_coupling(const Engine *engine, double slack) {
     const Envelope *schur = engine->schur;
     clear(schur->value, schur->stored);
-    FOR_EACH_PART (part, engine) {
-        const int n = part->shape->size;
-        for (int i = 0; i < part->shape->coupled; i++) {
-            const double *own = envelope_at(part->factors, n + i, n);
-            double *shared = schur->value + schur->row[part->coupling[i]];
-            for (int j = 0; j <= i; j++) shared[part->coupling[j]] += own[j];
-        }
-    }
-    const int negative = envelope_factor(schur);
-    return negative == engine->couplings || (engine->as_printed && negative >= 0);
+    for (int i = 0; i < engine->couplings; i++)
+        *envelope_at(schur, engine->position[i], engine->position[i]) = -slack;
+    FOR_EACH_PART (part, engine)
+        (part->condensed ? add_schur_complement : add_whole_part)(part, schur);
+    return envelope_factor(schur);
 }
 
 /* The block of the whole inverse KKT matrix that the rows past `couplings` select. */
 static void read_marginal_covariance(const Engine *engine) {
-    const int m = engine->couplings, marginals = engine->schur->size - m;
+    const int m = engine->schur->pivots, marginals = engine->marginals;
     for (int i = 0; i < marginals; i++)
         for (int j = 0; j < marginals; j++)
             engine->marginal_covariance[i * marginals + j] =
@@ -29,43 +44,57 @@ static void read_marginal_covariance(const Engine *engine) {
 }
 
 static void measure_coupling(Engine *engine) {
-    double *coupling_residual = engine->coupling_residual, largest = 0;
-    clear(coupling_residual, engine->schur->size);
-    copy(coupling_residual, engine->b, engine->couplings);
+    double *residual = engine->coupling_residual, largest = 0;
+    copy(residual, engine->b, engine->couplings);
+    clear(residual + engine->couplings, engine->marginals);
     FOR_EACH_PART (part, engine) {
         const Shape *s = part->shape;
         for (int k = 0; k < s->a_entries; k++)
-            coupling_residual[part->coupling[s->a_row[k]]] -=
+            residual[part->coupling[s->a_row[k]]] -=
                 s->a_value[k] * part->reply[REPLY_HEADER + s->a_column[k]];
     }
     for (int i = 0; i < engine->couplings; i++)
-        if (fabs(coupling_residual[i]) > largest) largest = fabs(coupling_residual[i]);
+        largest = greater(largest, fabs(residual[i]) / engine->coupling_scale[i]);
     engine->log[LOG_COUPLING] = engine->coupling_violation = largest;
 }
 
-/* Leaves the change of lambda in schur_work and each part's step in its work. */
-static void solve_coupled_qp(const Engine *engine) {
-    const int m = engine->couplings, marginals = engine->schur->size - m;
-    double *p = engine->schur_work;
-    copy(p, engine->coupling_residual, m);
+/* t = -(F + A^T lambda). */
+static void negative_gradient(const Engine *engine, const Part *part, double *t) {
+    const Shape *s = part->shape;
+    const double *gradient = part->reply + REPLY_HEADER + s->size;
+    for (int i = 0; i < s->size; i++) t[i] = -gradient[i];
+    for (int k = 0; k < s->a_entries; k++)
+        t[s->a_column[k]] -= s->a_value[k] * engine->multipliers[part->coupling[s->a_row[k]]];
+}
+
+/* Writes the QP's right-hand side to each part's work and to schur_work. */
+static void write_right_side(const Engine *engine, double tau) {
+    clear(engine->schur_work, engine->schur->size);
+    for (int i = 0; i < engine->couplings; i++)
+        engine->schur_work[engine->position[i]] = engine->coupling_residual[i];
     FOR_EACH_PART (part, engine) {
-        const Shape *s = part->shape;
-        const double *gradient = part->reply + REPLY_HEADER + s->size;
-        double *t = part->work;
-        for (int i = 0; i < s->size; i++) t[i] = -gradient[i];
-        clear(t + s->size, s->coupled);
-        for (int k = 0; k < s->a_entries; k++)
-            t[s->a_column[k]] -= s->a_value[k] * engine->multipliers[part->coupling[s->a_row[k]]];
-        kkt_forward(part, t);
-        for (int i = 0; i < s->coupled; i++) p[part->coupling[i]] += t[s->size + i];
+        const double *z = part->reply + REPLY_HEADER;
+        negative_gradient(engine, part, part->work);
+        subtract_barrier_gradient(part->shape, z, z + 2 * part->shape->size, tau, part->work);
+    }
+}
+
+/* Replaces the right-hand side by each part's step, and by the change of lambda. */
+static void solve_coupled_qp(const Engine *engine) {
+    double *p = engine->schur_work;
+    FOR_EACH_PART (part, engine) {
+        const int n = part->shape->size, all = n + part->shape->coupled;
+        clear(part->work + n, all - n);
+        if (part->condensed) kkt_forward(part, part->work);
+        for (int i = part->condensed * n; i < all; i++) p[part->position[i]] += part->work[i];
     }
     envelope_forward(engine->schur, p);
-    clear(p + m, marginals);
+    clear(p + engine->schur->pivots, engine->marginals);
     envelope_backward(engine->schur, p);
     FOR_EACH_PART (part, engine) {
-        for (int i = 0; i < part->shape->coupled; i++)
-            part->work[part->shape->size + i] = p[part->coupling[i]];
-        kkt_backward(part, part->work);
+        const int n = part->shape->size, all = n + part->shape->coupled;
+        for (int i = part->condensed * n; i < all; i++) part->work[i] = p[part->position[i]];
+        if (part->condensed) kkt_backward(part, part->work);
     }
 }
 
@@ -84,33 +113,38 @@ static double step_norm(const Engine *engine) {
     return isfinite(total_size) ? longest : INFINITY;
 }
 
-/* After the step dx. The QP's own optimality gives dx^T H dx = g . dmu - dx . (F + A^T lambda). */
-static void measure_optimality(Engine *engine) {
-    double violation = 0, decrement = 0;
-    FOR_EACH_PART (part, engine) {
-        const Shape *s = part->shape;
-        const double *gradient = part->reply + REPLY_HEADER + s->size, *step = part->work;
-        for (int i = 0; i < s->size; i++) {
-            const double g = (1 - s->is_variable[i]) * fabs(gradient[i]);
-            violation = g > violation ? g : violation;
-            decrement += (1 - 2 * s->is_variable[i]) * gradient[i] * step[i];
-        }
-        for (int k = 0; k < s->a_entries; k++)
-            decrement -= step[s->a_column[k]] * s->a_value[k] *
-                         engine->multipliers[part->coupling[s->a_row[k]]];
-    }
-    engine->constraint_violation = violation;
-    engine->stationarity = sqrt(fabs(decrement));
-    engine->converged = fmax(engine->step_norm, violation) <= engine->tolerance;
+/* Puts y and the multipliers at `alpha` of the QP's step. */
+static void move(const Engine *engine, double alpha) {
+    for (int i = 0; i < engine->couplings; i++)
+        engine->multipliers[i] =
+            engine->previous_multipliers[i] + alpha * engine->schur_work[engine->position[i]];
+    FOR_EACH_PART (part, engine)
+        for (int i = 0; i < part->shape->size; i++)
+            part->solution[i] = part->previous[i] + alpha * part->work[i];
 }
 
-static void take_step(const Engine *engine) {
+/* Makes the local solutions the point that the next step starts from. */
+static void keep_local_solutions(const Engine *engine) {
     copy(engine->previous_multipliers, engine->multipliers, engine->couplings);
-    add_scaled(engine->multipliers, 1, engine->schur_work, 0, engine->couplings);
+    FOR_EACH_PART (part, engine)
+        copy(part->previous, part->reply + REPLY_HEADER,
+             2 * part->shape->size + part->shape->bounds);
+}
+
+static void return_to_local_solutions(const Engine *engine) {
+    copy(engine->multipliers, engine->previous_multipliers, engine->couplings);
     FOR_EACH_PART (part, engine) {
         const int n = part->shape->size;
-        const double *z = part->reply + REPLY_HEADER;
-        for (int i = 0; i < n; i++) part->solution[i] = z[i] + part->work[i];
-        copy(part->previous, z, engine->quasi_newton ? 2 * n : n);
+        copy(part->solution, part->previous, n);
+        copy(part->solution + n, part->previous + 2 * n, part->shape->bounds);
     }
+}
+
+/* Ends a run: they are the result, and there is no step from them. */
+static int stay_at_local_solutions(Engine *engine) {
+    FOR_EACH_PART (part, engine) clear(part->work, part->shape->size);
+    engine->step_norm = step_norm(engine);
+    keep_local_solutions(engine);
+    return_to_local_solutions(engine);
+    return OK;
 }

@@ -9,6 +9,8 @@
 static inline int smaller(int a, int b) { return a < b ? a : b; }
 static inline int larger(int a, int b) { return a > b ? a : b; }
 
+static inline double greater(double a, double b) { return a > b ? a : b; } /* fmax is a call */
+
 static inline double dot(const double *a, const double *b, int from, int to) {
     double sum = 0;
     for (int k = from; k < to; k++) sum += a[k] * b[k];

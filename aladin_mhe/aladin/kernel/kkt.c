@@ -61,11 +61,11 @@ static void kkt_backward(const Part *part, double *t) {
     }
 }
 
-/* out = K v. */
-static void kkt_multiply(const Part *part, const double *v, double *out) {
+/* out = K v, with `damping` and `shift` or without. */
+static void kkt_multiply(const Part *part, const double *v, double *out, int damped) {
     const Shape *s = part->shape;
     for (int i = 0; i < s->size; i++)
-        out[i] = s->is_variable[i] * (part->damping[i] + part->shift) * v[i];
+        out[i] = damped * s->is_variable[i] * (part->damping[i] + part->shift) * v[i];
     for (int e = 0; e < s->entries; e++) {
         const int i = s->entry_row[e], j = s->entry_column[e];
         out[i] += part->matrices[e] * v[j];
@@ -109,24 +109,36 @@ static void kkt_update(Part *part, const double *u0, const double *u1, Pair d, i
     part->updates++;
 }
 
-/* Takes the matrices of the reply and factorises them. Returns whether that worked. */
-static int kkt_factor(Part *part, int identity_hessian) {
+/* Takes the matrices of the reply, or only its Jacobian. */
+static void kkt_receive(Part *part, int with_hessian) {
     const Shape *s = part->shape;
-    copy(part->matrices, part->reply + REPLY_HEADER + 2 * s->size, s->entries);
-    if (identity_hessian)
+    copy(part->matrices, part->reply + REPLY_HEADER + 2 * s->size + s->bounds, s->entries);
+    if (!with_hessian)
         for (int e = 0; e < s->entries; e++)
             if (s->is_variable[s->entry_row[e]] && s->is_variable[s->entry_column[e]])
                 part->matrices[e] = 0;
     part->updates = 0;
-    part->shift = factor_convex(s, part->factors, part->matrices, part->damping, identity_hessian);
-    return part->shift >= 0;
+}
+
+/* Factorises K + `diagonal`, and brings the updates over to the new factors. As factor_kkt. */
+static int kkt_factor(Part *part) {
+    const int negative =
+        factor_kkt(part->shape, part->factors, part->matrices, part->diagonal, 0, 0);
+    const int updates = negative < 0 ? 0 : part->updates;
+    part->updates = 0;
+    for (int k = 0; k < updates; k++) {
+        Update *u = update_at(part, k);
+        kkt_update(part, column(part, u, 0), column(part, u, 1), u->d, 1);
+    }
+    return negative;
 }
 
 /* The BFGS update (9) of H and the adjoint update (10) of C, from this reply and the last. */
 static void adjoint_bfgs_update(Part *part, int guarded) {
     const Shape *s = part->shape;
     const int n = s->size;
-    const double *z = part->reply + REPLY_HEADER, *gradient = z + n, *sent = gradient + n;
+    const double *z = part->reply + REPLY_HEADER, *gradient = z + n,
+                 *sent = gradient + n + s->bounds;
     double *step = part->work + part->factors->size, *sigma = step + n, *change = sigma + n;
     double *gamma = change + n, *h_step = gamma + n, *c_error = h_step + n,
            *adjoint_error = c_error + n;
@@ -141,8 +153,8 @@ static void adjoint_bfgs_update(Part *part, int guarded) {
     }
     if (!moved) return; /* the differences would be round-off */
 
-    kkt_multiply(part, step, h_step);
-    kkt_multiply(part, sigma, adjoint_error);
+    kkt_multiply(part, step, h_step, 1);
+    kkt_multiply(part, sigma, adjoint_error, 1);
     for (int i = 0; i < n; i++) {
         const double variable = s->is_variable[i];
         c_error[i] = (1 - variable) * (change[i] - h_step[i]);

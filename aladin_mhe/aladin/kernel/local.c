@@ -1,4 +1,5 @@
-/* A worker's job (6): min f(x) + lambda^T A x + rho/2 |x - y|^2  s.t.  g(x) = 0. */
+/* A worker's job (6): min f(x) + lambda^T A x + rho/2 |x - y|^2  s.t.  g(x) = 0, with the barrier.
+ */
 #include <time.h>
 
 #include "aladin.h"
@@ -9,31 +10,34 @@ static double seconds(void) {
     return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
 }
 
-/* Factorises K + shift on the variables, bordered by A if m has room for it. Succeeds only if the
- * cost is convex along the constraints, which the signs of the pivots tell. */
+/* Factorises K with `diagonal`, `shift` on the variables and -`slack` on the multipliers, bordered
+ * by A if m has room for it. Returns the number of negative pivots, or -1. */
 static int factor_kkt(const Shape *s, const Envelope *m, const double *entries,
-                      const double *damping, double shift, double slack) {
+                      const double *diagonal, double shift, double slack) {
     clear(m->value, m->stored);
     for (int e = 0; e < s->entries; e++)
         m->value[m->row[s->entry_row[e]] + s->entry_column[e]] = entries[e];
     for (int i = 0; i < s->size; i++)
-        m->value[m->row[i] + i] += s->is_variable[i] ? shift + (damping ? damping[i] : 0) : -slack;
+        m->value[m->row[i] + i] +=
+            (diagonal ? diagonal[i] : 0) + (s->is_variable[i] ? shift : -slack);
     if (m->size > s->size)
         for (int k = 0; k < s->a_entries; k++)
             m->value[m->row[s->size + s->a_row[k]] + s->a_column[k]] = s->a_value[k];
-    return envelope_factor(m) == s->size - s->variables;
+    return envelope_factor(m);
 }
 
-/* As factor_kkt, raising the shift until it succeeds. Returns the shift, or -1. */
+/* Raises the shift until the cost is convex along the constraints, which is when there is one
+ * negative pivot for each of them. Returns the shift, or -1. */
 static double factor_convex(const Shape *s, const Envelope *m, const double *entries,
-                            const double *damping, double shift) {
-    if (factor_kkt(s, m, entries, damping, shift, 0)) return shift;
+                            const double *diagonal, double shift) {
+    const int constraints = s->size - s->variables;
+    if (factor_kkt(s, m, entries, diagonal, shift, 0) == constraints) return shift;
     double largest = 1e-8;
     for (int e = 0; e < s->entries; e++) largest = fmax(largest, fabs(entries[e]));
     for (double extra = 1e-8 * largest; extra < 1e6 * largest; extra *= 4)
         /* Twice the least that works, since the least leaves the matrix nearly singular. */
-        if (factor_kkt(s, m, entries, damping, shift + extra, 1e-10 / largest) &&
-            factor_kkt(s, m, entries, damping, shift + 2 * extra, 1e-10 / largest))
+        if (factor_kkt(s, m, entries, diagonal, shift + extra, 1e-10 / largest) == constraints &&
+            factor_kkt(s, m, entries, diagonal, shift + 2 * extra, 1e-10 / largest) == constraints)
             return shift + 2 * extra;
     return -1;
 }
@@ -41,9 +45,9 @@ static double factor_convex(const Shape *s, const Envelope *m, const double *ent
 typedef struct {
     const Shape *shape;
     const double *y, *counts;
-    double rho;
+    double rho, tau;
     double *z, *trial, *gradient; /* each followed by room for the constants */
-    double *entries, *step, *a_lambda, *term_z, *term_out;
+    double *entries, *step, *a_lambda, *diagonal, *nu, *term_z, *term_out;
     Envelope factors;
 } Local;
 
@@ -75,7 +79,7 @@ static void evaluate(const Local *l, int mode, const double *z) {
 
 static double merit(const Local *l, const double *z, double penalty) {
     evaluate(l, VALUE, z);
-    double value = l->gradient[0] + penalty * l->gradient[1];
+    double value = l->gradient[0] + penalty * l->gradient[1] + l->tau * barrier_value(l->shape, z);
     for (int i = 0; i < l->shape->size; i++) {
         const double moved = l->shape->is_variable[i] * (z[i] - l->y[i]);
         value += (l->a_lambda[i] + 0.5 * l->rho * moved) * moved;
@@ -84,14 +88,14 @@ static double merit(const Local *l, const double *z, double penalty) {
 }
 
 /* The step length: backtracks on the exact 1-norm penalty function. */
-static double line_search(const Local *l) {
+static double backtrack(const Local *l, double alpha) {
     const Shape *s = l->shape;
     double penalty = 1;
     for (int i = 0; i < s->size; i++)
         if (!s->is_variable[i]) penalty = fmax(penalty, 1.5 * fabs(l->z[i] + l->step[i]));
     const double start = merit(l, l->z, penalty);
     const double round_off = 1e-11 * (fabs(start) + penalty);
-    for (double alpha = 1; alpha > 1e-10; alpha *= 0.5) {
+    for (; alpha > 1e-3; alpha *= 0.5) {
         for (int i = 0; i < s->size; i++) l->trial[i] = l->z[i] + alpha * l->step[i];
         if (merit(l, l->trial, penalty) <= start + round_off) return alpha;
     }
@@ -102,29 +106,43 @@ static int newton_step(const Local *l, int mode) {
     const Shape *s = l->shape;
     evaluate(l, mode, l->z);
     if (!all_finite(l->gradient, s->size) || !all_finite(l->entries, s->entries)) return NOT_FINITE;
-    if (factor_convex(s, &l->factors, l->entries, NULL, l->rho) < 0) return SINGULAR_PART;
+    double *diagonal = s->bounds ? l->diagonal : NULL;
+    if (diagonal) clear(diagonal, s->size);
+    add_barrier_curvature(s, l->z, l->nu, diagonal);
+    if (factor_convex(s, &l->factors, l->entries, diagonal, l->rho) < 0) return SINGULAR_PART;
     for (int i = 0; i < s->size; i++)
         l->step[i] =
             -l->gradient[i] - l->a_lambda[i] - s->is_variable[i] * l->rho * (l->z[i] - l->y[i]);
+    subtract_barrier_gradient(s, l->z, l->nu, l->tau, l->step);
     envelope_forward(&l->factors, l->step);
     envelope_backward(&l->factors, l->step);
     return OK;
 }
 
-/* One Gauss-Newton step, as a warm start needs, or else Newton's method to the end. */
-static int minimise(const Local *l, int steps) {
+/* One Gauss-Newton step, which is all that a warm start needs. */
+static int improve(const Local *l) {
+    const int status = newton_step(l, APPROXIMATE);
+    if (status == OK) add_scaled(l->z, 1, l->step, 0, l->shape->size);
+    return status;
+}
+
+/* Newton's method. It ends after a small step, which leaves an error of about its square: the
+ * coordinator's QP carries that. */
+static int minimise(const Local *l, int steps, double small) {
     const Shape *s = l->shape;
     for (int k = 0; k < steps; k++) {
-        const int status = newton_step(l, steps == 1 ? APPROXIMATE : EXACT);
+        const int status = newton_step(l, EXACT);
         if (status != OK) return status;
-        const double alpha = steps == 1 ? 1 : line_search(l);
+        double alpha = step_to_boundary(s, l->z, l->step, l->tau);
+        int last = alpha == 1;
+        for (int i = 0; i < s->size && last; i++)
+            last = s->is_variable[i] * fabs(l->step[i]) < small * (1 + fabs(l->z[i]));
+        if (!last && !(alpha = backtrack(l, alpha))) break;
+        step_bound_multipliers(s, l->z, l->step, l->tau, l->nu, l->nu);
         add_scaled(l->z, alpha, l->step, 0, s->size);
-        int settled = 1;
-        for (int i = 0; i < s->size && settled; i++)
-            settled = s->is_variable[i] * fabs(alpha * l->step[i]) < 1e-10 * (1 + fabs(l->z[i]));
-        if (settled) break;
+        if (last) return OK;
     }
-    return OK;
+    return NO_PROGRESS;
 }
 
 /* Leaves J(x)^T (mu - keep * last mu) in l->gradient. */
@@ -137,13 +155,13 @@ static void adjoint(const Local *l, double keep) {
 static double *take(double **scratch, int count) { return (*scratch += count) - count; }
 
 int local_scratch_size(const Shape *s) {
-    return 6 * (s->size + s->constants + 2) + s->entries + 1 + 2 * s->widest_term + s->kkt->stored +
+    return 7 * (s->size + s->constants + 2) + s->entries + 1 + 2 * s->widest_term + s->kkt->stored +
            s->kkt->column_start[s->size];
 }
 
 int reply_size(const Shape *s, int extra) {
-    return REPLY_HEADER + 2 * s->size +
-           (extra == EXTRA_MATRICES  ? s->entries
+    return REPLY_HEADER + 2 * s->size + s->bounds +
+           (extra >= EXTRA_MATRICES  ? s->entries
             : extra == EXTRA_ADJOINT ? s->variables
                                      : 0);
 }
@@ -153,14 +171,20 @@ int local_solve(const Shape *s, const double *request, double *reply, double *sc
     const double started = seconds();
     const int n = s->size, padded = n + s->constants + 2;
     const int extra = (int)request[ASK_EXTRA], steps = (int)request[ASK_STEPS];
-    const double *y = request + REQUEST_HEADER, *lambda = y + n, *constants = lambda + s->coupled;
-    Local l = {.shape = s, .y = y, .counts = constants + s->constants, .rho = request[ASK_RHO]};
+    const int as_printed = (int)request[ASK_AS_PRINTED];
+    const double *y = request + REQUEST_HEADER, *lambda = y + n, *nu = lambda + s->coupled;
+    const double *constants = nu + s->bounds;
+    double *z = reply + REPLY_HEADER, *gradient = z + n, *tail = gradient + n + s->bounds;
+    Local l = {.shape = s, .y = y, .counts = constants + s->constants, .nu = gradient + n};
+    l.rho = request[ASK_RHO];
+    l.tau = request[ASK_BARRIER];
     l.factors = *s->kkt;
     l.z = take(&scratch, padded);
     l.trial = take(&scratch, padded);
     l.gradient = take(&scratch, padded);
     l.step = take(&scratch, padded);
     l.a_lambda = take(&scratch, padded);
+    l.diagonal = take(&scratch, padded);
     l.entries = take(&scratch, s->entries + 1);
     l.term_z = take(&scratch, s->widest_term);
     l.term_out = take(&scratch, s->widest_term);
@@ -168,30 +192,38 @@ int local_solve(const Shape *s, const double *request, double *reply, double *sc
     l.factors.value = take(&scratch, s->kkt->stored);
     l.factors.lower = scratch;
     copy(l.z, y, n);
+    copy(l.nu, nu, s->bounds);
     copy(l.z + n, constants, s->constants);
     copy(l.trial + n, constants, s->constants);
     clear(l.a_lambda, n);
     for (int k = 0; k < s->a_entries; k++)
         l.a_lambda[s->a_column[k]] += s->a_value[k] * lambda[s->a_row[k]];
 
-    int status = minimise(&l, steps);
+    int status = steps == 1 ? improve(&l) : minimise(&l, steps, as_printed ? 1e-10 : 1e-3);
+    if (steps != 1 && status != OK) { /* the coordinator's QP can start from y as well */
+        if (!as_printed) copy(l.z, y, n), copy(l.nu, nu, s->bounds);
+        status = OK;
+    }
 
-    double *z = reply + REPLY_HEADER, *gradient = z + n, *tail = gradient + n;
-    evaluate(&l, extra == EXTRA_MATRICES ? APPROXIMATE : GRADIENT, l.z);
+    evaluate(&l,
+             extra == EXTRA_EXACT_MATRICES ? EXACT
+             : extra == EXTRA_MATRICES     ? APPROXIMATE
+                                           : GRADIENT,
+             l.z);
     copy(z, l.z, n);
     copy(gradient, l.gradient, n);
-    if (request[ASK_BARE_GRADIENT]) {
+    if (as_printed) {
         adjoint(&l, 0);
         add_scaled(gradient, -1, l.gradient, 0, n);
     }
-    if (extra == EXTRA_MATRICES) copy(tail, l.entries, s->entries);
+    if (extra >= EXTRA_MATRICES) copy(tail, l.entries, s->entries);
     if (extra == EXTRA_ADJOINT) {
         adjoint(&l, 1);
         for (int i = 0; i < n; i++)
             if (s->is_variable[i]) *tail++ = l.gradient[i];
     }
-    if (steps > 1) evaluate(&l, VALUE, l.z);
-    reply[REPLY_COST] = steps > 1 ? l.gradient[0] : 0;
+    if (steps != 1) evaluate(&l, VALUE, l.z);
+    reply[REPLY_COST] = steps != 1 ? l.gradient[0] : 0;
     const int size = reply_size(s, extra);
     if (!all_finite(reply + REPLY_COST, size - REPLY_COST)) status = NOT_FINITE;
     if (status != OK) clear(reply, size);

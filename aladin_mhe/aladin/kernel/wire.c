@@ -6,7 +6,7 @@ int numbers_are_finite(const double *numbers, int count) { return all_finite(num
 
 /* Whether `size` numbers make a request for a single local step on this shape. */
 int request_fits(const Shape *s, const double *request, int size) {
-    const int counts = REQUEST_HEADER + s->size + s->coupled + s->constants;
+    const int counts = REQUEST_HEADER + s->size + s->coupled + s->bounds + s->constants;
     if (size < counts + s->slots) return 0;
     double expected = counts + s->slots;
     for (int slot = 0; slot < s->slots; slot++) {

@@ -1,0 +1,60 @@
+"""Faults of a problem that only its values show."""
+
+from collections.abc import Sequence
+
+import casadi as ca
+import numpy as np
+
+from aladin_mhe.aladin.merging import as_function, lengths
+from aladin_mhe.aladin.problem import EXPRESSIONS, Array, Subproblem, column
+from aladin_mhe.errors import ProblemError
+
+_MOST_ROWS, _MOST_VARIABLES = 200, 2000  # the test of rank is dense
+
+
+def not_finite(parts: Sequence[Subproblem], x: Sequence[Array], p: Sequence[Array]) -> ProblemError:
+    """Names the part and the expression that is not finite at x."""
+    for index, (part, *values) in enumerate(zip(parts, x, p, strict=True)):
+        for name, value in zip(EXPRESSIONS, as_function(part)(*values), strict=True):
+            if not value.is_regular():
+                return ProblemError(f'part {index}: {name} is not finite at x0')
+        slopes = ca.jacobian(
+            column(part.x, [column(part.x, getattr(part, n)) for n in EXPRESSIONS]), part.x
+        )
+        curvature = ca.hessian(part.f, part.x)[0] if part.f is not None else slopes
+        function = ca.Function('derivatives', [part.x, column(part.x, part.p)], [slopes, curvature])
+        if not all(value.is_regular() for value in function(*values)):
+            return ProblemError(f'part {index}: a derivative is not finite at x0')
+    return ProblemError('a value or a derivative is not finite at x0')
+
+
+def check_rank(parts: Sequence[Subproblem], x: Sequence[Array], p: Sequence[Array]) -> None:
+    """Refuses equalities that depend on each other, if the problem is small enough to tell."""
+    counts, height = lengths(parts, 'g'), parts[0].A.height
+    starts, ends = np.cumsum([0, *counts]), np.cumsum([0, *map(len, x)])
+    if not 0 < starts[-1] + height <= _MOST_ROWS or ends[-1] > _MOST_VARIABLES:
+        return
+    matrix = np.zeros((starts[-1] + height, ends[-1] + starts[-1] + height))
+    random = np.random.default_rng(0)
+    for k, (part, *values) in enumerate(zip(parts, x, p, strict=True)):
+        np.add.at(matrix, (starts[-1] + part.A.rows, ends[k] + part.A.columns), part.A.values)
+        if counts[k]:  # just off x, which may be a special point
+            near = [v + 1e-3 * random.random(len(v)) * (1 + np.abs(v)) for v in values]
+            slope = ca.Function(
+                'g', [part.x, column(part.x, part.p)], [ca.jacobian(part.g, part.x)]
+            )
+            matrix[starts[k] : starts[k + 1], ends[k] : ends[k + 1]] = slope(*near).full()
+    if not np.isfinite(matrix).all():
+        return
+    for axis in (1, 0, 1):
+        matrix /= np.maximum(np.abs(matrix).max(axis=axis, keepdims=True), 1e-300)
+    # In a QR factorisation, a row that adds nothing to those before it has a zero pivot.
+    for row in np.flatnonzero(np.abs(np.diag(np.linalg.qr(matrix.T, mode='r'))) < 1e-11)[:1]:
+        if row < starts[-1]:
+            k = int(np.searchsorted(starts, row, side='right') - 1)
+            raise ProblemError(f'part {k}: its {counts[k]} constraints are dependent')
+        row -= starts[-1]
+        names = ', '.join(f'part {k}' for k, part in enumerate(parts) if row in part.A.rows)
+        raise ProblemError(
+            f'coupling row {row} (on {names or "no part"}) depends on the other constraints'
+        )

@@ -1,0 +1,209 @@
+/* The coordinator's round for a start that may be far away.
+ *
+ * The local solutions are a trial point. If it is refused, the method falls back one stage at a
+ * time: to fresh matrices, to y itself without local solves, to shorter steps, and last to
+ * restoration. At the end of that way it is an interior-point method with a filter line search. */
+#include "aladin.h"
+
+enum { MOST_BACKTRACKS = 12, MOST_RECOVERIES = 6, ACCEPTABLE_ROUNDS = 10 };
+
+static const double LARGEST_RHO = 1e6, NEARLY_FEASIBLE = 1e-6, NEARLY_OPTIMAL = 1e-9;
+
+typedef struct {
+    int has_base;                   /* if not, the next point is taken as it is */
+    Point base;                     /* the last accepted point */
+    double alpha, slope, step_norm; /* of the step from there that is on trial */
+    int stale;                      /* its matrices were those of an earlier round */
+    int backtracks;
+    double least_error; /* of the present barrier problem, so far */
+    double least_shift;
+    Filter filter;
+    Regularisation regularisation;
+    Restoration restoration;
+    Pause old_matrices, local_solves;
+    int has_lowered_barrier, recoveries, acceptable_rounds;
+} Search;
+
+/* The next round evaluates the last accepted point again, and takes it as it is. */
+static int start_again(Engine *engine, Search *search, Plan *plan) {
+    return_to_local_solutions(engine);
+    search->has_base = plan->steps = 0;
+    restart(engine, plan);
+    return OK;
+}
+
+/* Old matrices have failed, or Gauss-Newton's have. */
+static void ask_for_better_matrices(const Engine *engine, Search *search, Plan *plan) {
+    plan->exact = engine->exact_hessian;
+    pause_after_failure(&search->old_matrices);
+}
+
+/* No step from the base is acceptable: restore feasibility, or if it holds, damp the steps. */
+static int recover(Engine *engine, Search *search, Plan *plan) {
+    const double violation = search->base.violation;
+    if (search->restoration.goal || ++search->recoveries > MOST_RECOVERIES) {
+        return_to_local_solutions(engine);
+        return search->restoration.goal && violation > NEARLY_FEASIBLE ? INFEASIBLE : NO_PROGRESS;
+    }
+    if (violation > 1e-8)
+        search->restoration = (Restoration){.goal = 0.1 * violation, .shift = 1e-4};
+    else search->least_shift = fmax(100 * search->least_shift, 1e-4);
+    search->filter.count = 0;
+    return start_again(engine, search, plan);
+}
+
+static int refuse_trial(Engine *engine, Search *search, Plan *plan) {
+    if (search->stale || (!plan->steps && plan->exact < engine->exact_hessian)) {
+        ask_for_better_matrices(engine, search, plan);
+        return start_again(engine, search, plan);
+    }
+    restart(engine, plan);
+    if (plan->steps) { /* the local solutions went too far from y */
+        if (engine->adapt_rho) engine->rho = plan->rho = fmin(10 * plan->rho, LARGEST_RHO);
+        pause_after_failure(&search->local_solves);
+        plan->steps = 0;
+        return OK;
+    }
+    if (++search->backtracks > MOST_BACKTRACKS) return recover(engine, search, plan);
+    const double reach = 10 * (1 + search->base.size) / search->step_norm;
+    search->alpha = fmin(search->alpha * (search->backtracks <= 3 ? 0.5 : 0.25), reach);
+    move(engine, search->alpha);
+    if (search->restoration.goal) reset_multipliers(engine);
+    return OK;
+}
+
+static int is_acceptable(const Engine *engine, Search *search, const Plan *plan,
+                         const Point *trial) {
+    const Point *base = &search->base;
+    if (search->restoration.goal) return restoration_accepts(&search->restoration, base, trial);
+    const double tau = engine->barrier, error = barrier_error(trial, tau);
+    /* Near the optimum cost and violation change by round-off, and only this shows progress. */
+    if (trial->error < NEARLY_OPTIMAL || error < 0.9 * search->least_error) return 1;
+    const Merit from = {base->violation, base->cost + tau * base->barrier};
+    const Merit to = {trial->violation, trial->cost + tau * trial->barrier};
+    /* The filter would let a poor local solve, or a step from old matrices, trade away much for
+     * little. These must also lower the error or the exact penalty function. */
+    const double penalty =
+        to.cost - from.cost + 2 * trial->largest_multiplier * (to.violation - from.violation);
+    if ((search->stale || plan->steps) && error >= barrier_error(base, tau) && penalty > 0)
+        return 0;
+    return filter_accepts(&search->filter, from, to, search->alpha, search->slope);
+}
+
+/* Lowers tau whenever its barrier problem is nearly solved (WB 7). A warm start begins with a
+ * small one, which is raised if the bounds cut its steps short. */
+static void update_barrier(Engine *engine, Search *search) {
+    const Point *base = &search->base;
+    const double least = fmax(0.1 * engine->tolerance, 1e-14) / base->barrier_weight;
+    const double before = engine->barrier;
+    if (engine->start == WARM && !search->has_lowered_barrier && engine->rounds > 1 &&
+        search->alpha < 0.1)
+        engine->barrier = fmin(100 * before, 0.1);
+    while (engine->barrier > least &&
+           barrier_error(base, engine->barrier) <= 10 * engine->barrier) {
+        engine->barrier = fmax(least, fmin(0.2 * engine->barrier, pow(engine->barrier, 1.5)));
+        search->has_lowered_barrier = 1;
+    }
+    if (engine->barrier != before) search->filter.count = 0, search->least_error = INFINITY;
+    search->least_error = fmin(search->least_error, barrier_error(base, engine->barrier));
+}
+
+/* Steps 3 and 4, from the base. Returns whether there is a step. */
+static int find_step(Engine *engine, Search *search, int extra) {
+    Regularisation *r = &search->regularisation;
+    const int refactor = !search->stale || search->base.bounds; /* nu / d changes in every round */
+    FOR_EACH_PART (part, engine) {
+        if (extra >= EXTRA_MATRICES) kkt_receive(part, 1);
+        if (extra == EXTRA_ADJOINT && part->condensed) adjoint_bfgs_update(part, 1);
+    }
+    if (!search->stale) {
+        if (!factor_convex_qp(engine, r, search->least_shift)) return 0;
+        search->least_shift = search->least_shift > 1e-8 ? search->least_shift / 10 : 0;
+        read_marginal_covariance(engine);
+    } else if (refactor) {
+        if (!factor_qp(engine, 0, r->slack)) return 0;
+    } else if (extra == EXTRA_ADJOINT && factor_coupling(engine, r->slack) < 0) {
+        return 0;
+    }
+    write_right_side(engine, engine->barrier);
+    solve_coupled_qp(engine);
+    if (refactor)
+        refine_step(engine, 1e-6 * fmin(1, barrier_error(&search->base, engine->barrier)));
+    search->slope = slope_of_step(engine);
+    return 1;
+}
+
+/* A round of restoration, which has lowered the squared violation by the share `gain`. */
+static int restore(Engine *engine, Search *search, Plan *plan, double gain) {
+    Restoration *r = &search->restoration;
+    keep_local_solutions(engine);
+    if (search->base.violation < r->goal) {
+        r->goal = 0;
+        return start_again(engine, search, plan);
+    }
+    if (!restoration_step(engine, r, &search->base, gain, search->backtracks))
+        return recover(engine, search, plan);
+    engine->step_norm = search->step_norm = step_norm(engine);
+    search->alpha = step_within_bounds(engine, r->tau);
+    search->backtracks = 0;
+    reset_multipliers(engine);
+    restart(engine, plan);
+    return OK;
+}
+
+/* Decides whether the next round has local solves, and whether it needs fresh matrices. */
+static void plan_next_round(Engine *engine, Search *search, Plan *plan, int worse) {
+    const Point *base = &search->base;
+    plan->round++;
+    const int slow = is_slow(plan, barrier_error(base, engine->barrier)) || worse;
+    if (slow && (engine->tolerance > 0 || base->error > NEARLY_OPTIMAL)) {
+        if (search->stale || !plan->exact) ask_for_better_matrices(engine, search, plan);
+        /* A local solve multiplies the round-off of x by rho. */
+        if (!search->stale && base->error < 1e-4) search->local_solves.rounds = 2;
+    }
+    plan->steps = is_paused(&search->local_solves) ? 0 : engine->local_steps;
+    const int fresh =
+        is_paused(&search->old_matrices) || !plan->steps || search->regularisation.shift > 0;
+    if (fresh && extra_for(engine, plan) < EXTRA_MATRICES) restart(engine, plan);
+}
+
+/* Judges the replies, which came with `status`, and prepares the next round. Returns OK, or else
+ * why there can be none. */
+static int search_step(Engine *engine, Search *search, Plan *plan, int status) {
+    if (status != OK && search->has_base) return refuse_trial(engine, search, plan);
+    if (status != OK) return plan->steps ? start_again(engine, search, plan) : status;
+    const Point trial = measure_point(engine, plan->extra >= EXTRA_MATRICES), last = search->base;
+    const double change = 10 * fabs(trial.cost - last.cost) / (1 + fabs(trial.cost));
+    const int acceptable = fmax(trial.error, change) < engine->acceptable;
+    search->acceptable_rounds += acceptable;
+    engine->converged = trial.error < engine->tolerance ||
+                        (acceptable && search->acceptable_rounds > ACCEPTABLE_ROUNDS);
+    if (engine->converged) return stay_at_local_solutions(engine);
+    if (!search->filter.largest_violation) filter_start(&search->filter, trial.violation);
+    if (search->has_base && !is_acceptable(engine, search, plan, &trial))
+        return refuse_trial(engine, search, plan);
+    if (trial.size > 1e20) return UNBOUNDED;
+
+    const double gain = search->has_base ? 1 - trial.squares / last.squares : 1;
+    const int worse =
+        search->has_base && search->stale &&
+        barrier_error(&trial, engine->barrier) > 2 * barrier_error(&last, engine->barrier);
+    search->has_base = 1;
+    search->base = trial;
+    search->stale = plan->extra < EXTRA_MATRICES;
+    if (search->restoration.goal) return restore(engine, search, plan, gain);
+
+    update_barrier(engine, search);
+    engine->step_norm = search->step_norm =
+        find_step(engine, search, plan->extra) ? step_norm(engine) : INFINITY;
+    keep_local_solutions(engine);
+    if (!isfinite(engine->step_norm))
+        return (search->stale ? refuse_trial : recover)(engine, search, plan);
+    search->alpha = step_within_bounds(engine, engine->barrier);
+    search->backtracks = 0;
+    const int stuck =
+        search->alpha < 1e-8 || (trial.dual_scale > 1e6 && trial.violation > NEARLY_FEASIBLE);
+    if (stuck && !search->stale) return recover(engine, search, plan);
+    plan_next_round(engine, search, plan, worse);
+    return OK;
+}

@@ -1,0 +1,149 @@
+/* How far the local solutions are from meeting the KKT conditions. */
+#include "aladin.h"
+
+typedef struct {
+    double error;         /* the largest of the engine's four measures */
+    double violation;     /* the 1-norm of g and of the coupling's residual */
+    double squares;       /* the sum of their squares */
+    double cost, barrier; /* the latter without tau */
+    int bounds;
+    double barrier_weight;     /* the largest weight of complementarity */
+    double largest_multiplier; /* of mu and lambda */
+    double unweighted;         /* the largest error of stationarity or feasibility, as scaled */
+    double least_product, greatest_product; /* of nu d */
+    double dual_scale; /* WB 5: large multipliers excuse large errors of the barrier problem */
+    double size;       /* the largest variable */
+} Point;
+
+/* Beyond this a multiplier is taken to be diverging, and excuses no more round-off. */
+static const double LARGEST_MULTIPLIER = 1e6;
+
+static inline double magnitude(const Shape *s, const double *z, int i) {
+    return s->is_variable[i] || fabs(z[i]) < LARGEST_MULTIPLIER ? fabs(z[i]) : LARGEST_MULTIPLIER;
+}
+
+/* The size of the summands of each entry of F + A^T lambda, |K| |z| + |A^T| |lambda|. A sum of
+ * squares adds |J^T| |r|, which is at most sqrt(2 f H_ii). */
+static void summand_sizes(const Engine *engine, const Part *part, const double *entries,
+                          double *out) {
+    const Shape *s = part->shape;
+    const double *z = part->reply + REPLY_HEADER, cost = fabs(part->reply[REPLY_COST]);
+    clear(out, s->size);
+    for (int e = 0; e < s->entries; e++) {
+        const int i = s->entry_row[e], j = s->entry_column[e];
+        const double entry = fabs(entries[e]);
+        out[i] += entry * magnitude(s, z, j);
+        out[j] += i == j ? sqrt(2 * cost * entry) : entry * magnitude(s, z, i);
+    }
+    for (int k = 0; k < s->a_entries; k++)
+        out[s->a_column[k]] +=
+            fabs(s->a_value[k]) *
+            fmin(fabs(engine->multipliers[part->coupling[s->a_row[k]]]), LARGEST_MULTIPLIER);
+}
+
+/* A violation times its multiplier is an error of the cost, so it counts as complementarity too,
+ * with 100 times the tolerance. */
+static void measure_equality(Engine *engine, Point *point, double residual, double excess,
+                             double multiplier) {
+    engine->complementarity = greater(engine->complementarity, 0.01 * fabs(multiplier) * excess);
+    point->unweighted = greater(point->unweighted, excess);
+    point->violation += fabs(residual);
+    point->squares += residual * residual;
+    point->dual_scale += fabs(multiplier);
+    point->largest_multiplier = greater(point->largest_multiplier, fabs(multiplier));
+}
+
+/* Each residual counts by what exceeds the round-off of its summands, times its weight. Only
+ * matrices from this very point (`fresh`) can tell that round-off. */
+static void measure_part(Engine *engine, const Part *part, int fresh, Point *point, double *dual) {
+    const Shape *s = part->shape;
+    const int n = s->size;
+    const double *z = part->reply + REPLY_HEADER, *nu = z + 2 * n;
+    double *residual = part->work + n + s->coupled, *sizes = residual + n;
+    negative_gradient(engine, part, residual);
+    if (fresh) summand_sizes(engine, part, nu + s->bounds, sizes);
+    else clear(sizes, n);
+    for (int k = 0; k < s->bounds; k++) {
+        const int i = s->bound_index[k];
+        const double d = distance(s, z, k), excess = nu[k] * (d - 2 * resolution(s, k));
+        residual[i] += s->bound_sign[k] * nu[k];
+        engine->complementarity =
+            greater(engine->complementarity, part->residual_weight[i] * excess);
+        point->least_product = -greater(-point->least_product, -nu[k] * d);
+        point->greatest_product = greater(point->greatest_product, excess);
+        point->barrier_weight = greater(point->barrier_weight, part->residual_weight[i]);
+        point->dual_scale += nu[k];
+    }
+    for (int i = 0; i < n; i++) {
+        const double excess = fabs(residual[i]) - ROUND_OFF * sizes[i];
+        if (s->is_variable[i]) {
+            engine->stationarity = greater(engine->stationarity, part->residual_weight[i] * excess);
+            *dual = greater(*dual, excess);
+            point->size = greater(point->size, fabs(z[i]));
+        } else {
+            engine->constraint_violation =
+                greater(engine->constraint_violation, part->residual_weight[i] * excess);
+            measure_equality(engine, point, residual[i], excess, z[i]);
+        }
+    }
+    point->cost = engine->cost += part->reply[REPLY_COST];
+    point->bounds += s->bounds;
+    point->barrier += barrier_value(s, z);
+}
+
+/* After measure_coupling. */
+static Point measure_point(Engine *engine, int fresh) {
+    Point point = {.least_product = INFINITY, .barrier_weight = 1};
+    double dual = 0, *sizes = engine->schur_work + engine->schur->size;
+    int multipliers = 1 + engine->couplings;
+    engine->constraint_violation = engine->coupling_violation = engine->stationarity = 0;
+    engine->complementarity = engine->cost = 0;
+    clear(sizes, engine->schur->size);
+    FOR_EACH_PART (part, engine) {
+        const Shape *s = part->shape;
+        measure_part(engine, part, fresh, &point, &dual);
+        multipliers += s->size - s->variables + s->bounds;
+        for (int k = 0; k < s->a_entries; k++)
+            sizes[part->coupling[s->a_row[k]]] +=
+                fabs(s->a_value[k] * part->reply[REPLY_HEADER + s->a_column[k]]);
+    }
+    for (int i = 0; i < engine->couplings; i++) {
+        const double residual = fabs(engine->coupling_residual[i]),
+                     excess = residual - ROUND_OFF * sizes[i];
+        engine->coupling_violation =
+            greater(engine->coupling_violation, engine->coupling_weight[i] * excess);
+        measure_equality(engine, &point, residual, excess, engine->multipliers[i]);
+    }
+    point.dual_scale = greater(1, point.dual_scale / (100.0 * multipliers));
+    point.unweighted = greater(point.unweighted, dual / point.dual_scale);
+    point.error = greater(greater(engine->constraint_violation, engine->coupling_violation),
+                          greater(engine->stationarity, engine->complementarity));
+    return point;
+}
+
+/* The error of the barrier problem with weight tau (WB 5). */
+static double barrier_error(const Point *point, double tau) {
+    const double off_centre = greater(point->greatest_product - tau, tau - point->least_product);
+    return greater(point->unweighted, off_centre / point->dual_scale);
+}
+
+/* After the step dx from single local steps. The QP's own optimality gives dx^T H dx = g . dmu - dx
+ * . (F + A^T lambda). */
+static void measure_step(Engine *engine) {
+    double violation = 0, decrement = 0;
+    FOR_EACH_PART (part, engine) {
+        const Shape *s = part->shape;
+        const double *gradient = part->reply + REPLY_HEADER + s->size, *step = part->work;
+        for (int i = 0; i < s->size; i++) {
+            const double g = (1 - s->is_variable[i]) * fabs(gradient[i]);
+            violation = g > violation ? g : violation;
+            decrement += (1 - 2 * s->is_variable[i]) * gradient[i] * step[i];
+        }
+        for (int k = 0; k < s->a_entries; k++)
+            decrement -= step[s->a_column[k]] * s->a_value[k] *
+                         engine->multipliers[part->coupling[s->a_row[k]]];
+    }
+    engine->constraint_violation = violation;
+    engine->stationarity = sqrt(fabs(decrement));
+    engine->converged = fmax(engine->step_norm, violation) <= engine->tolerance;
+}

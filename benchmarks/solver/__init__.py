@@ -1,0 +1,1 @@
+"""The general solver beside IPOPT: python -m benchmarks.solver"""
