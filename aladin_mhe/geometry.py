@@ -39,8 +39,7 @@ def arc(distance: float, turn: float, sideways: float = 0.0) -> Pose:
     """Where a robot ends, in its starting frame, after driving `distance` while turning."""
     half = 0.5 * turn
     cos, sin = math.cos(half), math.sin(half)
-    chord = sin / half if half else 1.0
-    ahead, left = chord * distance, chord * sideways
+    ahead, left = (distance * sin / half, sideways * sin / half) if half else (distance, sideways)
     return ahead * cos - left * sin, ahead * sin + left * cos, turn
 
 

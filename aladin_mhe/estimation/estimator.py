@@ -104,7 +104,7 @@ class Estimator:
 
         Once a gyro has been heard, `omega` may be NaN.
         """
-        if omega != omega and self._tracker.source.gyro:
+        if omega != omega and (gyro := self._tracker.source.gyro) and gyro.track.samples:
             omega = 0.0
         self._scheduler.add(Message(time, None, (v, lateral, omega), v_noise, omega_noise))
 

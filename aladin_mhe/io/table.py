@@ -3,6 +3,7 @@
 import contextlib
 import csv
 import itertools
+import re
 import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -18,6 +19,9 @@ from aladin_mhe.io.header import MAX_LINE, Header, find_header, split_cells
 from aladin_mhe.io.text import UNDECODABLE, check_decoded, decimal_marks, open_text, parse_number
 
 _BLOCK = 1 << 18
+_COMMENT = re.compile(r'\s*#')
+# A map's rows may be its ids, so a spreadsheet's error in its first column must not hide a row.
+_COMMENT_IN_MAP = re.compile(r'\s*#(?!(DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!))')
 
 _Rows = tuple[NDArray[np.int64], dict[str, Any]]
 """Line numbers, and the values on those lines by column."""
@@ -112,10 +116,12 @@ def _plain_rows(text: str, first: int, header: Header) -> _Rows | None:
 
 def _any_rows(path: Path, text: str, first: int, header: Header) -> _Rows:
     width = max(index for index, cell in enumerate(header.cells) if cell.strip()) + 1
+    is_map = 0 in header.columns and header.columns[0].name in ('x', 'y')
+    comment = _COMMENT_IN_MAP if is_map else _COMMENT
     kept = {
         line: row.strip('\x1a\ufeff') + '\n'
         for line, row in enumerate(text.split('\n'), first)
-        if not row.lstrip().startswith('#')
+        if not comment.match(row)
     }
     numbering, reader = list(kept), split_cells(list(kept.values()), header.separator)
     lines, rows = [], []

@@ -32,12 +32,6 @@ def draw_map(
     path = stacked(steps, 'x', 'y')
     seen = [landmarks[check.id][:2] for check in checks] or [p[:2] for p in landmarks.values()]
     chart, pixels_per_metre = _chart(np.vstack([path, comparison.true_poses[:, :2], *seen]))
-    for style, points in (detections or {}).items():
-        dots = zip(
-            chart.x(points.real).clip(-9, 9999), chart.y(points.imag).clip(-9, 9999), strict=True
-        )
-        strokes = ''.join(f'M{x:.0f} {y:.0f}h0' for x, y in dots)
-        chart.add(f'<path class="dots {style}" d="{strokes}"/>')
     stride = math.ceil(len(path) / MAX_PATH_POINTS)
     for style, poses in (
         ('odometry', comparison.odometry),
@@ -50,6 +44,7 @@ def draw_map(
     x, y = chart.x(path[0, 0]), chart.y(path[0, 1])
     chart.add(f'<circle class="start" cx="{x:.1f}" cy="{y:.1f}" r="5"/>')
     _draw_landmarks(chart, landmarks, checks)
+    _draw_detections(chart, detections or {})
     return chart.svg(), enlargement
 
 
@@ -80,6 +75,14 @@ def _draw_ellipses(chart: Chart, steps: Columns, pixels_per_metre: float) -> int
             f'transform="translate({x:.1f} {y:.1f})rotate({angle:.0f})"/>'
         )
     return enlargement
+
+
+def _draw_detections(chart: Chart, detections: Mapping[str, Points]) -> None:
+    for style, points in detections.items():
+        pixels = np.column_stack([chart.x(points.real), chart.y(points.imag)])
+        in_view = ((pixels >= 0) & (pixels <= (chart.width, chart.height))).all(axis=1)
+        strokes = ''.join(f'M{x:.0f} {y:.0f}h0' for x, y in pixels[in_view])
+        chart.add(f'<path class="dots {style}" d="{strokes}"/>')
 
 
 def _draw_landmarks(chart: Chart, landmarks: LandmarkMap, checks: Sequence[LandmarkCheck]) -> None:

@@ -57,6 +57,13 @@ def test_ros2_bag_renames_commands_that_are_the_odometry(replay):
     assert estimator.parameters['odometry_type'] == 'geometry_msgs/msg/Twist'
 
 
+def test_a_goal_is_never_played_as_a_fix(replay, tmp_path):
+    (tmp_path / 'p.yaml').write_text('/**: {ros__parameters: {fix.topic: goal_pose}}')
+    goal = 100.1, '/goal_pose', make('geometry_msgs/PoseStamped', 100.1)
+    with pytest.raises(AladinMheError, match='may be a command'):
+        replay([*RUN, goal], params_file=str(tmp_path / 'p.yaml'))
+
+
 def test_an_undefined_type_advises_the_launch_argument(replay, tmp_path):
     with pytest.raises(AladinMheError, match='msg_path:=DIR') as error:
         replay(simulated_messages(simulate(0.3), landmark_array))

@@ -145,7 +145,7 @@ def test_the_bag_belongs_to_the_result(log, tmp_path):
         (['--map', 'absent.csv'], 'absent.csv does not exist'),
         (
             ['--map', 'log/odometry.csv'],
-            "line 1 has 'time', 'v', 'omega', and it needs the columns id",
+            "line 1 has 'time', 'v', 'omega', and it needs the columns x, y",
         ),
         (['--config', 'absent.yaml'], 'absent.yaml does not exist'),
         (['--set', 'horizn=5'], "unknown setting 'horizn'"),

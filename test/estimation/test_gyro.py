@@ -96,6 +96,13 @@ def test_the_wheels_carry_on_while_the_gyro_is_silent(tmp_path):
     assert_uses_the_gyro(summary)
 
 
+def test_with_neither_turn_rate_an_alarm_says_so(tmp_path):
+    folder = LOG.write(tmp_path / 'log')
+    np.savetxt(folder / 'odometry.csv', LOG.odometry()[:, :2], '%f', ',', header='time,v')
+    (folder / 'imu.csv').write_text('\n'.join((folder / 'imu.csv').read_text().split()[:320]))
+    assert 'no_turn_rate' in replayed(folder, tmp_path)['alarms_at_end']
+
+
 def test_a_gyro_on_another_clock_is_named_and_does_no_harm(tmp_path):
     gyro = list(imu_messages(LOG))
     for _, _, message in gyro:

@@ -119,3 +119,12 @@ def test_customary_names_are_read(read, header):
 def test_unread_columns_are_named_where_a_measurement_is_missing(read, caplog, text, named):
     assert read(observations=text).skipped['unread_column']
     assert re.search(named, caplog.text)
+
+
+def test_fixes_a_second_apart_share_the_odometrys_microseconds(read):
+    stamps = [1_700_000_000_000_000 + 100_000 * row for row in range(30)]
+    log = read(
+        odometry='ts,v,omega\n' + ''.join(f'{stamp},1,0\n' for stamp in stamps),
+        fixes='ts,x,y,heading,varX,varY\n' + ''.join(f'{s},1,2,0.5,4,9\n' for s in stamps[::10]),
+    )
+    np.testing.assert_equal(log.fixes[1], [1_700_000_001, 1, 2, math.nan, 0.5, math.nan, 4, 0, 9])

@@ -107,6 +107,7 @@ ALIASES = 'a0: &a0 [1, 1]\n' + ''.join(f'a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n' f
         ('csv', 'id,x,y\n1,0,0\n2,1,1\n1.0,2,2', "line 4: duplicate id '1', first given on line 2"),
         ('csv', 'id,x,y\n1,0,inf', "line 2: landmark '1' needs a finite y"),
         ('csv', 'id,x,y\n,0,0\n1,1,1', 'line 2: a landmark has no id'),
+        ('csv', 'x,y\n#REF!,0\n1,1', "line 2: x '#REF!' is not a number"),
         ('csv', 'id,x,y\n', 'has no landmarks'),
         ('txt', '1 0 0 0 0 0 0 0 1\n2 0 0', 'line 2: a row of a fiducial_slam map needs'),
         ('json', '{tags: [{ID: 1, pose: {translation: {x: 1}}}]}', 'tag number 1 needs'),

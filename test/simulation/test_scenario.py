@@ -9,6 +9,8 @@ from aladin_mhe.geometry import arc, compose
 from aladin_mhe.io.log import open_log
 from aladin_mhe.io.maps import read_map
 from aladin_mhe.settings import Settings
+from aladin_mhe.simulation.fixes import FixSettings
+from aladin_mhe.simulation.gyro import GyroSettings
 from aladin_mhe.simulation.robot import RobotSettings
 from aladin_mhe.simulation.scenario import simulate
 from aladin_mhe.simulation.sensor import LandmarkSensorSettings
@@ -56,3 +58,14 @@ def test_the_folder_replays_to_the_same_estimates(tmp_path):
     truth = folder.truth()
     for estimate, (x, _, _) in direct:  # half of the steps fall between two ticks
         assert x == pytest.approx(np.interp(estimate.time, truth[:, 0], truth[:, 1]))
+
+
+def test_further_sensors_and_faults_leave_the_rest_of_a_seeds_run_alone():
+    sensor = LandmarkSensorSettings(anonymous=0.5, clutter=2.0)
+    plain = simulate(20.0, 4)
+    rich = simulate(20.0, 4, sensor=sensor, gyro=GyroSettings(), fixes=FixSettings())
+    assert [tick[:4] for tick in rich] == [tick[:4] for tick in plain]
+    before, after = ([s for _, frame in log.frames() for s in frame] for log in (plain, rich))
+    assert {s[1:3] for s in before} < {s[1:3] for s in after}
+    assert (len(after) - len(before)) / len(plain.frames()) == pytest.approx(2.0, abs=0.3)
+    assert sum(bool(s.id) for s in after) / len(before) == pytest.approx(0.5, abs=0.05)

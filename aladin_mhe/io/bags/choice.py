@@ -57,12 +57,12 @@ class TopicChooser:
         chosen: dict[str, Topic] = {}
         for sensor in sorted(groups, key=lambda name: not groups[name].topic):
             choose = self._sensor if sensor in self._of_sightings else self._fix_topics.choose
-            if topic := choose(sensor, list(chosen.values())):
+            if topic := choose(sensor, [odometry, *chosen.values()]):
                 chosen[sensor] = announce(sensor, topic)
         # Landmarks or an initial pose set a frame, which fixes that nobody asked for may not share.
         unasked = [topic for topic in self._fix_topics.unasked() if topic not in chosen.values()]
         if names.asks_for_fixes(settings) or (unasked and not (chosen or settings.initial_pose)):
-            chosen[FIX] = announce(FIX, self._fix_topics.choose(FIX, list(chosen.values())))
+            chosen[FIX] = announce(FIX, self._fix_topics.choose(FIX, [odometry, *chosen.values()]))
         elif unasked:
             logger.info('%s is not used; to use it, set fix.topic', listing(unasked))
         return Inputs(odometry, chosen, self._gyro())
