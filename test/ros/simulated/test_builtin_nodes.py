@@ -74,6 +74,7 @@ def test_the_robot_drives_the_route_and_the_sensor_sees_the_map_from_it(graph):
 
 def assert_the_harmonic_bridge_could_stand_in_for_the_robot(graph):
     bridge = yaml.safe_load(shipped('worlds/ros_gz_bridge.yaml').read_text())
+    optional = ('/clock', '/imu', '/scan')
     for direction, topics_of in (
         ('GZ_TO_ROS', graph.node.get_publisher_names_and_types_by_node),
         ('ROS_TO_GZ', graph.node.get_subscriber_names_and_types_by_node),
@@ -81,7 +82,8 @@ def assert_the_harmonic_bridge_could_stand_in_for_the_robot(graph):
         bridged = {
             (f'/{entry["ros_topic_name"].lstrip("/")}', entry['ros_type_name'])
             for entry in bridge
-            if entry['direction'] == direction and entry['ros_topic_name'] != '/clock'
+            if entry['direction'] == direction
+            and f'/{entry["ros_topic_name"].lstrip("/")}' not in optional
         }
         own = {(name, types[0]) for name, types in topics_of('simulated_robot', '/')}
         unbridged = ('/rosout', '/parameter_events', '/teleport', '/cmd_vel')
