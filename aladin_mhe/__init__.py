@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from aladin_mhe.estimation.records import Estimate, Mounting, Sighting
     from aladin_mhe.io.maps import read_map
     from aladin_mhe.io.parameters import read_settings
+    from aladin_mhe.landmarks import LandmarkMap
     from aladin_mhe.settings import Settings
 
 __version__ = '1.0.0'
@@ -17,6 +18,7 @@ __all__ = [
     'AladinMheError',
     'Estimate',
     'Estimator',
+    'LandmarkMap',
     'Mounting',
     'Settings',
     'Sighting',
@@ -28,6 +30,7 @@ _HOMES = {
     'AladinMheError': 'errors',
     'Estimate': 'estimation.records',
     'Estimator': 'estimation.estimator',
+    'LandmarkMap': 'landmarks',
     'Mounting': 'estimation.records',
     'Settings': 'settings',
     'Sighting': 'estimation.records',
