@@ -10,9 +10,6 @@
 
     base_frame: base_link
 
-    forward_noise: 0.03       # m/sqrt(m) that driving adds
-    turn_noise: 0.03          # rad/sqrt(rad) that turning adds
-
-    sensor:
-      range_noise: 0.05       # m
-      bearing_noise: 0.02     # rad
+    # Noise levels, delay and calibration are learnt from the run. A value that you give, such as
+    # sensor.range_noise, is kept as given.
+    learn: true

@@ -10,6 +10,7 @@ from aladin_mhe.errors import InputError
 from aladin_mhe.io.log import map_of, open_log
 from aladin_mhe.io.maps import read_map
 from aladin_mhe.io.parameters import to_settings, write_parameters
+from aladin_mhe.landmarks import LandmarkMap
 from aladin_mhe.settings import Settings
 from aladin_mhe.tuning import Tuning, tune
 
@@ -41,8 +42,8 @@ def run(arguments: argparse.Namespace) -> int:
     if output.is_dir():
         raise InputError(f'output {output} is a folder; give a file, such as {output}/tuned.yaml')
     log = open_log(arguments.log, settings, arguments.msg_path)
-    map_path = map_of(log, arguments.log, settings)
-    landmarks = read_map(map_path)
+    needs_map = log.has_sightings or settings.map or log.map_path
+    landmarks = read_map(map_of(log, arguments.log, settings)) if needs_map else LandmarkMap({})
     output.parent.mkdir(parents=True, exist_ok=True)
     with progress_bar('tuning') as show_progress:
         tuning = tune(log, landmarks, settings, on_progress=show_progress)

@@ -13,6 +13,7 @@ from aladin_mhe.settings import Settings
 ODOMETRY_VALUES = len(OdometryCalibration._fields)
 
 _IMPLAUSIBLE = 7.0  # priors
+_LEAST_OPEN = 0.03  # a narrower prior is there to ignore chance, not to bound the value
 
 
 class CalibrationValue(NamedTuple):
@@ -22,6 +23,8 @@ class CalibrationValue(NamedTuple):
     estimated: bool
     drift: float
     """How far it can wander in `calibration_time`."""
+    is_open: bool = False
+    """Whether it is estimated, and the user has left its prior to the learning."""
 
 
 def learns(settings: Settings) -> bool:
@@ -41,6 +44,8 @@ def calibration_values(settings: Settings, sensors: Sequence[Sensor]) -> list[Ca
                 given.add(prefix + name)
         if 'odometry_delay' in given:  # a log shows only the sum of the two
             given.add(f'{prefix}delay')
+        if f'{prefix}y' in given:
+            given.add(f'{prefix}y_error')
 
     values = []
     for prefix, name in names:
@@ -53,13 +58,15 @@ def calibration_values(settings: Settings, sensors: Sequence[Sensor]) -> list[Ca
             values.append(CalibrationValue(key, flat.get(key, 0.0), 1.0, False, 0.0))
             continue
         estimated, width = flat[switch], flat[prior]
-        if learns(settings) and given.isdisjoint(keys):
+        if is_open := learns(settings) and given.isdisjoint(keys):
             estimated = known[switch].while_learning or estimated
             width = known[prior].while_learning or width
         estimated = estimated and FORMULATIONS[settings.model].adapts
         # What is off by default is a property of the design, and does not wander.
-        drift = flat[prior] if flat[switch] else 0.1 * flat[prior]
-        values.append(CalibrationValue(key, flat[key], width, estimated, drift))
+        drift = flat[prior] if flat[switch] else 0.1 * min(flat[prior], 5 * width)
+        values.append(
+            CalibrationValue(key, flat[key], width, estimated, drift, is_open and estimated)
+        )
     return values
 
 
@@ -67,8 +74,9 @@ def check_calibration(
     values: Sequence[CalibrationValue], estimated: Mapping[str, float], counters: Counters
 ) -> None:
     """Calibration can make up for a wrong set-up, such as a map in the wrong unit."""
-    for name, start, prior, *_ in values:
-        if abs((value := estimated.get(name, start)) - start) > _IMPLAUSIBLE * prior:
+    for name, start, prior, _, _, is_open in values:
+        limit = _IMPLAUSIBLE * (max(prior, _LEAST_OPEN) if is_open else prior)
+        if abs((value := estimated.get(name, start)) - start) > limit:
             detail = f'{name} has gone from {start:g} to {value:.3g}: check mounting and units'
             counters.raise_alarm('implausible_calibration', detail)
             return

@@ -1,62 +1,177 @@
 """The delays between odometry and each sensor: how long they are, and whose.
 
 A log shows only their sum. A short one, of a sensor that gives bearings, is most likely a scan or
-an image that is stamped at its end. The rest is put down to the odometry, so that estimates are on
+an image that is stamped at its end. Any other is put down to the odometry, so that estimates are on
 the sensor's clock, and the covariance allows for that being wrong.
 """
 
+import itertools
 import math
+from collections import Counter, deque
 
 import numpy as np
 
 from aladin_mhe.counters import Counters
+from aladin_mhe.estimation.belief import Array, Belief
+from aladin_mhe.estimation.delay_search import DelaySearch
 from aladin_mhe.estimation.monitors.clock_offset import ClockOffsetMonitor
+from aladin_mhe.estimation.native import kernel
+from aladin_mhe.estimation.odometry.excitation import LAG
+from aladin_mhe.estimation.odometry.source import State
 from aladin_mhe.estimation.readings import Frame
 from aladin_mhe.estimation.window import Window
+from aladin_mhe.geometry import Twist
 
-_LONGEST_SCAN = 0.08  # s
+LONGEST_SCAN = 0.09  # s
+
+_LEAST_DEVIATION = 0.012  # s
+_FAR = 0.75  # s, which only the search or strong evidence leads to
+_FOUND = 0.1  # s, the deviation of a delay that the search has found
+_FADING = 1.5  # evidence of a delay counts by the time since the start, to this power
+_LONGEST_LEAD = 0.3  # s, by which a pose is carried on at its velocity
+
+
+def evident_share(delay: float, deviation: float) -> float:
+    """From 0 for a delay that may be chance, to 1 for one that is not."""
+    sigmas = abs(delay) / math.hypot(deviation, _LEAST_DEVIATION)
+    return min(max(sigmas - 2.5, 0.0), 1.0)
 
 
 class Delays:
-    def __init__(self, counters: Counters) -> None:
+    def __init__(self, given: float, counters: Counters) -> None:
+        """`given` is the setting `odometry_delay`."""
         self.of_odometry = 0.0
         """What has been learnt, and is put down to the odometry."""
-        self.doubt = 0.0
+        self.time_deviation = 0.0
         """The standard deviation of the time that an estimate describes."""
         self.monitors: list[ClockOffsetMonitor] = []
         self.places: list[int] = []
         """Where each sensor's delay stands in the calibration."""
         self.last_frames: dict[int, Frame] = {}
-        self._counters = counters
+        self._given, self._counters = given, counters
+        self._entries: dict[int, int] = {}  # in a belief, by sensor, of the estimated delays
+        self._entry = 0  # of the delay whose sensor sets the clock; or 0
+        self._evident: dict[int, float] = {}
+        self._of_sensor = 0.0
+        self._reviews: Counter[int] = Counter()
+        self.search = DelaySearch()
+
+    @property
+    def are_estimated(self) -> bool:
+        return bool(self._entries)
 
     def follow(self, window: Window) -> None:
         """Take up the sensors of a new window."""
-        names = [value.name for value in window.values]
-        self.places = [names.index(f'{sensor.name}.delay') for sensor in window.sensors]
+        keys, names = [f'{s.name}.delay' for s in window.sensors], [v.name for v in window.values]
+        self.places = [names.index(key) for key in keys]
+        self._entries = {
+            k: 3 + window.names.index(key) for k, key in enumerate(keys) if key in window.names
+        }
+        self._gradual: deque[complex] = deque(maxlen=window.horizon)
         joined = window.sensors[len(self.monitors) :]
         self.monitors += [ClockOffsetMonitor(sensor.name, self._counters) for sensor in joined]
 
+    def placing(self, sensor: int, window: Window) -> float:
+        """The delay by which to tie a frame to a state. The residual allows for the rest."""
+        place = self.places[sensor]
+        start = window.values[place].value
+        return float(start + self._evident.get(sensor, 0.0) * (window.calibration[place] - start))
+
     def review(self, window: Window) -> None:
-        known, best = window.calibration_in(window.newest), math.inf
-        self.of_odometry = self.doubt = 0.0
+        best, doubt = math.inf, 0.0
         for index, frame in self.last_frames.items():
-            name, start, *_ = window.values[self.places[index]]
-            if name not in known:
+            if not (entry := self._entries.get(index)):
                 continue
-            delay, deviation = known[name][0] - start, known[name][1]
-            self.monitors[index].note_delay(delay, deviation)
+            start = window.values[self.places[index]].value
+            delay = window.newest.c.mean[entry] - start
+            deviation = math.sqrt(window.newest.covariance[entry, entry])
+            is_known = self.search.confirms or abs(delay) > _FAR
+            self.monitors[index].note_delay(delay, deviation if is_known else math.inf)
+            self._evident[index] = min(max(abs(delay) / deviation - 1.5, 0.0), 1.0)
+            self._fade(window, entry)
             if deviation < best:
-                best, scan = deviation, _LONGEST_SCAN * _has_bearing(frame, window)
-                self.of_odometry = max(delay - scan, 0.0)
-                self.doubt = max(abs(delay) - _LONGEST_SCAN, 0.0) / 2
+                best, evident = deviation, delay * evident_share(delay, deviation)
+                # Fading out, so that estimates do not jump as the delay crosses the limit.
+                scan = max(min(evident, 3 * LONGEST_SCAN - 2 * evident), 0.0)
+                scan *= 'bearing' in frame.measured(window.sensors[index].channels)
+                self._entry, self._of_sensor = entry, start + scan
+                self.of_odometry = max(evident - scan, 0.0)
+                doubt = max(abs(evident) - LONGEST_SCAN, 0.0) / 2
+        self.time_deviation = max(doubt, *(abs(monitor.offset) for monitor in self.monitors))
 
-    @property
-    def time_deviation(self) -> float:
-        return max(self.doubt, *(abs(monitor.offset) for monitor in self.monitors))
+    def centre_velocities(self, window: Window, state: State, gradual: tuple[float, float]) -> None:
+        """Before the window advances to `state`, correct the readings that will leave it.
 
+        A reading's velocity is smoothed over the odometry before it, whose noise is also in the
+        pose's error. That feigns a delay. Smoothed over both sides, it does not.
+        """
+        earlier = self._gradual
+        if len(earlier) == window.horizon > 2 * LAG:
+            change = sum(itertools.islice(earlier, 2 * LAG + 1)) / (2 * LAG + 1) - earlier[0]
+            kernel().window_correct_velocity(window.c, change.real, change.imag * (not state.gyro))
+        earlier.append(complex(*gradual))
 
-def _has_bearing(frame: Frame, window: Window) -> bool:
-    channels = window.sensors[frame.sensor].channels
-    if 'bearing' not in channels:
-        return False
-    return math.isfinite(np.frombuffer(frame.readings)[1 + channels.index('bearing')])
+    def _fade(self, window: Window, entry: int) -> None:
+        """The velocity's noise passes for evidence too, so early errors would die out slowly."""
+        self._reviews[entry] += 1
+        variance = window.arrival.covariance[entry, entry]
+        if variance < _FOUND**2:
+            window.arrival.covariance[entry, entry] *= 1 + _FADING / (self._reviews[entry] + 5)
+
+    def note_smoothed(self, state: State, window: Window) -> None:
+        """Call with the state of the window's first pose."""
+        if self._entry and state.odometry_time >= self.search.next_sample:
+            delay = window.newest.c.mean[self._entry]
+            self.search.add(state.odometry_time, delay, *window.c.poses[0:3], *state.track)
+
+    def leap(self, window: Window, twist: Twist) -> bool:
+        """Move to a far-off delay, if one fits clearly better. The window must then restart."""
+        belief, entry = window.newest, self._entry
+        if not entry or (found := self.search.better_than(belief.mean[entry])) is None:
+            return False
+        (v, _, omega), yaw, change = twist, belief.mean[2], found - belief.mean[entry]
+        belief.mean[:3] += change * np.array([v * math.cos(yaw), v * math.sin(yaw), omega])
+        belief.covariance[:3, :3] += change**2 * np.diag([v * v + 0.1, v * v + 0.1, 0.1])
+        # The other values have been making up for it.
+        window.reset_calibration({window.names[entry - 3]: (found, _FOUND)})
+        self.search = DelaySearch()
+        return True
+
+    def tie(self, belief: Belief, twist: Twist) -> None:
+        """A new pose is on the sensor's clock, so on the odometry's it depends on the delay."""
+        if entry := self._entry or next(iter(self._entries.values()), 0):
+            yaw, (v, _, omega) = belief.mean[2], twist
+            slopes = np.eye(len(belief.mean))
+            slopes[:3, entry] = v * math.cos(yaw), v * math.sin(yaw), omega
+            belief.covariance[:] = slopes @ belief.covariance @ slopes.T
+
+    def carried(self, pose: list[float], state: State, belief: Belief) -> list[float]:
+        """A state's pose at the time that it is stamped with, by the delay that `belief` holds.
+
+        While the delay is uncertain, readings fix the pose best on their own clock.
+        """
+        if not self._entry:
+            return pose
+        lead = state.time - state.odometry_time - self._given
+        lead += self._of_sensor - belief.c.mean[self._entry]
+        lead = min(max(lead, -_LONGEST_LEAD), _LONGEST_LEAD)
+        (x, y, yaw), (v, _, omega) = pose, state.twist
+        return [x + lead * v * math.cos(yaw), y + lead * v * math.sin(yaw), yaw + lead * omega]
+
+    def on_clock(self, belief: Belief, state: State) -> tuple[list[float], Array]:
+        """A belief's pose, `carried`, and its covariance."""
+        pose, entry = belief.c.mean[0:3], self._entry
+        if not (entry or self.time_deviation):
+            return pose, belief.covariance[:3, :3]
+        v, _, omega = state.twist
+        vx, vy = v * math.cos(pose[2]), v * math.sin(pose[2])
+        a = b = c = 0.0
+        half = self.time_deviation**2 / 2
+        if entry:
+            row = belief.c.covariance + entry * belief.c.size
+            (a, b, c), half = row[0:3], half + row[entry] / 2
+        # The covariance of pose - velocity * delay is P + u velocity^T + velocity u^T.
+        a, b, c = half * vx - a, half * vy - b, half * omega - c
+        xy, xw, yw = a * vy + b * vx, a * omega + c * vx, b * omega + c * vy
+        change = (2 * a * vx, xy, xw), (xy, 2 * b * vy, yw), (xw, yw, 2 * c * omega)
+        return self.carried(pose, state, belief), belief.covariance[:3, :3] + change

@@ -219,15 +219,14 @@ class Estimator:
             return None
         if (predicted := self._tracker.predict(time)) is None:
             return None
-        belief, robot_in_odom = predicted
-        x, y, yaw = belief.pose
+        (x, y, yaw), covariance, robot_in_odom = predicted
         return dataclasses.replace(
             latest,
             time=time,
             x=x,
             y=y,
             yaw=wrap(yaw),
-            covariance=self._tracker.covariance(belief, latest.v, latest.omega),
+            covariance=covariance,
             robot_in_odom=robot_in_odom,
             residuals=[],
             innovations=[],

@@ -37,6 +37,8 @@ class Located(NamedTuple):
     agreement: float
     """The share of the readings that the pose explains."""
     innovations: list[Innovations]
+    joint: Belief | None = None
+    """The pose together with the calibration that was fitted to the same readings."""
 
 
 class _Held(NamedTuple):
@@ -181,7 +183,7 @@ class GlobalLocaliser:
             newest = held[-_NEWEST_FITTED:]
             held = [held[k] for k in older[: _MOST_FITTED - _NEWEST_FITTED]] + newest
         fit = self._registration(held)
-        unknowns, costs, agreements, covariances = fit.search(self._random)
+        unknowns, costs, agreements, covariances, informations = fit.search(self._random)
         poses = unknowns[:, :3]
         best = int(np.argmin(costs))
         if not agreements[best] >= _LEAST_AGREEMENT:
@@ -204,7 +206,9 @@ class GlobalLocaliser:
         x, y, yaw = poses[best].tolist()
         # Wider than the fit says, since errors of odometry and calibration are shared.
         innovations = self._innovations(unknowns[best])
-        return Located((x, y, wrap(yaw)), 4 * covariance, float(agreements[best]), innovations)
+        joint = fit.belief(unknowns[best], informations[best], 1 / 4)
+        agreement = float(agreements[best])
+        return Located((x, y, wrap(yaw)), 4 * covariance, agreement, innovations, joint)
 
     def _innovations(self, unknowns: Array) -> list[Innovations]:
         errors, _, sigmas, _ = (a[0] for a in self._registration(list(self._held)).at(unknowns))

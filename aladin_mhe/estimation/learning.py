@@ -3,61 +3,47 @@
 Kalman filters follow the window some way behind its newest state, where readings have their final
 place and a kidnapping or a slip has already been noticed. Their innovations give the gradient of
 the likelihood and Fisher's information (kernel/bank.c), and each second a step of Fisher scoring
-moves the values. They are kept as logarithms, or for a share as log-odds, under a normal prior.
+moves the values.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
 from aladin_mhe.aladin.binding import Struct
-from aladin_mhe.estimation.belief import Array, Belief
+from aladin_mhe.estimation.belief import Belief
 from aladin_mhe.estimation.native import c, kernel
 from aladin_mhe.estimation.noise import NoiseValue
+from aladin_mhe.estimation.noise_posterior import NoisePosterior
 from aladin_mhe.estimation.odometry.motion import SCALABLE_FORWARD, SCALABLE_TURN
+from aladin_mhe.estimation.scatter import Scatter
+from aladin_mhe.estimation.timeline import PlacedFrame
 from aladin_mhe.estimation.window import Window
+from aladin_mhe.settings import Settings
 
 _LAG = 2.0  # s behind the newest state
-_INTERVAL = 1.0  # s between steps
+_INTERVAL = 1.0  # s between steps of scoring
 _PARKED = 10.0  # s; standing for longer shows the same view again, and teaches nothing true
-_MEMORY = 1200.0  # s
+_VARIED = 3.0  # m and rad of travel, after which the readings have shown more than their jitter
+_BURST = 60.0  # s of the budget, which the filters spend at one go
 _SLOTS = 12
-_DIFFERENCE = 0.02
-_LONGEST_STEP = 0.3
-_STALE = (
-    1.0  # evidence fades by e for each such distance that a value moves from where it was taken
-)
-_CAUTION = 0.7  # deviations by which the estimator takes the noise to be larger
-
-# Centre, width and bounds of the priors; a level is centred on its default.
-_LEVEL_WIDTH, _LEVEL_SPAN = 1.0, 6.0
-_SHARE = 0.0, 1.5, (-7.0, 5.0)
-_TIME = math.log(2.0), 1.0, (math.log(0.05), math.log(60.0))
+_DIFFERENCE = 0.02  # between the filters, in the logarithm of a value
 
 
 class NoiseLearner:
-    def __init__(self, window: Window, values: Sequence[NoiseValue], period: float) -> None:
-        self._window, self._period = window, period
-        self._open = np.array([k for k, value in enumerate(values) if value.is_open], dtype=int)
-        self.names = [values[k].name for k in self._open]
-        self._fixed = np.array([value.value for value in values])
-        self._is_share = np.array([name.endswith('_share') for name in self.names], dtype=bool)
-        is_level = ['_noise' in name.rpartition('.')[2] for name in self.names]
-        self._caution = _CAUTION * np.array(is_level)
-        priors = [_prior(values[k]) for k in self._open]
-        self._centre, self._width = (np.array([prior[i] for prior in priors]) for i in range(2))
-        self._lowest, self._highest = np.reshape([prior[2] for prior in priors], (-1, 2)).T
-        self._point, self._deviation = self._centre.copy(), self._width.copy()
+    def __init__(self, window: Window, values: Sequence[NoiseValue], settings: Settings) -> None:
+        self._window, self._period = window, settings.period
+        self._open = np.flatnonzero([value.is_open for value in values])
+        self._posterior = NoisePosterior([value for value in values if value.is_open])
+        self.names = self._posterior.names
         count = len(self.names)
-        self._gradient, self._information = np.zeros(count), np.zeros((count, count))
-        """Of minus the log-likelihood of all so far, at `_point`."""
         self._beliefs = [Belief(len(window.newest.mean) + _SLOTS) for _ in range(count + 1)]
         self._bank = Struct(
             'FilterBank',
             filters=count + 1,
             beliefs=self._beliefs,
-            noises=np.zeros((count + 1, len(values))),
+            noises=np.tile([value.value for value in values], (count + 1, 1)),
             noise_size=len(values),
             slots=_SLOTS,
             slot_channel=np.zeros(_SLOTS),
@@ -66,98 +52,98 @@ class NoiseLearner:
             gradient=np.zeros(count),
             information=np.zeros((count, count)),
         )
-        self._lag = min(round(_LAG / period), window.horizon - 1)
-        self._interval = max(round(_INTERVAL / period), 1)
+        self._differences = _DIFFERENCE * np.eye(count + 1, count, -1)
+        self._scatters = [Scatter(sensor, settings) for sensor in window.sensors]
+        self._stage = max(window.horizon - 1 - round(_LAG / self._period), 0)
+        self._interval = max(round(_INTERVAL / self._period), 1)
+        self._income = settings.learning_budget * self._period
+        self._credit = self._burst = settings.learning_budget * _BURST
         self._steps = self._standing = 0
+        self._travelled = 0.0
+        self._is_running = False
         self._filter_stage = kernel().bank_filter_stage
-        self._apply()
-        self.restart()
+        self._update_filters()
 
     def restart(self) -> None:
-        """Start the filters where the window starts anew."""
-        for belief in self._beliefs:
-            belief.take(self._window.arrival)
-        self._bank.held['slot_channel'][:] = -1
-        self._bank.held['slot_time'][:] = -math.inf
-        self._discard()
+        """The window has started anew, so the filters must too."""
+        self._is_running = False
+
+    def assume_lasting_errors(self) -> None:
+        """Be cautious from now on, rather than from the first evidence.
+
+        A pose that was fitted to readings has no need of their full weight to settle quickly.
+        """
+        self._update_window()
 
     def step(self, is_trusted: bool) -> None:
-        """Call after each solve. What is not trusted is filtered, but not learnt from."""
-        window = self._window
-        stage = window.horizon - 1 - self._lag
-        self._filter_stage(self._bank.c, window.c, stage)
-        row = window.c.stages + c.STAGE_WIDTH * stage
-        self._standing = 0 if row[SCALABLE_FORWARD] or row[SCALABLE_TURN] else self._standing + 1
-        self._steps += 1
+        """Call after each solve. What is not trusted is not learnt from."""
+        if self._credit < self._burst:
+            self._credit += self._income
+            if not self._is_running and self._credit < self._burst / 2:
+                return
+        row = self._window.c.stages + c.STAGE_WIDTH * self._stage
+        if not row[c.STAGE_SECONDS]:  # the padding of a new window
+            return
+        way = abs(row[SCALABLE_FORWARD]) + abs(row[SCALABLE_TURN])
+        self._standing = 0 if way else self._standing + 1
+        self._travelled += way
         if not is_trusted or self._standing * self._period > _PARKED:
-            self._discard()
-        elif self._steps % self._interval == 0 and self._bank.held['information'].any():
+            self._is_running = False
+            return
+        if not self._is_running:
+            self._start_filters()
+        self._credit -= self._filter_stage(self._bank.c, self._window.c, self._stage)
+        self._steps += 1
+        if self._steps % self._interval == 0:
             self._score()
+            self._is_running = self._is_running and self._credit > 0
+
+    def widen_for(self, placed: Iterable[PlacedFrame]) -> bool:
+        """Raise levels that are so far too low that no pose fits. Returns whether it did."""
+        factors: dict[str, float] = {}
+        for frame, _, _ in placed:
+            factors |= self._scatters[frame.sensor].excess(frame)
+        if is_wider := self._posterior.recentre(factors):
+            self._update_filters()
+            self._update_window()
+        return is_wider
 
     def values(self) -> dict[str, tuple[float, float]]:
         """What the run has shown, by its setting's name, with the deviation of its logarithm."""
-        rows = zip(
-            self.names, self._natural(self._point), self._deviation, self._width, strict=True
-        )
-        return {name: (float(v), float(d)) for name, v, d, width in rows if d < 0.999 * width}
+        return self._posterior.values()
 
     def resume(self, values: Mapping[str, tuple[float, float]]) -> None:
         """Go on from what `values` gave."""
-        for k, name in enumerate(self.names):
-            if name in values:
-                value, deviation = values[name]
-                value = value / (1 - value + 1e-9) if self._is_share[k] else value
-                self._point[k] = np.clip(
-                    math.log(value + 1e-300), self._lowest[k], self._highest[k]
-                )
-                self._deviation[k] = min(deviation, self._width[k])
-                self._information[k], self._information[:, k] = 0.0, 0.0
-                self._information[k, k] = self._deviation[k] ** -2 - self._width[k] ** -2
-                self._gradient[k] = (self._centre[k] - self._point[k]) / self._width[k] ** 2
-        self._apply()
+        if values:
+            self._posterior.resume(values)
+            self._travelled = _VARIED
+            self._update_filters()
+            self._update_window()
+
+    def _start_filters(self) -> None:
+        """From the window's own estimate, taken as rough since it has seen what they will see."""
+        window, held = self._window, self._bank.held
+        first = self._beliefs[0]
+        first.take(window.newest)
+        first.set_pose(window.poses[self._stage], 4 * window.newest.covariance[:3, :3])
+        for belief in self._beliefs[1:]:
+            belief.mean[:], belief.covariance[:] = first.mean, first.covariance
+        held['slot_channel'][:], held['slot_time'][:] = -1, -math.inf
+        held['gradient'][:] = held['information'][:] = 0.0
+        self._is_running = True
 
     def _score(self) -> None:
-        """One step of Fisher scoring, on a quadratic model of the likelihood of all so far."""
-        held = self._bank.held
-        gradient = self._gradient + held['gradient'] / _DIFFERENCE
-        information = self._information + held['information'] / _DIFFERENCE**2
-        self._discard()
-        if not math.isfinite(gradient.sum() + information.sum()):
-            self.restart()
-            return
-        covariance = np.linalg.inv(information + np.diag(self._width**-2))
-        step = covariance @ ((self._centre - self._point) / self._width**2 - gradient)
-        step *= _LONGEST_STEP / max(np.abs(step).max(), _LONGEST_STEP)
-        step = np.clip(self._point + step, self._lowest, self._highest) - self._point
-        self._point += step
-        self._deviation = np.sqrt(covariance.diagonal())
-        kept = np.exp(-0.5 * (np.abs(step) / _STALE + self._interval * self._period / _MEMORY))
-        self._gradient = kept**2 * (gradient + information @ step)
-        self._information = information * np.outer(kept, kept)
-        self._apply()
+        gradient, information = self._bank.held['gradient'], self._bank.held['information']
+        if not math.isfinite(total := information.trace() + gradient.sum()):
+            self._is_running = False
+        elif total:
+            self._posterior.absorb(gradient / _DIFFERENCE, information / _DIFFERENCE**2, _INTERVAL)
+            gradient[:] = information[:] = 0.0
+            self._update_filters()
+            self._update_window()
 
-    def _apply(self) -> None:
-        noises = self._bank.held['noises']
-        noises[:] = self._fixed
-        differences = _DIFFERENCE * np.eye(len(noises), len(self.names), -1)
-        noises[:, self._open] = self._natural(self._point + differences)
-        self._window.noise[self._open] = self._natural(
-            self._point + self._caution * self._deviation
-        )
+    def _update_filters(self) -> None:
+        self._bank.held['noises'][:, self._open] = self._posterior.around(self._differences)
 
-    def _natural(self, point: Array) -> Array:
-        values = np.exp(point)
-        return np.where(self._is_share, values / (1 + values), values)
-
-    def _discard(self) -> None:
-        self._bank.held['gradient'][:] = 0.0
-        self._bank.held['information'][:] = 0.0
-
-
-def _prior(value: NoiseValue) -> tuple[float, float, tuple[float, float]]:
-    if value.name.endswith('_lasting_share'):
-        return _SHARE
-    if value.name.endswith('_correlation_time'):
-        return _TIME
-    centre = math.log(value.value)
-    return centre, _LEVEL_WIDTH, (centre - _LEVEL_SPAN, centre + _LEVEL_SPAN)
+    def _update_window(self) -> None:
+        self._window.noise[self._open] = self._posterior.cautious(self._travelled / _VARIED)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from aladin_mhe.estimation.calibration import learns
 from aladin_mhe.estimation.sensors import Sensor
 from aladin_mhe.settings import Settings
 
@@ -14,7 +15,9 @@ ODOMETRY_NOISES = (
     'steering_noise',
     'turn_noise',
 )
-CHANNEL_NOISES = ('noise', 'noise_per_metre', 'lasting_share', 'correlation_time')
+CHANNEL_NOISES = ('noise', 'noise_per_metre', 'noise_across', 'lasting_share', 'correlation_time')
+
+_TIMES = ('_correlation_time', 'weighting_time')
 
 
 class NoiseValue(NamedTuple):
@@ -22,15 +25,31 @@ class NoiseValue(NamedTuple):
     value: float
     is_open: bool
     """Whether the user has left it to be learnt."""
+    usual: float | None = None
+    """Where learning starts, if not at `value`."""
+
+
+def is_noise(key: str) -> bool:
+    """Whether a setting is one of the noise model's."""
+    return key in ODOMETRY_NOISES or ('.' in key and key.endswith(CHANNEL_NOISES))
 
 
 def noise_values(settings: Settings, sensors: Sequence[Sensor]) -> list[NoiseValue]:
-    flat = settings.flat()
+    flat, known = settings.flat(), settings.declarations()
     values = [NoiseValue(name, flat[name], name not in settings.given) for name in ODOMETRY_NOISES]
     for sensor in sensors:
         for channel in sensor.channels:
             keys = [f'{sensor.name}.{channel}_{suffix}' for suffix in CHANNEL_NOISES]
             # These describe one error together: a level that was tuned allows for the rest.
             is_open = settings.given.isdisjoint(keys)
-            values += [NoiseValue(key, flat.get(key, 0.0), is_open and key in flat) for key in keys]
+            for key in keys:
+                usual = known[key].while_learning if key in known else None
+                values.append(NoiseValue(key, flat.get(key, 0.0), is_open and key in flat, usual))
     return values
+
+
+def weighting_time(settings: Settings) -> float:
+    """A correlation time that the user gives counts in full, unless they give this too."""
+    if learns(settings) and not any(key.endswith(_TIMES) for key in settings.given):
+        return float(settings.declarations()['weighting_time'].while_learning)
+    return settings.weighting_time

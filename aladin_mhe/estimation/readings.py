@@ -33,6 +33,11 @@ class Frame(NamedTuple):
     is_anonymous: bool
     """Whether any of its readings names no one landmark."""
 
+    def measured(self, channels: Sequence[str]) -> list[str]:
+        """Those of its sensor's channels that its first reading has."""
+        values = struct.unpack_from(f'{len(channels)}d', self.readings, 8)
+        return [name for name, value in zip(channels, values, strict=True) if value == value]
+
 
 def class_kinds(landmarks: LandmarkMap) -> dict[str, int]:
     """The number that stands for each class in place of a landmark's. Empty text is any."""

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aladin_mhe.aladin.binding import doubles, ffi
-from aladin_mhe.estimation.belief import Array
+from aladin_mhe.estimation.belief import Array, Belief
 from aladin_mhe.estimation.calibration import ODOMETRY_VALUES
 from aladin_mhe.estimation.native import c, kernel
 from aladin_mhe.estimation.window import Window
@@ -34,6 +34,7 @@ class Candidates(NamedTuple):
     """The share of the readings that each pose explains."""
     covariances: Array
     """Of the pose alone."""
+    informations: Array
 
 
 class Registration:
@@ -139,7 +140,23 @@ class Registration:
             costs,
             inliers.mean(axis=1),
             np.asarray(np.linalg.inv(information), float)[:, :3, :3],
+            information,
         )
+
+    def belief(self, unknowns: Array, information: Array, weight: float) -> Belief:
+        """The window's newest belief, with one candidate's pose and calibration.
+
+        The readings count by `weight`. Without their ties to the calibration, the pose would keep
+        the error of a scale or an offset that was still to be learnt.
+        """
+        covariance = np.linalg.inv(weight * information + (1 - weight) * self._prior)
+        unknowns = (unknowns - (1 - weight) * covariance @ self._prior @ unknowns) * self._units
+        own = np.r_[:3, self._first : self._window.dimension]
+        belief = self._window.newest.copy()
+        belief.mean[:3] = belief.covariance[own] = belief.covariance[:, own] = 0.0
+        belief.mean[own] += unknowns
+        belief.covariance[np.ix_(own, own)] = covariance * np.outer(self._units, self._units)
+        return belief
 
     def _normal_equations(
         self, errors: Array, slopes: Array, weights: Array

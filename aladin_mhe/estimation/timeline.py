@@ -4,6 +4,7 @@ import math
 from collections import deque
 from typing import NamedTuple
 
+from aladin_mhe.estimation.delays import Delays
 from aladin_mhe.estimation.odometry.source import State, shifted
 from aladin_mhe.estimation.odometry.track import SLACK, Track
 from aladin_mhe.estimation.readings import Frame
@@ -25,9 +26,9 @@ class PlacedFrame(NamedTuple):
 class Timeline:
     """Covers the states since the window last started; those before are padding."""
 
-    def __init__(self, horizon: int, period: float) -> None:
+    def __init__(self, horizon: int, period: float, delays: Delays) -> None:
         self.states: deque[State] = deque(maxlen=horizon + 1)
-        self._horizon, self._period = horizon, period
+        self._horizon, self._period, self._delays = horizon, period, delays
         self._unsent: deque[SmoothedPose] = deque()  # from windows that were emptied
         self._sent = -math.inf
 
@@ -41,7 +42,7 @@ class Timeline:
         if self._unsent:
             pose = self._unsent.popleft()
         elif len(self.states) > self._horizon:
-            x, y, yaw = window.c.poses[0:3]
+            x, y, yaw = self._delays.carried(window.c.poses[0:3], self.states[0], window.newest)
             pose = SmoothedPose(self.states[0].time, x, y, wrap(yaw))
         else:
             return None
@@ -51,6 +52,8 @@ class Timeline:
     def smoothed(self, window: Window) -> list[SmoothedPose]:
         """Every state that has not left yet, oldest first."""
         poses = window.poses[len(window.poses) - len(self.states) :].tolist()
+        pairs = zip(poses, self.states, strict=True)
+        poses = [self._delays.carried(pose, state, window.newest) for pose, state in pairs]
         return list(self._unsent) + [
             SmoothedPose(state.time, x, y, wrap(yaw))
             for state, (x, y, yaw) in zip(self.states, poses, strict=True)

@@ -3,12 +3,11 @@
 import math
 from time import perf_counter
 
-import numpy as np
-
 from aladin_mhe.counters import Counters
 from aladin_mhe.estimation.admission import Admission
 from aladin_mhe.estimation.belief import Array, Belief
 from aladin_mhe.estimation.calibration import check_calibration, learns
+from aladin_mhe.estimation.delay_search import DelaySearch
 from aladin_mhe.estimation.delays import Delays
 from aladin_mhe.estimation.global_localisation import Located
 from aladin_mhe.estimation.learning import NoiseLearner
@@ -18,7 +17,7 @@ from aladin_mhe.estimation.noise import noise_values
 from aladin_mhe.estimation.odometry import motion
 from aladin_mhe.estimation.odometry.motion import Stage
 from aladin_mhe.estimation.odometry.source import StageSource, State, by_gyro
-from aladin_mhe.estimation.readings import ReadingQueue
+from aladin_mhe.estimation.readings import Frame, ReadingQueue
 from aladin_mhe.estimation.records import Estimate, Innovations, Timing
 from aladin_mhe.estimation.recovery import Recovery
 from aladin_mhe.estimation.remote import RemoteParts, Transport
@@ -49,8 +48,8 @@ class Tracker:
         self.settings, self._landmarks, self._counters = settings, landmarks, counters
         self.readings = ReadingQueue(landmarks, counters)
         self.source = StageSource(settings, counters)
-        self.timeline = Timeline(settings.horizon, settings.period)
-        self.delays = Delays(counters)
+        self.delays = Delays(settings.odometry_delay, counters)
+        self.timeline = Timeline(settings.horizon, settings.period, self.delays)
         self.status = 'waiting'
         self.given: tuple[Pose, Array] | None = None
         """A pose and its covariance, to be taken up by the next step."""
@@ -78,6 +77,8 @@ class Tracker:
         elif self.status != 'waiting':
             self._advance(before, state, stage)
         placed = self._place(state)
+        if self.recovery.localiser and self.learner and self.learner.widen_for(placed):
+            self.recovery.forget()
         if self.status != 'waiting':
             innovations = self._admit(state, placed)
         elif found := self.recovery.find(placed, time):
@@ -85,19 +86,22 @@ class Tracker:
             innovations = found.innovations
         else:
             return None
-        self._solve()
+        self._solve(stage)
         if self._mirrored and self._mirrored.is_ruled_out(innovations, window.newest.pose):
             self._mirrored = None
+        if len(self.timeline.states) > window.horizon:
+            self.delays.note_smoothed(self.timeline.states[0], window)
         if time >= self._next_review:
             self._review(time)
         return self._estimate(started, state, stage, innovations)
 
-    def predict(self, time: float) -> tuple[Belief, Pose] | None:
-        """The newest belief carried to `time`, and the pose in the odom frame then."""
+    def predict(self, time: float) -> tuple[list[float], Array, Pose] | None:
+        """The `output` carried to `time`, and the pose in the odom frame then."""
         if not self.source.last:
             return None
         stage, robot_in_odom = self.source.between(self.source.last, time)
-        return self.window.predict(self.window.newest.copy(), stage), robot_in_odom
+        belief = self.window.predict(self.window.newest.copy(), stage)
+        return *self.output(belief, self.source.last), robot_in_odom
 
     def sensor_index(self, name: str) -> int:
         """A built-in sensor joins the window when it is first asked for."""
@@ -139,6 +143,7 @@ class Tracker:
         """The next step's odometry has nothing to do with the last one's."""
         self.source = StageSource(self.settings, self._counters)
         self._connect_gyro()
+        self.delays.search = DelaySearch()
         self.readings.clear()
         self.timeline.close(self.window, math.inf)
         self._next_review = -math.inf
@@ -150,6 +155,7 @@ class Tracker:
         """Follow a step of the clock, across which the odometry goes on."""
         self.source.shift(seconds)
         self.timeline.shift(seconds)
+        self.delays.search = DelaySearch()
         self.readings.clear()
         self.window.forget_readings()
         self._admission.consistency.shift(seconds)
@@ -187,21 +193,28 @@ class Tracker:
     def _new_learner(self) -> NoiseLearner | None:
         values = noise_values(self.settings, self.window.sensors)
         if learns(self.settings) and any(value.is_open for value in values):
-            return NoiseLearner(self.window, values, self.settings.period)
+            return NoiseLearner(self.window, values, self.settings)
         return None
 
     def _start_at(self, found: Located, placed: list[PlacedFrame]) -> None:
+        joint = found.joint if self.status == 'waiting' else None
         sensor = compose(found.pose, self.timeline.in_newest(placed[-1])) if placed else found.pose
-        self._start(found.pose, found.covariance)
+        self._start(found.pose, found.covariance, joint)
         self._mirrored = MirroredPose.after(found.innovations, self._landmarks, sensor)
 
-    def _start(self, pose: Pose, covariance: Array) -> None:
+    def _start(self, pose: Pose, covariance: Array, joint: Belief | None = None) -> None:
         self._mirrored = None
         self.status, self.given, self._before_gap = 'tracking', None, None
         self.recovery.forget()
         self.recovery.is_lost = False
         self._admission.forget()
         self.window.newest.set_pose(pose, covariance)
+        if joint:
+            self.window.newest.take(joint)
+            if self.learner:
+                self.learner.assume_lasting_errors()
+        elif self.source.last:
+            self.delays.tie(self.window.newest, self.source.last.twist)
         self.window.forget_readings()
         self.restart()
 
@@ -211,10 +224,21 @@ class Tracker:
             return
         if state.is_missing and state.sample.odom_in_track and before and not self._before_gap:
             self._before_gap = self.window.newest.copy(), before
+        if self.delays.are_estimated:
+            if before and before.time == self.source.track.start:
+                self._start_moving(before, state)
+            self.delays.centre_velocities(self.window, state, self.source.builder.gradual)
         self.window.advance(stage)
         if self._admission.associator:
             self._admission.associator.advance(stage)
         self.timeline.states.append(state)
+
+    def _start_moving(self, first: State, second: State) -> None:
+        """The first state has no velocity, and a sudden start would seem to show the delay."""
+        if any(second.twist):
+            self.delays.tie(self.window.newest, second.twist)
+            self.window.restart()
+            self.timeline.states[-1] = first._replace(twist=second.twist)
 
     def _close_gap(self, belief: Belief, start: State, end: State) -> None:
         """Odometry poses are back, and tell the whole way since `start` in one step.
@@ -239,8 +263,10 @@ class Tracker:
     def _place(self, state: State) -> list[PlacedFrame]:
         placed, window, track = [], self.window, self.source.track
         for frame in self.readings.due(state.time):
-            delay = window.calibration[self.delays.places[frame.sensor]]
+            delay = self.delays.placing(frame.sensor, window)
             time = frame.time - delay - self.settings.odometry_delay
+            if frame.sensor not in self.delays.last_frames:
+                self._meet_sensor(frame)
             self.delays.last_frames[frame.sensor] = frame
             if frame.time < track.start - self.settings.period:
                 self._counters.add('before_first_odometry', count=len(frame.ids))
@@ -253,6 +279,13 @@ class Tracker:
                 detail = f'sightings from {ago:.2f} s ago are older than the window'
                 self._counters.add('sighting_too_old', detail, len(frame.ids))
         return placed
+
+    def _meet_sensor(self, frame: Frame) -> None:
+        sensor = self.window.sensors[frame.sensor]
+        priors = sensor.model.open_priors(frame.measured(sensor.channels))
+        for value in self.window.values:
+            if value.is_open and (prior := priors.get(value.name.removeprefix(f'{sensor.name}.'))):
+                self.window.narrow_prior(value.name, prior)
 
     def _admit(self, state: State, placed: list[PlacedFrame]) -> list[Innovations]:
         admission, was_lost = self._admission, self.recovery.is_lost
@@ -270,7 +303,7 @@ class Tracker:
             self.restart()
         return innovations
 
-    def _solve(self) -> None:
+    def _solve(self, stage: Stage) -> None:
         window = self.window
         if self._remote:
             self._remote.waited_on_solves = 0.0
@@ -287,7 +320,7 @@ class Tracker:
             return
         self._check_convergence()
         if self.settings.detect_slip and self._slip.begins(
-            window.c.correction, self._admission.is_new_view
+            window.c.correction, self._admission.is_new_view, stage
         ):
             # Slip shows some time after it began; this keeps that time out of the calibration.
             for age in range(min(math.ceil(_SLIP_LOOKBACK / self.settings.period), window.horizon)):
@@ -311,6 +344,10 @@ class Tracker:
     def _review(self, time: float) -> None:
         self._next_review = time + _REVIEW
         window = self.window
+        if self.delays.leap(window, self.timeline.states[-1].twist):
+            window.configure(self.settings)
+            self.learner = self._new_learner()
+            self.restart()
         self.delays.review(window)
         self.source.learnt_delay = self.delays.of_odometry
         self._admission.unmodelled.review(self._admission.consistency.fitted, time, window)
@@ -322,15 +359,16 @@ class Tracker:
         self, started: float, state: State, stage: Stage, innovations: list[Innovations]
     ) -> Estimate:
         window, period = self.window, self.settings.period
-        x, y, yaw, *calibration = window.newest.c.mean[0 : window.dimension]
+        calibration = window.newest.c.mean[3 : window.dimension]
         forward, turn = motion.true_motion(by_gyro(stage, state), window.calibration)
         v, omega = forward / period, turn / period
+        (x, y, yaw), covariance = self.output(window.newest, state)
         estimate = Estimate(
             state.time,
             x,
             y,
             wrap(yaw),
-            self.covariance(window.newest, v, omega),
+            covariance,
             self.status,
             v,
             omega,
@@ -345,20 +383,18 @@ class Tracker:
         del estimate.residuals  # so that they are made from the innovations, if anybody asks
         return estimate
 
-    def covariance(self, belief: Belief, v: float, omega: float) -> Array:
-        """Of the pose, with the errors that the window knows nothing of."""
-        covariance = belief.covariance[:3, :3] + self._admission.unmodelled.of_map
+    def output(self, belief: Belief, state: State) -> tuple[list[float], Array]:
+        """The pose to give out, and its covariance with what the window knows nothing of."""
+        pose, covariance = self.delays.on_clock(belief, state)
+        unmodelled = self._admission.unmodelled
+        covariance = unmodelled.inflation * covariance + unmodelled.of_map
         if (associator := self._admission.associator) and associator.c.count > 1:
             covariance += associator.spread
         if self.status == 'lost':
-            covariance += self._admission.unmodelled.when_lost
+            covariance += unmodelled.when_lost
         if self._mirrored:
             covariance += self._mirrored.spread(belief.pose)
-        if seconds := self.delays.time_deviation:
-            yaw = belief.c.mean[2]
-            way = seconds * np.array([v * math.cos(yaw), v * math.sin(yaw), omega])
-            covariance += np.outer(way, way)
-        return covariance
+        return pose, covariance
 
     def _timing(self, started: float) -> Timing:
         engine = self.window.engine.c

@@ -5,11 +5,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from aladin_mhe.estimation.native import c
 from aladin_mhe.estimation.records import Innovations
 from aladin_mhe.estimation.window import Window
 from aladin_mhe.landmarks import LandmarkMap
 
 _WHEN_LOST = 1.0, 0.25  # m^2 and rad^2, at the least
+_MOST_INFLATION = 3.0
 _IN_VIEW = 2.0  # s
 _USUAL_NOISE = 0.05  # m: landmarks that are known better than this count alike
 
@@ -18,6 +20,8 @@ class UnmodelledError:
     def __init__(self, landmarks: LandmarkMap) -> None:
         self.of_map = np.zeros((3, 3))
         """What the landmarks in view are off by. Seeing them again does not average that out."""
+        self.inflation = 1.0
+        """Of the covariance, for errors that last longer than the window's weights allow for."""
         self.when_lost = np.diag([_WHEN_LOST[0], *_WHEN_LOST])
         self._landmarks = landmarks
 
@@ -27,10 +31,17 @@ class UnmodelledError:
         squares = np.nan_to_num(frame.table()[:, : len(model.channels)] ** 2).max(axis=0).tolist()
         pairs = list(zip(model.channels, squares, strict=True))
         position = _WHEN_LOST[0] + sum(square for channel, square in pairs if channel.unit == 'm')
-        yaw = _WHEN_LOST[1] + max((square for c, square in pairs if c.is_angle), default=0.0)
+        yaw = _WHEN_LOST[1] + max((square for own, square in pairs if own.is_angle), default=0.0)
         self.when_lost = np.diag([position, position, yaw])
 
     def review(self, fitted: Mapping[str, float], time: float, window: Window) -> None:
+        channels = window.noise[c.ODOMETRY_NOISES :].tolist()
+        shares = channels[c.LASTING_SHARE :: c.CHANNEL_NOISES]
+        times = channels[c.CORRELATION_TIME :: c.CHANNEL_NOISES]
+        # A filter's steady variance grows with the root of the noise density, 2 variance time.
+        longest = max(share * lasts for share, lasts in zip(shares, times, strict=True))
+        self.inflation = min(math.sqrt(max(longest / window.c.weighting_time, 1)), _MOST_INFLATION)
+
         known = self._landmarks.covariances
         seen = [n for n, when in fitted.items() if when > time - _IN_VIEW] if known else []
         if not (seen := [name for name in seen if name in self._landmarks]):

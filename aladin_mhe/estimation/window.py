@@ -14,7 +14,7 @@ from aladin_mhe.aladin.sparsity import Sparsity
 from aladin_mhe.estimation.belief import Array, Belief
 from aladin_mhe.estimation.calibration import ODOMETRY_VALUES, calibration_values
 from aladin_mhe.estimation.native import c, kernel
-from aladin_mhe.estimation.noise import noise_values
+from aladin_mhe.estimation.noise import noise_values, weighting_time
 from aladin_mhe.estimation.odometry.motion import Stage
 from aladin_mhe.estimation.readings import class_kinds
 from aladin_mhe.estimation.sensors import Sensor
@@ -99,6 +99,7 @@ class Window:
         """Apply the settings that can change while running."""
         self.noise[:] = [value.value for value in noise_values(settings, self.sensors)]
         self._struct.assign(gate=settings.gate, loss_width=settings.loss_width)
+        self._struct.assign(weighting_time=weighting_time(settings))
         self.engine.assign(
             rho=settings.rho,
             local_steps=1,
@@ -120,6 +121,12 @@ class Window:
             mean[k], deviation = (known or {}).get(name, (value, prior))
             covariance[k, k] = deviation**2
         self._calibration[self._estimated] = mean[3 : self.dimension]
+
+    def narrow_prior(self, name: str, prior: float) -> None:
+        """For a calibration value of which nothing has been learnt yet."""
+        k = 3 + self.names.index(name)
+        for belief in (self.arrival, self.newest):
+            belief.covariance[k, k] = min(belief.covariance[k, k], prior**2)
 
     def calibration_in(self, belief: Belief) -> dict[str, tuple[float, float]]:
         """Value and standard deviation by name."""

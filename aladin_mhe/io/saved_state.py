@@ -1,4 +1,4 @@
-"""The last pose and calibration, kept in a file from one run to the next."""
+"""The last pose, calibration and learnt noise, kept in a file from one run to the next."""
 
 import json
 import math
@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from aladin_mhe.errors import InputError
 from aladin_mhe.geometry import Pose
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _MAX_BYTES = 1 << 20
 
 
@@ -17,6 +17,8 @@ class SavedState(NamedTuple):
     pose: Pose
     calibration: dict[str, tuple[float, float]]
     """Value and standard deviation, by the name of the setting."""
+    learnt: dict[str, tuple[float, float]] = {}  # noqa: RUF012
+    """As `Estimator.learnt` gives it. Format 1 has none."""
 
 
 def save_state(path: Path, state: SavedState) -> None:
@@ -38,20 +40,21 @@ def load_state(path: Path) -> SavedState | None:
         with path.open('rb') as file:
             content = json.loads(file.read(_MAX_BYTES))
         version = content['format_version']
-        if version == FORMAT_VERSION:
+        if version in (1, FORMAT_VERSION):
             x, y, yaw = map(_finite, content['pose'])
-            calibration = {
-                name: (_finite(value), _finite(spread, least=0.0))
-                for name, (value, spread) in content['calibration'].items()
-            }
-            return SavedState((x, y, yaw), calibration)
+            learnt = _values(content['learnt']) if version > 1 else {}
+            return SavedState((x, y, yaw), _values(content['calibration']), learnt)
     except FileNotFoundError:
         return None
     except OSError as error:
         raise InputError(f'{path} cannot be read: {error.strerror}') from None
     except (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError):
         raise InputError(f'{path} is damaged') from None
-    raise InputError(f'{path} has format version {version!r:.20}, not {FORMAT_VERSION}')
+    raise InputError(f'{path} has format version {version!r:.20}, not 1 or {FORMAT_VERSION}')
+
+
+def _values(pairs: Any) -> dict[str, tuple[float, float]]:
+    return {name: (_finite(v), _finite(spread, least=0.0)) for name, (v, spread) in pairs.items()}
 
 
 def _finite(value: Any, least: float = -math.inf) -> float:

@@ -1,6 +1,6 @@
 """What a sensor model declares. Its settings, derivatives, gate and loss all follow from that."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
 MAX_CHANNELS, MAX_FIELDS, MAX_CALIBRATION = 8, 16, 48
@@ -22,6 +22,8 @@ class Channel(NamedTuple):
     """If given, the noise also grows with the reading, by this default."""
     fails_alone: bool = False
     """Whether the rest of a reading is still good when this entry is an outlier."""
+    noise_across: float | None = None
+    """For a direction: by how many metres a landmark is usually seen beside its place."""
 
 
 class Calibration(NamedTuple):
@@ -69,6 +71,10 @@ class SensorModel:
         """Fields and calibration values that follow from the sensor's other settings."""
         return {}
 
+    def open_priors(self, measured: Collection[str]) -> dict[str, float]:
+        """Priors in place of `open_prior`, once a first reading has shown what is measured."""
+        return {}
+
 
 PLACEMENT = (
     Calibration(
@@ -82,7 +88,7 @@ PLACEMENT = (
         open_prior=0.25,
     ),
     Calibration('x_error', 0.0, 0.1, 'm', "Added to the mounting's x.", (-10, 10), False),
-    Calibration('y_error', 0.0, 0.1, 'm', "Added to the mounting's y.", (-10, 10), False),
+    Calibration('y_error', 0.0, 0.1, 'm', "Added to the mounting's y.", (-10, 10), False, 0.01),
     Calibration('yaw_error', 0.0, 0.05, 'rad', "Added to the mounting's yaw.", (-4, 4), False),
 )
 """The calibration that every sensor has, before that of its model."""

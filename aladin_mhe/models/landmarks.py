@@ -1,6 +1,6 @@
 """Sensors that see mapped landmarks."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 from aladin_mhe.models.base import Calibration, Channel, SensorModel
@@ -16,7 +16,7 @@ class RangeBearing(SensorModel):
 
     channels: Sequence[Channel] = (
         Channel('range', 'm', 0.05, is_positive=True, noise_per_metre=0.01),
-        Channel('bearing', 'rad', 0.02, is_angle=True),
+        Channel('bearing', 'rad', 0.02, is_angle=True, noise_across=0.01),
     )
     fields = ('slant',)
     calibration = (
@@ -54,7 +54,9 @@ class RangeBearing(SensorModel):
         distance = ca.sqrt(ahead**2 + left**2 + slanted * landmark.height**2 + TINY)
         in_camera_view = measured.has_bearing * (ca.cos(measured.bearing) > _WIDEST_VIEW)
         depth = calibration.range_depth * ca.fmax(in_camera_view, measured.slant == _NEVER)
-        distance += depth * (ahead - distance)
+        # Along the measured bearing, a depth does not depend on the heading, which may be far off.
+        along = ca.sqrt(ahead**2 + left**2 + TINY) * ca.cos(measured.bearing)
+        distance += depth * (ca.if_else(measured.has_bearing, along, ahead) - distance)
         bearing = ca.atan2(left, ahead + TINY)
         # As sin(2b) / 2 for a camera, and without a step behind a sensor that sees all round.
         bearing += (calibration.bearing_scale - 1) * ahead * left / (ahead**2 + left**2 + TINY)
@@ -67,6 +69,10 @@ class RangeBearing(SensorModel):
         kind = settings.range_kind
         slant = {'slant': _NEVER if planar else _SLANT.get(kind, _NEVER)}
         return slant if kind == 'auto' else slant | {'range_depth': float(kind == 'depth')}
+
+    def open_priors(self, measured: Collection[str]) -> dict[str, float]:
+        """Only a radio's ranges, which come without bearings, are usually far off."""
+        return {'range_offset': 0.05, 'range_scale': 0.03} if 'bearing' in measured else {}
 
 
 class TagPose(RangeBearing):

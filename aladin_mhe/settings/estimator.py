@@ -55,7 +55,10 @@ class LocalisationSettings:
     """Starting, learning, outliers and recovery"""
 
     learn: bool = setting(
-        False, 'Learn from the run the noise levels, delay and calibration that are not given.'
+        True, 'Learn from the run the noise levels, delay and calibration that are not given.'
+    )
+    learning_budget: float = setting(
+        25.0, 'How many measured numbers noise is learnt from, on average.', '1/s', (1.0, 1e6)
     )
     initial_pose: tuple[float, ...] = setting(
         (), 'x, y and yaw at the start. Without it the estimator finds itself.', item=float
@@ -67,6 +70,15 @@ class LocalisationSettings:
     )
     loss_width: float = setting(
         3.0, 'A residual this large has half weight (Cauchy).', 'sigma', (0.1, 1e6), live=True
+    )
+    weighting_time: float = setting(
+        100.0,
+        'Errors that last longer are weighted as if they lasted this long, and the covariance is '
+        'widened for the rest.',
+        's',
+        (0.01, 100.0),
+        live=True,
+        while_learning=0.5,
     )
     relocalise: bool = setting(
         True, 'Jump to the pose that the sightings agree on when they contradict the estimate.'
@@ -137,5 +149,8 @@ class CalibrationSettings:
     travel_angle_prior: float = prior(0.03, 'travel_angle', 'rad', 0.05)
     turn_drag_prior: float = prior(0.05, 'turn_drag', 'm/rad')
     calibration_time: float = setting(
-        3600.0, 'Time in which a calibration value can drift by its prior.', 's', (1.0, 1e12)
+        3600.0,
+        'Time in which a calibration value can drift by its prior.',
+        's',
+        (1.0, 1e12),
     )

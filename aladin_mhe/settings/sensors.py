@@ -116,6 +116,15 @@ def _noise_settings(channel: Channel) -> dict[str, Any]:
         fields[f'{name}_noise_per_metre'] = noise(
             channel.noise_per_metre, f'Its growth with `{name}`, in quadrature.', f'{unit}/m'
         )
+    if channel.noise_across:
+        fields[f'{name}_noise_across'] = setting(
+            0.0,
+            f'Error across the line of sight, which adds most to the `{name}` of near landmarks.',
+            'm',
+            (0.0, 100.0),
+            live=True,
+            while_learning=channel.noise_across,
+        )
     return fields | {
         f'{name}_correlation_time': noise(0.0, f'How long an error in `{name}` lasts.', 's'),
         f'{name}_lasting_share': setting(

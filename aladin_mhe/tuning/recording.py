@@ -15,6 +15,7 @@ from aladin_mhe.estimation.records import Estimate
 from aladin_mhe.io.log import Log
 from aladin_mhe.landmarks import LandmarkMap
 from aladin_mhe.settings import Settings
+from aladin_mhe.settings.sensors import GYRO
 
 MOST_SECONDS = 1500.0
 MOST_SIGHTINGS = 70_000
@@ -30,6 +31,8 @@ class Recording:
     sightings: int = 0
     placed_by_log: set[str] = field(default_factory=set)
     """The sensors whose messages came with a mounting."""
+    built_in: list[str] = field(default_factory=list)
+    """Those of the sensors `imu` and `fix` that it has."""
 
     def run(self, estimator: Estimator) -> Iterator[Estimate]:
         for method, arguments, keywords in self.calls:
@@ -66,7 +69,12 @@ class _Recorder(Estimator):
         self._note_stamp(time)
         self.pieces[-1].calls.append(('add_odometry_pose', (time, *values), more))
 
+    def expect(self, sensor: str) -> None:
+        if sensor in self.settings.built_in and sensor not in self.pieces[-1].built_in:
+            self.pieces[-1].built_in.append(sensor)
+
     def add_gyro(self, *values: Any, **more: Any) -> None:
+        self.expect(GYRO)
         self.pieces[-1].calls.append(('add_gyro', values, more))
 
     def add_sightings(
@@ -74,6 +82,7 @@ class _Recorder(Estimator):
     ) -> None:
         piece, name = self.pieces[-1], sensor or self.settings.sensors[0]
         if readings := list(sightings):
+            self.expect(name)
             piece.calls.append(('add_sightings', (time, readings, name), more))
             piece.sightings += len(readings)
             if more.get('mounting'):

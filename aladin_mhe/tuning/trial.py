@@ -1,6 +1,7 @@
 """One pass of the estimator over a recording, and how well it went as far as the log shows."""
 
 import contextlib
+import itertools
 import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,14 +9,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aladin_mhe.estimation.belief import Array
 from aladin_mhe.estimation.estimator import Estimator
 from aladin_mhe.evaluation.agreement import agreement, channels_of
 from aladin_mhe.evaluation.history import History
+from aladin_mhe.geometry import Pose, between, wrap
 from aladin_mhe.settings import Settings
 from aladin_mhe.tuning.recording import Recording
 
 _PERIOD = 0.1  # s, whatever the settings say: noise levels do not depend on it
 _LONGEST_HORIZON = 50
+_STRIDE = 20  # periods
+_MOTION = 0.08  # m or rad in a stride
+_REVERSED = -0.3
 
 
 class Agreement(NamedTuple):
@@ -35,6 +41,13 @@ class Trial:
     history: History
     agreement: Agreement
     seconds: float
+    priors: dict[str, float]
+    """The deviation with which each calibration value started."""
+    with_bearings: set[str]
+    """The sensors that measured any."""
+    has_moved: bool
+    reversed: str
+    """`drive` or `turn`, if the estimates do that the other way than the odometry."""
 
 
 def for_trials(settings: Settings) -> Settings:
@@ -46,6 +59,7 @@ def for_trials(settings: Settings) -> Settings:
 
 def run_trial(recording: Recording, estimator: Estimator) -> Trial:
     history = History(details=True)
+    priors = {name: deviation for name, (_, deviation) in estimator.calibration.items()}
     with _no_warnings():
         if estimates := list(recording.run(estimator)):
             history.extend(estimates)
@@ -57,7 +71,32 @@ def run_trial(recording: Recording, estimator: Estimator) -> Trial:
     overall = Agreement(
         history.sightings_used, history.sightings_rejected, ranges, bearings, float(sigmas)
     )
-    return Trial(estimator, history, overall, len(estimates) * _PERIOD)
+    with_bearings = {
+        sensor
+        for sensor, columns in history.innovations().items()
+        if agreement(columns, 'bearing').readings
+    }
+    poses, odometry = (
+        _increments([(e.pose, e.robot_in_odom)[k] for e in estimates[::_STRIDE]]) for k in (0, 1)
+    )
+    # Medians, which a jump of the pose does not sway, over the strides with some motion.
+    ratios = [
+        np.median(a[moves] / b[moves]) if (moves := abs(b) > _MOTION).sum() >= 5 else 0.0
+        for a, b in zip(poses, odometry, strict=True)
+    ]
+    wrong = [
+        word for word, ratio in zip(('drive', 'turn'), ratios, strict=True) if ratio < _REVERSED
+    ]
+    seconds, has_moved = len(estimates) * _PERIOD, any(ratios)
+    return Trial(
+        estimator, history, overall, seconds, priors, with_bearings, has_moved, ' and '.join(wrong)
+    )
+
+
+def _increments(poses: list[Pose]) -> Array:
+    """A row of distances ahead and a row of turns."""
+    steps = [between(a, b) for a, b in itertools.pairwise(poses)]
+    return np.reshape([(ahead, wrap(turn)) for ahead, _, turn in steps], (-1, 2)).T
 
 
 @contextlib.contextmanager

@@ -1,5 +1,6 @@
 """`tune`: the estimator's own learning, run over a log several times, and written as settings."""
 
+import contextlib
 import logging
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -7,20 +8,25 @@ from typing import Any
 
 from aladin_mhe.errors import InputError, SettingsError
 from aladin_mhe.estimation.estimator import Estimator
-from aladin_mhe.estimation.noise import CHANNEL_NOISES
+from aladin_mhe.estimation.noise import is_noise
+from aladin_mhe.evaluation.agreement import agreement, channels_of
 from aladin_mhe.io.log import Log
 from aladin_mhe.landmarks import LandmarkMap
 from aladin_mhe.models.registry import FORMULATIONS
 from aladin_mhe.settings import Settings
-from aladin_mhe.tuning.recording import record
+from aladin_mhe.settings.sensors import GYRO
+from aladin_mhe.tuning import conclusions
+from aladin_mhe.tuning.recording import Recording, record
 from aladin_mhe.tuning.trial import Agreement, Trial, for_trials, run_trial
 
 LEAST_SIGHTINGS = 100
 
-_PASSES = 3
-_ENOUGH_USED = 0.85  # of a sensor's readings
-_SHOWN = 0.8  # a log shows a value if it leaves less than this of its prior's width
-_REOPENED = 0.5  # a pass starts from the last one's values, but must not count its evidence again
+_PASSES = 2
+_THOROUGH = {'learn': True, 'learning_budget': 100.0, 'calibration_time': 1e5}
+_REOPENED = 0.5  # the deviation with which a pass takes over a noise value
+_MOUNTING_PRIOR = 0.3  # m or rad
+_SOUND = 0.7  # of the sightings that the given settings use, which may include outliers
+_MOST_REJECTED = 0.15
 
 logger = logging.getLogger('aladin_mhe')
 
@@ -50,7 +56,7 @@ def tune(
     """
     given = settings or Settings()
     if not FORMULATIONS[given.model].adapts:
-        raise SettingsError(f'the model {given.model} has nothing to tune')
+        raise SettingsError(f'tune fits the model landmarks, not {given.model}')
     landmarks = LandmarkMap.of(landmarks)
     recording = record(log, landmarks, given)
     if recording.sightings < LEAST_SIGHTINGS:
@@ -58,63 +64,127 @@ def tune(
             f'the log has {recording.sightings} sightings, and tuning needs at least '
             f'{LEAST_SIGHTINGS}'
         )
-    before = run_trial(recording, Estimator(landmarks, for_trials(given)))
-    learnt: dict[str, tuple[float, float]] = {}
+    before = _run(recording, landmarks, given)
+    on_progress(0.15)
+
+    # First what the set-up may have wrong; then, with that settled, the noise and calibration.
+    trial = _run(recording, landmarks, _opened(given, _mounting_priors(given, before)))
+    _check(trial, recording.sightings)
+    fitted = _mountings(trial, given, recording) | conclusions.range_kinds(trial)
     for done in range(_PASSES):
-        on_progress((1 + done) / (2 + _PASSES))
-        estimator = Estimator(landmarks, for_trials(_opened(given)))
-        priors = estimator.calibration
-        estimator.set_learnt({name: (v, max(d, _REOPENED)) for name, (v, d) in learnt.items()})
-        _check(trial := run_trial(recording, estimator), recording.sightings)
-        learnt = estimator.learnt
-    values = {name: value for name, (value, _) in learnt.items()}
-    for name, (value, deviation) in estimator.calibration.items():
-        if deviation < _SHOWN * priors.get(name, (0.0, 1.0))[1]:
-            sensor, dot, short = name.rpartition('.')
-            values |= {name: value, f'{name}_prior': deviation}
-            values[f'{sensor}{dot}calibrate_{short}'] = True
-    flat = given.flat()
-    fitted = {name: _rounded(values[name]) for name in flat if name in values}
-    after = run_trial(recording, Estimator(landmarks, for_trials(given.updated(fitted))))
+        on_progress((2 + done) / (3 + _PASSES))
+        trial = _run(recording, landmarks, _opened(given.updated(fitted), {}), trial)
+        _check(trial, recording.sightings)
+        fitted |= conclusions.range_kinds(trial)
+    if not trial.has_moved:
+        logger.warning('the robot hardly moves, so its odometry and delay are left as given')
+    for conclude in (conclusions.noise, conclusions.calibration, conclusions.delays):
+        fitted |= conclude(trial, given)
+    fitted = {name: _rounded(fitted[name]) for name in given.flat() if name in fitted}
+
+    on_progress((2 + _PASSES) / (3 + _PASSES))
+    after = _run(recording, landmarks, given.updated(fitted))
     on_progress(1.0)
+    if after.agreement.used < _SOUND * before.agreement.used:
+        raise InputError(
+            f'the fitted settings use only {after.agreement.used} sightings, and the given ones '
+            f'{before.agreement.used}: keep those{_causes(after)}'
+        )
     _warn_of_rejections(after)
     return Tuning(given.updated(fitted), fitted, before.agreement, after.agreement, trial.seconds)
 
 
-def _opened(given: Settings) -> Settings:
-    """The settings without those of noise, so that they are learnt."""
+def _run(
+    recording: Recording, landmarks: LandmarkMap, settings: Settings, last: Trial | None = None
+) -> Trial:
+    """A pass starts from the values of the `last`, but must not count its evidence again."""
+    estimator = Estimator(landmarks, for_trials(settings))
+    for sensor in recording.built_in:
+        estimator.expect(sensor)
+    if last:
+        known, priors = last.estimator.calibration, estimator.calibration
+        sure = (name for name in priors if name in known and not name.endswith('_error'))
+        with contextlib.suppress(InputError):  # out of bounds: it has gone astray
+            estimator.set_calibration({name: (known[name][0], priors[name][1]) for name in sure})
+        learnt = last.estimator.learnt.items()
+        estimator.set_learnt({name: (value, max(d, _REOPENED)) for name, (value, d) in learnt})
+    return run_trial(recording, estimator)
+
+
+def _opened(given: Settings, more: Mapping[str, Any]) -> Settings:
+    """The settings under which all is learnt, but calibration that the user has switched off."""
     flat = given.flat()
-    kept = (key for key in given.given if not key.endswith(CHANNEL_NOISES) or 'initial' in key)
-    return Settings().updated({key: flat[key] for key in kept} | {'learn': True})
+    kept = {key: flat[key] for key in given.given if not is_noise(key)}
+    delays = {f'{sensor}.calibrate_delay': True for sensor in given.sensors}
+    return Settings().updated(delays | dict(more) | kept | _THOROUGH)
+
+
+def _mounting_priors(given: Settings, before: Trial) -> dict[str, Any]:
+    """The yaw of the first sensor with bearings is what defines the robot's heading."""
+    turned = [sensor for sensor in given.sensors if sensor in before.with_bearings][1:]
+    opened: dict[str, Any] = {}
+    for sensor in given.sensors:
+        for axis in ('x', 'y', 'yaw')[: 2 + (sensor in turned)]:
+            opened[f'{sensor}.calibrate_{axis}_error'] = True
+            opened[f'{sensor}.{axis}_error_prior'] = _MOUNTING_PRIOR
+    return opened
+
+
+def _mountings(trial: Trial, given: Settings, recording: Recording) -> dict[str, Any]:
+    flat = given.flat()
+    fitted: dict[str, Any] = {}
+    for sensor in given.sensors:
+        errors = conclusions.mounting_errors(trial, sensor)
+        if errors and sensor in recording.placed_by_log:
+            words = ', '.join(f'{axis} by {error:+.2f}' for axis, error in errors.items())
+            logger.warning('%s: its mounting on tf seems to need changing: %s', sensor, words)
+        else:
+            fitted |= {f'{sensor}.{k}': flat[f'{sensor}.{k}'] + v for k, v in errors.items()}
+    return fitted
 
 
 def _check(trial: Trial, sightings: int) -> None:
-    if trial.agreement.used >= LEAST_SIGHTINGS:
-        return
-    counts = ', '.join(
-        f'{cause} {n}' for cause, n in trial.estimator.counters.counts.most_common(3)
-    )
-    problem = (
-        f'only {trial.agreement.used} of {sightings} sightings could be used, and tuning needs '
-        f'at least {LEAST_SIGHTINGS}'
-    )
     if not trial.seconds:
         problem = f'the log gives no pose: it ended while waiting for {trial.estimator.waiting_for}'
-    raise InputError(problem + (f' (counted: {counts})' if counts else ''))
+    elif trial.reversed:
+        problem = (
+            f'the robot seems to {trial.reversed} against its odometry: check the signs of speed, '
+            'turn rate and bearings, and the yaw of the sensor'
+        )
+    elif trial.agreement.used < LEAST_SIGHTINGS:
+        problem = (
+            f'only {trial.agreement.used} of {sightings} sightings could be used, and tuning needs '
+            f'at least {LEAST_SIGHTINGS}'
+        )
+    else:
+        return
+    raise InputError(problem + _causes(trial))
+
+
+def _causes(trial: Trial) -> str:
+    counters = trial.estimator.counters
+    counts = ', '.join(f'{cause} {n}' for cause, n in counters.counts.most_common(3))
+    alarms = ''.join(f'; {words}' for words in counters.raised.values())
+    return (f' (counted: {counts})' if counts else '') + alarms
 
 
 def _rounded(value: Any) -> Any:
-    return value if isinstance(value, bool) else float(f'{value:.4g}')
+    return value if isinstance(value, bool | str) else float(f'{value:.4g}')
 
 
 def _warn_of_rejections(trial: Trial) -> None:
     by_sensor = trial.history.innovations()
     for sensor in trial.estimator.settings.sensors:
         if sensor not in by_sensor:
-            logger.warning('%s: no usable sightings, so its settings are left as given', sensor)
-        elif (used := by_sensor[sensor]['accepted'].mean()) < _ENOUGH_USED:
+            if by_sensor.keys() <= {*trial.estimator.settings.sensors, GYRO}:
+                logger.warning('%s: no usable sightings, so its settings are left as given', sensor)
+            continue
+        fits = (agreement(by_sensor[sensor], name) for name in channels_of(by_sensor[sensor]))
+        if (rejected := max(fit.rejected / max(fit.readings, 1) for fit in fits)) > _MOST_REJECTED:
             logger.warning(
                 '%s: %.0f %% of its sightings are still rejected; check mounting, ids and map',
                 sensor,
-                100 * (1 - used),
+                100 * rejected,
             )
+    for words in trial.estimator.counters.raised.values():
+        logger.warning('with the fitted settings: %s', words)

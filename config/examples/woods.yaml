@@ -1,6 +1,7 @@
 # "Lost in the Woods" (Barfoot, University of Toronto): wheel odometry, and tubes seen by a laser.
 /**:
   ros__parameters:
+    learn: false
     tolerance: 0.02
 
     position_noise: 0.01

@@ -12,7 +12,7 @@ def test_it_learns_each_value():
     log = simulate(
         300, 1, robot=robot, sensor=Sensor(range_scale=1.05, range_offset=-0.04), parked=(0, 30)
     )
-    learnt = Run(log).estimator.calibration
+    learnt = Run(log, {'learn': False}).estimator.calibration
     truth = vars(robot) | {'sensor.range_scale': 1.05, 'sensor.range_offset': -0.04}
     for name, (value, deviation) in learnt.items():
         assert value == pytest.approx(truth[name], abs=3.5 * deviation), name

@@ -39,7 +39,7 @@ def test_the_95_percent_ellipse_holds_the_truth_about_that_often():
 def test_errors_that_repeat_do_not_make_it_overconfident():
     log = simulate(120, 2, sensor=Sensor(range_correlation_time=2, bearing_correlation_time=2))
     told = Run(log, {'sensor': {'range_correlation_time': 2, 'bearing_correlation_time': 2}})
-    assert told.coverage() > 0.88 > 0.7 > Run(log).coverage()
+    assert told.coverage() > 0.88 > 0.7 > Run(log, {'learn': False}).coverage()
 
 
 @pytest.mark.parametrize('measures', ['range', 'bearing', 'mixed'])
@@ -59,7 +59,7 @@ def test_late_and_shuffled_sightings_are_used_at_their_own_time():
     log = simulate(2, 5, sensor=Sensor(outliers=0))
     odometry, frames = log.odometry().tolist(), log.frames()
     exact = {'tolerance': 1e-9, 'max_rounds': 50, 'loss_width': 1e6}
-    exact |= {'calibrate_speed_scale': False, 'calibrate_turn_scale': False}
+    exact |= {'calibrate_speed_scale': False, 'calibrate_turn_scale': False, 'learn': False}
     late = fed(log, odometry, [], **exact)
     late.advance(1.9)
     for frame in reversed(frames):
@@ -159,7 +159,7 @@ def test_beacons_at_another_height_are_ranged_along_the_slant():
 
 def test_a_sightings_own_noise_replaces_the_sensors():
     def variance(noise):
-        estimator = Estimator({1: (3, 0)}, initial_pose=(0, 0, 0))
+        estimator = Estimator({1: (3, 0)}, Settings(learn=False), initial_pose=(0, 0, 0))
         estimator.add_odometry(0, 0, 0)
         estimator.add_sightings(0, [Sighting(1, 3.0, range_noise=noise)])
         return estimator.advance(0)[0].covariance[0, 0]

@@ -59,7 +59,8 @@ static double sighted_point(const Window *w, const Sensor *s, const Belief *b, c
     double sensor[POSE];
     compose(b->mean, view, sensor);
     compose(sensor, offset, point);
-    return variance_of(noise_of(w->noise, s, 0), 0, range) +
+    return variance_of(noise_of(w->noise, s, 0), 0, range, 0) +
+           pow(noise_of(w->noise, s, 1)[LEVEL_ACROSS], 2) +
            range * range * (b->covariance[2 * b->size + 2] + across * across);
 }
 

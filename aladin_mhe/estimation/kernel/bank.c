@@ -7,6 +7,7 @@
 #include "gate.c"
 
 static const double TAIL = 3;      /* sigmas: innovations are normal up to here, then heavy-tailed */
+static const double ODD = 3;       /* sigmas: an error that lasts at this size is the map's fault */
 static const double SLOT_HOLD = 1; /* s for which a landmark keeps its slot */
 
 /* Scales what a belief knows of entry i by `kept`, and brings its variance back up. */
@@ -32,21 +33,23 @@ static int find_slot(const FilterBank *bank, int channel, const double *row, dou
     return found;
 }
 
-static void filter_channel(const FilterBank *bank, const Sensor *s, const double *row,
-                           const Linearisation *l, int c) {
+/* Returns 0 if there is no slot for the reading. */
+static int filter_channel(const FilterBank *bank, const Sensor *s, const double *row,
+                          const Linearisation *l, int c) {
     const int n = bank->beliefs[0]->size, others = bank->filters - 1;
     const double *slope = slope_of(l, c), stated = channel_noise(s, row, c)[STATED];
     double interval = 0, cross[n], errors[bank->filters], variances[bank->filters], weight = 1;
     int slot = -1;
     if (noise_of(bank->noises, s, c)[CORRELATION_TIME] > 0) {
-        if ((slot = find_slot(bank, s->first_noise + c, row, &interval)) < 0) return;
+        if ((slot = find_slot(bank, s->first_noise + c, row, &interval)) < 0) return 0;
         slot += n - bank->slots;
     }
     for (int f = 0; f < bank->filters; f++) {
         const Belief *b = bank->beliefs[f];
         const double *model = noise_of(bank->noises + f * bank->noise_size, s, c);
         /* At the predicted value: noise that grew with the measured one would explain itself. */
-        const double own = variance_of(model, stated, row[ROW_VALUES + c] + l->out[c]);
+        const double own =
+            variance_of(model, stated, row[ROW_VALUES + c] + l->out[c], dot(slope, slope, 0, 2));
         const double lasting = slot < 0 ? 0 : sqrt(own * model[LASTING_SHARE]);
         if (slot >= 0) fade(b, slot, exp(-interval / model[CORRELATION_TIME]));
         errors[f] = l->out[c] + project(b, l->size, l->index, l->z, slope, cross);
@@ -61,6 +64,7 @@ static void filter_channel(const FilterBank *bank, const Sensor *s, const double
         update(b, cross, errors[f], variances[f] / weight);
     }
 
+    if (slot >= 0 && fabs(bank->beliefs[0]->mean[slot]) > ODD) return 1;
     const double sigma = sqrt(variances[0]), e = errors[0] / sigma;
     double by_error[others + 1], by_variance[others + 1];
     for (int i = 0; i < others; i++) {
@@ -72,12 +76,14 @@ static void filter_channel(const FilterBank *bank, const Sensor *s, const double
         add_scaled(bank->information + i * others, weight * by_error[i], by_error, 0, others);
         add_scaled(bank->information + i * others, 0.5 * by_variance[i], by_variance, 0, others);
     }
+    return 1;
 }
 
-/* Takes every filter through one stage of the window. */
-void bank_filter_stage(const FilterBank *bank, const Window *w, int stage) {
+/* Takes every filter through one stage of the window. Returns how many updates each made. */
+int bank_filter_stage(const FilterBank *bank, const Window *w, int stage) {
     const double *before = w->poses + POSE * stage;
     const double *deviations = w->motions + MOTION_WIDTH * stage + MOTION_NOISE;
+    int updates = 0;
     Transition t;
     propagate_stage(w, stage, &t);
     for (int f = 0; f < bank->filters; f++) {
@@ -93,7 +99,9 @@ void bank_filter_stage(const FilterBank *bank, const Window *w, int stage) {
             Linearisation l;
             linearise_at(w, s, before + POSE, before, row, &l);
             for (int c = 0; c < s->channels; c++)
-                if (channel_noise(s, row, c)[PRECISION] != 0) filter_channel(bank, s, row, &l, c);
+                if (channel_noise(s, row, c)[PRECISION] != 0)
+                    updates += filter_channel(bank, s, row, &l, c);
         }
     }
+    return updates;
 }

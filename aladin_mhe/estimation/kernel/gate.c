@@ -21,17 +21,20 @@ static const double *noise_of(const double *noise, const Sensor *s, int channel)
     return noise + s->first_noise + channel * CHANNEL_NOISES;
 }
 
-static double variance_of(const double *model, double stated, double value) {
-    const double growth = model[LEVEL_PER_METRE] * value;
-    return stated > 0 ? stated * stated : model[LEVEL] * model[LEVEL] + growth * growth;
+/* `leverage` is the squared slope by the robot's position: for a bearing, 1 / range^2. */
+static double variance_of(const double *model, double stated, double value, double leverage) {
+    if (stated > 0) return stated * stated;
+    const double growth = model[LEVEL_PER_METRE] * value, across = model[LEVEL_ACROSS];
+    return model[LEVEL] * model[LEVEL] + growth * growth + across * across * leverage;
 }
 
 /* What a reading adds, `interval` after the last of its landmark, beside one that stands alone.
  * An error that correlates by r = exp(-interval / time) weighs as much in a long average as white
  * noise of (1 + r) / (1 - r) times its variance. */
-static double novelty(const double *model, double interval) {
+static double novelty(const Window *w, const double *model, double interval) {
     if (!(model[CORRELATION_TIME] > 0)) return 1;
-    const double fresh = tanh(fmax(interval, LEAST_INTERVAL) / (2 * model[CORRELATION_TIME]));
+    const double time = fmin(model[CORRELATION_TIME], w->weighting_time);
+    const double fresh = tanh(fmax(interval, LEAST_INTERVAL) / (2 * time));
     return 1 / (1 - model[LASTING_SHARE] + model[LASTING_SHARE] / fresh);
 }
 
@@ -65,9 +68,10 @@ static void prepare(const Window *w, const Sensor *s, const double *pose, const 
         const double of_map = landmark[LANDMARK_VAR_X] * slope[0] * slope[0] +
                               2 * landmark[LANDMARK_COV_XY] * slope[0] * slope[1] +
                               landmark[LANDMARK_VAR_Y] * slope[1] * slope[1];
-        noise[PRECISION] = 1 / sqrt(variance_of(model, noise[STATED], measured[c]) + of_map);
+        const double own = variance_of(model, noise[STATED], measured[c], dot(slope, slope, 0, 2));
+        noise[PRECISION] = 1 / sqrt(own + of_map);
         noise[WEIGHT] = landmark[LANDMARK_WEIGHT] *
-                        novelty(model, fabs(view[VIEW_TIME] - s->last_seen[index]));
+                        novelty(w, model, fabs(view[VIEW_TIME] - s->last_seen[index]));
     }
 }
 
@@ -154,4 +158,15 @@ int window_admit(const Window *w, int stage, int sensor, const double *view, con
     s->counts[stage] += accepted;
     s->stored += accepted;
     return whole;
+}
+
+/* Adds to the robot's velocity in the readings of the first stage. */
+void window_correct_velocity(const Window *w, double v, double omega) {
+    for (Sensor **s = w->sensors; s < w->sensors + w->sensor_count; s++)
+        for (int k = 0; k < (*s)->counts[0]; k++) {
+            double *row = (*s)->rows + k * (*s)->width;
+            row[ROW_VX] += v - omega * row[ROW_Y];
+            row[ROW_VY] += omega * row[ROW_X];
+            row[ROW_OMEGA] += omega;
+        }
 }

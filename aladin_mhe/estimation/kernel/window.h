@@ -17,7 +17,7 @@ enum {
     TURN_NOISE,
     ODOMETRY_NOISES
 };
-enum { LEVEL, LEVEL_PER_METRE, LASTING_SHARE, CORRELATION_TIME, CHANNEL_NOISES };
+enum { LEVEL, LEVEL_PER_METRE, LEVEL_ACROSS, LASTING_SHARE, CORRELATION_TIME, CHANNEL_NOISES };
 
 /* A stage as odometry gives it: the fields of `Motion`, then what its noise grows with. */
 enum {
@@ -91,6 +91,7 @@ typedef struct {
     int fixed_prior;     /* the paper's arrival cost: the mean moves on, the weight stays */
     double gate;
     double loss_width;
+    double weighting_time; /* errors that last longer are weighted as if they lasted this long */
     double *noise;
     double *landmarks;
     int landmark_count;
@@ -143,4 +144,5 @@ void window_linearise(const Window *w, int count, const double *poses, int each,
                       int channels, int first, double *out);
 int window_pack(const Window *w);
 int window_unpack(const Window *w);
-void bank_filter_stage(const FilterBank *bank, const Window *w, int stage);
+void window_correct_velocity(const Window *w, double v, double omega);
+int bank_filter_stage(const FilterBank *bank, const Window *w, int stage);

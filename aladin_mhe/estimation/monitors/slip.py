@@ -4,11 +4,19 @@ import math
 from typing import Any
 
 from aladin_mhe.counters import Counters
+from aladin_mhe.estimation.odometry.motion import (
+    FORWARD,
+    SCALABLE_FORWARD,
+    SCALABLE_TURN,
+    TURN,
+    Stage,
+)
 
 _MEMORY = 1.0  # s
 _HOLD = 2.0  # s
 _ONSET, _ONGOING = 5.0, 2.5  # sigmas
 _LEAST = 0.1, 0.1  # m and rad; a sensor's bias moves the pose by as much
+_LEAST_SHARE = 0.15  # of the reported motion; a wrong scale or delay does as much
 _LASTING = 20.0  # s
 
 
@@ -19,9 +27,10 @@ class SlipMonitor:
         self._keep, self._counters = math.exp(-period / _MEMORY), counters
         self._hold, self._lasting = math.ceil(_HOLD / period), math.ceil(_LASTING / period)
         self._forward = self._yaw = self._forward_variance = self._yaw_variance = 0.0
+        self._driven = self._turned = 0.0
         self._steps = 0  # of slip without a break
 
-    def begins(self, correction: Any, is_new_view: bool) -> bool:
+    def begins(self, correction: Any, is_new_view: bool, stage: Stage) -> bool:
         """Take in a solve's correction, forward and in yaw, and their expected variances.
 
         A landmark that comes into view brings its own bias, so that correction is no evidence.
@@ -34,11 +43,15 @@ class SlipMonitor:
         self._yaw = yaw = keep * self._yaw + yaw
         self._forward_variance = keep * keep * self._forward_variance + max(forward_variance, 0.0)
         self._yaw_variance = keep * keep * self._yaw_variance + max(yaw_variance, 0.0)
+        self._driven = keep * self._driven + abs(stage[FORWARD] + stage[SCALABLE_FORWARD])
+        self._turned = keep * self._turned + abs(stage[TURN] + stage[SCALABLE_TURN])
+        distance = max(_LEAST[0], _LEAST_SHARE * self._driven)
+        turn = max(_LEAST[1], _LEAST_SHARE * self._turned)
         was_slipping = self.steps_left > 0
         limit, share = (_ONGOING**2, 0.01) if was_slipping else (_ONSET**2, 1.0)
         if (
-            forward * forward > limit * self._forward_variance + share * _LEAST[0] ** 2
-            or yaw * yaw > limit * self._yaw_variance + share * _LEAST[1] ** 2
+            forward * forward > limit * self._forward_variance + share * distance**2
+            or yaw * yaw > limit * self._yaw_variance + share * turn**2
         ):
             self.steps_left = self._hold
         elif not was_slipping:

@@ -1,20 +1,32 @@
 """Tells real motion from the jitter of a noisy reading."""
 
+LAG = 4  # readings, by which the level follows a gradual change
+
 
 class Excitation:
     """A scale fitted to jitter shrinks towards zero, since the robot never makes those moves."""
 
     def __init__(self) -> None:
-        self._last = self._level = 0.0
+        self.level = 0.0
+        """The reading, smoothed. It follows a sudden change at once."""
+        self.change = 0.0
+        """Of the level at the last reading, unless that was sudden."""
+        self._last = 0.0
         self._jitter = 0.02  # a running median of the change between readings, about one sigma
+        self._count = 0
 
     def real_part(self, rate: float, at_rest: float) -> float:
         """`rate` without its jitter, and 0 if it cannot be told from the reading `at_rest`."""
+        self._count += 1
+        pace = 1.05 if self._count > 20 else 1 + 1 / self._count
         if abs(rate - self._last) > self._jitter:
-            self._jitter *= 1.05
+            self._jitter *= pace
         elif self._jitter > 1e-4:
-            self._jitter /= 1.05
+            self._jitter /= pace
         self._last = rate
-        level = rate if abs(rate - self._level) > 5 * self._jitter else self._level
-        self._level = level + 0.2 * (rate - level)
-        return level if rate and abs(level - at_rest) > 2 * self._jitter else 0.0
+        if abs(rate - self.level) > 5 * self._jitter:
+            self.level, self.change = rate, 0.0
+        else:
+            self.change = (rate - self.level) / (1 + LAG)
+            self.level += self.change
+        return self.level if rate and abs(self.level - at_rest) > 2 * self._jitter else 0.0

@@ -23,6 +23,8 @@ class StageBuilder:
     def __init__(self) -> None:
         self.twist: Twist = (0.0, 0.0, 0.0)
         """Of the last stage, without its jitter."""
+        self.gradual = 0.0, 0.0
+        """The sums of the gradual changes of its speed and turn rate, which it follows late."""
         self._driving, self._turning = Excitation(), Excitation()
 
     def build(self, step: Pose, seconds: float, sample: Sample, calibration: Any) -> Stage:
@@ -31,7 +33,11 @@ class StageBuilder:
         speed_scale, turn_scale = calibration[0], calibration[2]
         v = self._driving.real_part(forward / seconds, -calibration[1])
         omega = self._turning.real_part(turn / seconds, -calibration[3])
-        self.twist = speed_scale * v, speed_scale * lateral / seconds, turn_scale * omega
+        self.twist = 0.0, speed_scale * lateral / seconds, 0.0
+        if v or omega:
+            driving, turning = self._driving, self._turning
+            self.twist = speed_scale * driving.level, self.twist[1], turn_scale * turning.level
+            self.gradual = self.gradual[0] + driving.change, self.gradual[1] + turning.change
         stage = plain_stage(step, seconds, sample)
         stage[:BIAS_SECONDS] = (
             speed_scale * (forward - v * seconds),

@@ -46,7 +46,7 @@ class StageSource:
         self._given_delay = self._delay = settings.odometry_delay
         gyro = settings.built_in.get(GYRO)
         self._gyro_lead = settings.odometry_delay + (gyro.delay if gyro else 0.0)
-        self._builder = StageBuilder()
+        self.builder = StageBuilder()
         self._wheels_turn = False  # whether they have ever reported a turn
         self._unreported_turn = 0.0
 
@@ -69,8 +69,8 @@ class StageSource:
         then = time - self._delay
         track, sample = self.track.at(then, time)
         step = increment(self.last.track, track) if self.last else ORIGIN
-        stage = self._builder.build(step, seconds, sample, calibration)
-        twist, reading = self._builder.twist, None
+        stage = self.builder.build(step, seconds, sample, calibration)
+        twist, reading = self.builder.twist, None
         if is_missing := self.track.is_missing(sample, then):
             silence = then - sample.time
             start = silence - seconds if self.last and self.last.is_missing else 0.0

@@ -25,6 +25,7 @@ class Checkpointer:
         try:
             if state := load_state(self._path):
                 self._estimator.set_calibration(state.calibration)
+                self._estimator.set_learnt(state.learnt)
                 self._estimator.set_pose(state.pose)
                 logger.info('resuming at (%.2f, %.2f, %.2f) from %s', *state.pose, self._path)
         except InputError as error:
@@ -37,7 +38,7 @@ class Checkpointer:
         self._report()
         latest = self._estimator.latest
         if latest and self._estimator.status == 'tracking':
-            state = SavedState(latest.pose, self._estimator.calibration)
+            state = SavedState(latest.pose, self._estimator.calibration, self._estimator.learnt)
             if state != self._saved:
                 self._saved = state
                 self._writing = self._writer.submit(save_state, self._path, state)

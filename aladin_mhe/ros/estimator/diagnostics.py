@@ -89,11 +89,16 @@ class Diagnostics:
         totals = dict(sorted(counts.items()))
         return self._status('events', level, f'lately: {words or "none"}', totals)
 
-    def calibration(self, calibration: dict[str, tuple[float, float]]) -> DiagnosticStatus:
+    def calibration(self, estimator: Estimator) -> DiagnosticStatus:
+        """The calibration with its deviations, and the noise settings that have been learnt."""
+        calibration, learnt = estimator.calibration, estimator.learnt
         values: dict[str, float] = {}
         for name, (value, spread) in calibration.items():
             values |= {name: value, f'{name}_std': spread}
-        return self._status('calibration', OK, f'estimating {len(calibration)} values', values)
+        values |= {name: value for name, (value, _) in learnt.items()}
+        words = f'estimating {len(calibration)} values'
+        words += f', and has learnt {len(learnt)} of noise' if learnt else ''
+        return self._status('calibration', OK, words, values)
 
     def _status(self, part: str, level: bytes, words: str, values: dict[str, Any]) -> Any:
         return DiagnosticStatus(

@@ -96,7 +96,7 @@ class Pipeline:
             ),
             diagnostics.workers(self.transport.troubles if self.transport else None),
             diagnostics.events(self._counters.counts),
-            diagnostics.calibration(self.estimator.calibration),
+            diagnostics.calibration(self.estimator),
         ]
 
     def _subscribe(self, settings: Settings) -> None:

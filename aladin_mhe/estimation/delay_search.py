@@ -1,0 +1,62 @@
+"""Looks for a delay that is too long for the window to find by small steps.
+
+Over a second, the smoothed poses follow the sensor more than the odometry. So their turns and
+distances are compared with the odometry's, at every delay on a grid.
+"""
+
+import math
+from collections import deque
+
+import numpy as np
+
+_DELAYS = np.linspace(-1.9, 1.9, 39)  # s
+_SPACING, _STRIDE, _SAMPLES = 0.2, 5, 150  # s; samples in a stride, and in all
+_INTERVAL = 2.0, 60.0  # s between searches, at first and in the end
+_LEAST_STRIDES = 15
+_NEAR = 0.35  # s
+_CLEAR = 2.5  # by this factor, one delay must fit better than another
+_LEAST_MISFIT = 0.003  # m or rad
+
+
+class DelaySearch:
+    def __init__(self) -> None:
+        self.confirms = False
+        """Whether the motion has shown that no far-off delay fits as well as the present one."""
+        self.next_sample = -math.inf
+        self._rows: deque[tuple[float, ...]] = deque(maxlen=_SAMPLES)
+        self._interval, self._next_search = _INTERVAL[0], -math.inf
+
+    def add(self, time: float, delay: float, *poses: float) -> None:
+        """The smoothed pose, then odometry's at its stamp `time`, as `delay` has paired them."""
+        self._rows.append((time, time + delay, *poses))
+        self.next_sample = time + 0.99 * _SPACING
+
+    def better_than(self, delay: float) -> float | None:
+        """Now and then, a far-off delay that fits clearly better."""
+        if not self._rows or self._rows[-1][0] < self._next_search:
+            return None
+        times, stamps, *columns = np.array(self._rows).T
+        self._next_search = times[-1] + self._interval
+        self._interval = min(1.15 * self._interval, _INTERVAL[1])
+        inside = (stamps > times[0] + _DELAYS[-1]) & (stamps < times[-1] + _DELAYS[0])
+        if inside.sum() < _LEAST_STRIDES + _STRIDE:
+            return None
+        seen = np.array(columns[:3])[:, None, inside]
+        driven = np.array(
+            [np.interp(stamps[inside] - _DELAYS[:, None], times, c) for c in columns[3:]]
+        )
+        (dx, dy, turn), (way_x, way_y, way_turn) = (
+            a[..., _STRIDE:] - a[..., :-_STRIDE] for a in (seen, driven)
+        )
+        errors = np.array([np.hypot(dx, dy) - np.hypot(way_x, way_y), turn - way_turn])
+        errors -= errors.mean(axis=2, keepdims=True)  # a bias of the odometry
+        misfits = (np.abs(errors).mean(axis=2) + _LEAST_MISFIT).prod(axis=0)
+        is_near = np.abs(_DELAYS - min(max(delay, _DELAYS[0]), _DELAYS[-1])) < _NEAR
+        near, far = misfits[is_near].min(), misfits[~is_near].min()
+        self.confirms = (
+            self.confirms or _CLEAR * near < misfits[np.abs(_DELAYS - delay) > 0.8].min()
+        )
+        best = int(misfits.argmin())
+        if far < near and _CLEAR * far < np.interp(delay, _DELAYS, misfits):
+            return float(_DELAYS[best])
+        return None

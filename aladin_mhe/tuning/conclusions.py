@@ -1,0 +1,107 @@
+"""From what the estimator has learnt in a trial to settings. Only what is evident is written."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from aladin_mhe.estimation.delays import LONGEST_SCAN, evident_share
+from aladin_mhe.estimation.noise import ODOMETRY_NOISES, weighting_time
+from aladin_mhe.estimation.noise_posterior import lasts
+from aladin_mhe.models.motion import OdometryCalibration
+from aladin_mhe.settings import Settings
+from aladin_mhe.tuning.trial import Trial
+
+_SHOWN = 0.8  # a log shows a value if it leaves less than this of its prior's width
+_EVIDENT = 3.5  # sigmas, for a cause that most robots do not have
+_TIGHTEST_PRIOR = 0.1  # of the default
+_LEAST_SHIFT = {'x': 0.15, 'y': 0.15, 'yaw': 0.02}  # less cannot be told from other errors
+_DEPTH = 0.6
+
+
+def noise(trial: Trial, given: Settings) -> dict[str, Any]:
+    learnt, flat = trial.estimator.learnt, given.flat()
+    fitted: dict[str, Any] = {}
+    for name, (value, deviation) in learnt.items():
+        if name.endswith('_lasting_share'):
+            time = name.replace('_lasting_share', '_correlation_time')
+            if deviation < 1 and lasts(value, deviation) and time in learnt:
+                fitted |= {name: value, time: learnt[time][0]}
+                fitted['weighting_time'] = weighting_time(trial.estimator.settings)
+            elif deviation < 1 and flat[time]:
+                fitted[time] = 0.0
+        elif name in ODOMETRY_NOISES:
+            if trial.has_moved and (deviation < 1 or not 2 / 3 < flat[name] / value < 1.5):
+                fitted[name] = value
+        elif not name.endswith('_correlation_time') and deviation < _SHOWN:
+            fitted[name] = value
+    return fitted
+
+
+def calibration(trial: Trial, given: Settings) -> dict[str, Any]:
+    """Starting values, and priors that keep the estimator from unlearning them too soon."""
+    known, flat = given.declarations(), given.flat()
+    fitted: dict[str, Any] = {}
+    for name, (value, deviation) in trial.estimator.calibration.items():
+        sensor, dot, short = name.rpartition('.')
+        switch, prior = f'{sensor}{dot}calibrate_{short}', f'{name}_prior'
+        lowest, highest = known[name].bounds or (-math.inf, math.inf)
+        if short in ('delay', 'range_depth') or not lowest < value < highest:
+            continue
+        if short in OdometryCalibration._fields and not trial.has_moved:
+            continue
+        is_wanted = flat[switch] or abs(value - flat[name]) > _EVIDENT * deviation
+        if is_wanted and deviation < _SHOWN * trial.priors[name]:
+            least = _TIGHTEST_PRIOR * (known[prior].while_learning or known[prior].default)
+            fitted |= {name: value, prior: max(deviation, least)}
+            if not flat[switch]:
+                fitted[switch] = True
+    return fitted
+
+
+def range_kinds(trial: Trial) -> dict[str, Any]:
+    return {
+        name.replace('.range_depth', '.range_kind'): 'depth'
+        for name, (value, deviation) in trial.estimator.calibration.items()
+        if name.endswith('.range_depth') and value > max(_DEPTH, _EVIDENT * deviation)
+    }
+
+
+def mounting_errors(trial: Trial, sensor: str) -> dict[str, float]:
+    """By axis, where the mounting is certainly off."""
+    values = trial.estimator.calibration
+    errors = {axis: values.get(f'{sensor}.{axis}_error', (0.0, 0.0)) for axis in _LEAST_SHIFT}
+    return {
+        axis: value
+        for axis, (value, deviation) in errors.items()
+        if abs(value) - 2 * deviation > _LEAST_SHIFT[axis]
+    }
+
+
+def delays(trial: Trial, given: Settings) -> dict[str, Any]:
+    """A log shows only the sum of the odometry's delay and a sensor's; see estimation/delays.py."""
+    flat, found = given.flat(), _evident_delays(trial, given.flat())
+    if not any(found.values()) or not trial.has_moved:
+        return {}
+    common = next(iter(found.values()))
+    stated = given.odometry_delay or any(flat[f'{sensor}.delay'] for sensor in found)
+    if not stated and 0 < common < LONGEST_SCAN and trial.with_bearings >= found.keys():
+        common = 0.0
+    fitted = {'odometry_delay': given.odometry_delay + common} if common else {}
+    for sensor, delay in found.items():
+        if delay and delay != common:
+            fitted[f'{sensor}.delay'] = flat[f'{sensor}.delay'] + delay - common
+    return {name: min(max(value, -2.0), 2.0) for name, value in fitted.items()}
+
+
+def _evident_delays(trial: Trial, flat: Mapping[str, Any]) -> dict[str, float]:
+    """Beyond the given ones, best known first. One that may equal the first is taken to."""
+    rows = sorted(
+        (deviation, name.removesuffix('.delay'), value - flat[name])
+        for name, (value, deviation) in trial.estimator.calibration.items()
+        if name.endswith('.delay') and deviation < _SHOWN * trial.priors[name]
+    )
+    found: dict[str, float] = {}
+    for deviation, sensor, delay in rows:
+        first = next(iter(found.values()), 0.0)
+        found[sensor] = delay if evident_share(delay - first, deviation) > 0.5 else first
+    return found
