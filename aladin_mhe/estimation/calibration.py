@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from aladin_mhe.counters import Counters
+from aladin_mhe.estimation.noise import ODOMETRY_NOISES, learns
 from aladin_mhe.estimation.sensors import Sensor
 from aladin_mhe.models.base import PLACEMENT
 from aladin_mhe.models.motion import OdometryCalibration
@@ -27,14 +28,12 @@ class CalibrationValue(NamedTuple):
     """Whether it is estimated, and the user has left its prior to the learning."""
 
 
-def learns(settings: Settings) -> bool:
-    return settings.learn and FORMULATIONS[settings.model].adapts
-
-
 def calibration_values(settings: Settings, sensors: Sequence[Sensor]) -> list[CalibrationValue]:
     """The odometry's values, then each sensor's, named as their settings are."""
     flat, known, given = settings.flat(), settings.declarations(), set(settings.given)
     names = [('', name) for name in OdometryCalibration._fields]
+    if not given.isdisjoint(ODOMETRY_NOISES):  # a level that was tuned allows for what is left out
+        given.update(OdometryCalibration._fields)
     for sensor in sensors:
         prefix = f'{sensor.name}.'
         names += [(prefix, value.name) for value in (*PLACEMENT, *sensor.model.calibration)]

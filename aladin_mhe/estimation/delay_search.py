@@ -14,7 +14,7 @@ _SPACING, _STRIDE, _SAMPLES = 0.2, 5, 150  # s; samples in a stride, and in all
 _INTERVAL = 2.0, 60.0  # s between searches, at first and in the end
 _LEAST_STRIDES = 15
 _NEAR = 0.35  # s
-_CLEAR = 2.5  # by this factor, one delay must fit better than another
+_CHANCE = 6.0  # over the root of the strides: by so much, one delay may fit better by chance
 _LEAST_MISFIT = 0.003  # m or rad
 
 
@@ -51,12 +51,11 @@ class DelaySearch:
         errors = np.array([np.hypot(dx, dy) - np.hypot(way_x, way_y), turn - way_turn])
         errors -= errors.mean(axis=2, keepdims=True)  # a bias of the odometry
         misfits = (np.abs(errors).mean(axis=2) + _LEAST_MISFIT).prod(axis=0)
+        clear = 1 + _CHANCE / math.sqrt(errors.shape[2])
         is_near = np.abs(_DELAYS - min(max(delay, _DELAYS[0]), _DELAYS[-1])) < _NEAR
         near, far = misfits[is_near].min(), misfits[~is_near].min()
-        self.confirms = (
-            self.confirms or _CLEAR * near < misfits[np.abs(_DELAYS - delay) > 0.8].min()
-        )
+        self.confirms = self.confirms or clear * near < misfits[np.abs(_DELAYS - delay) > 0.8].min()
         best = int(misfits.argmin())
-        if far < near and _CLEAR * far < np.interp(delay, _DELAYS, misfits):
+        if far < near and clear * far < np.interp(delay, _DELAYS, misfits):
             return float(_DELAYS[best])
         return None

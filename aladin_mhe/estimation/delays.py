@@ -28,6 +28,8 @@ _LEAST_DEVIATION = 0.012  # s
 _FAR = 0.75  # s, which only the search or strong evidence leads to
 _FOUND = 0.1  # s, the deviation of a delay that the search has found
 _FADING = 1.5  # evidence of a delay counts by the time since the start, to this power
+_SPAN = 2 * LAG  # periods after a reading, over which its velocity is averaged
+_OWN_WEIGHT = 1 - (LAG / (LAG + 1)) ** _SPAN  # so the stages on both sides of it weigh the same
 _LONGEST_LEAD = 0.3  # s, by which a pose is carried on at its velocity
 
 
@@ -91,9 +93,8 @@ class Delays:
             self._fade(window, entry)
             if deviation < best:
                 best, evident = deviation, delay * evident_share(delay, deviation)
-                # Fading out, so that estimates do not jump as the delay crosses the limit.
-                scan = max(min(evident, 3 * LONGEST_SCAN - 2 * evident), 0.0)
-                scan *= 'bearing' in frame.measured(window.sensors[index].channels)
+                has_bearing = 'bearing' in frame.measured(window.sensors[index].channels)
+                scan = _scan_time(window, entry, start) if has_bearing else 0.0
                 self._entry, self._of_sensor = entry, start + scan
                 self.of_odometry = max(evident - scan, 0.0)
                 doubt = max(abs(evident) - LONGEST_SCAN, 0.0) / 2
@@ -106,8 +107,9 @@ class Delays:
         pose's error. That feigns a delay. Smoothed over both sides, it does not.
         """
         earlier = self._gradual
-        if len(earlier) == window.horizon > 2 * LAG:
-            change = sum(itertools.islice(earlier, 2 * LAG + 1)) / (2 * LAG + 1) - earlier[0]
+        if len(earlier) == window.horizon > _SPAN:
+            later = sum(itertools.islice(earlier, 1, _SPAN + 1))
+            change = (later - _SPAN * earlier[0]) / (_SPAN + _OWN_WEIGHT)
             kernel().window_correct_velocity(window.c, change.real, change.imag * (not state.gyro))
         earlier.append(complex(*gradual))
 
@@ -175,3 +177,13 @@ class Delays:
         xy, xw, yw = a * vy + b * vx, a * omega + c * vx, b * omega + c * vy
         change = (2 * a * vx, xy, xw), (xy, 2 * b * vy, yw), (xw, yw, 2 * c * omega)
         return self.carried(pose, state, belief), belief.covariance[:3, :3] + change
+
+
+def _scan_time(window: Window, entry: int, start: float) -> float:
+    """The part of a delay that is put down to the sensor, from velocities that were centred."""
+    if window.horizon <= _SPAN:
+        return 0.0
+    delay = window.arrival.c.mean[entry] - start
+    delay *= evident_share(delay, math.sqrt(window.arrival.covariance[entry, entry]))
+    # It fades out, so that estimates do not jump as the delay crosses the limit.
+    return float(max(min(delay, 3 * LONGEST_SCAN - 2 * delay), 0.0))

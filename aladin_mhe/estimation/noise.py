@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from aladin_mhe.estimation.calibration import learns
 from aladin_mhe.estimation.sensors import Sensor
+from aladin_mhe.models.registry import FORMULATIONS
 from aladin_mhe.settings import Settings
 
 ODOMETRY_NOISES = (
@@ -27,6 +27,10 @@ class NoiseValue(NamedTuple):
     """Whether the user has left it to be learnt."""
     usual: float | None = None
     """Where learning starts, if not at `value`."""
+
+
+def learns(settings: Settings) -> bool:
+    return settings.learn and FORMULATIONS[settings.model].adapts
 
 
 def is_noise(key: str) -> bool:

@@ -6,14 +6,14 @@ from time import perf_counter
 from aladin_mhe.counters import Counters
 from aladin_mhe.estimation.admission import Admission
 from aladin_mhe.estimation.belief import Array, Belief
-from aladin_mhe.estimation.calibration import check_calibration, learns
+from aladin_mhe.estimation.calibration import check_calibration
 from aladin_mhe.estimation.delay_search import DelaySearch
 from aladin_mhe.estimation.delays import Delays
 from aladin_mhe.estimation.global_localisation import Located
 from aladin_mhe.estimation.learning import NoiseLearner
 from aladin_mhe.estimation.monitors.mirrored_pose import MirroredPose
 from aladin_mhe.estimation.monitors.slip import SlipMonitor
-from aladin_mhe.estimation.noise import noise_values
+from aladin_mhe.estimation.noise import learns, noise_values
 from aladin_mhe.estimation.odometry import motion
 from aladin_mhe.estimation.odometry.motion import Stage
 from aladin_mhe.estimation.odometry.source import StageSource, State, by_gyro

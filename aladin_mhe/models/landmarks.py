@@ -54,9 +54,7 @@ class RangeBearing(SensorModel):
         distance = ca.sqrt(ahead**2 + left**2 + slanted * landmark.height**2 + TINY)
         in_camera_view = measured.has_bearing * (ca.cos(measured.bearing) > _WIDEST_VIEW)
         depth = calibration.range_depth * ca.fmax(in_camera_view, measured.slant == _NEVER)
-        # Along the measured bearing, a depth does not depend on the heading, which may be far off.
-        along = ca.sqrt(ahead**2 + left**2 + TINY) * ca.cos(measured.bearing)
-        distance += depth * (ca.if_else(measured.has_bearing, along, ahead) - distance)
+        distance += depth * (ahead - distance)
         bearing = ca.atan2(left, ahead + TINY)
         # As sin(2b) / 2 for a camera, and without a step behind a sensor that sees all round.
         bearing += (calibration.bearing_scale - 1) * ahead * left / (ahead**2 + left**2 + TINY)

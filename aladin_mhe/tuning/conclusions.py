@@ -12,7 +12,7 @@ from aladin_mhe.settings import Settings
 from aladin_mhe.tuning.trial import Trial
 
 _SHOWN = 0.8  # a log shows a value if it leaves less than this of its prior's width
-_EVIDENT = 3.5  # sigmas, for a cause that most robots do not have
+_EVIDENT = 2.5  # sigmas, for a cause that most robots do not have
 _TIGHTEST_PRIOR = 0.1  # of the default
 _LEAST_SHIFT = {'x': 0.15, 'y': 0.15, 'yaw': 0.02}  # less cannot be told from other errors
 _DEPTH = 0.6
@@ -50,8 +50,8 @@ def calibration(trial: Trial, given: Settings) -> dict[str, Any]:
         if short in OdometryCalibration._fields and not trial.has_moved:
             continue
         is_wanted = flat[switch] or abs(value - flat[name]) > _EVIDENT * deviation
-        if is_wanted and deviation < _SHOWN * trial.priors[name]:
-            least = _TIGHTEST_PRIOR * (known[prior].while_learning or known[prior].default)
+        if is_wanted and value != flat[name] and deviation < _SHOWN * trial.priors[name]:
+            least = _TIGHTEST_PRIOR * known[prior].default
             fitted |= {name: value, prior: max(deviation, least)}
             if not flat[switch]:
                 fitted[switch] = True
@@ -73,7 +73,7 @@ def mounting_errors(trial: Trial, sensor: str) -> dict[str, float]:
     return {
         axis: value
         for axis, (value, deviation) in errors.items()
-        if abs(value) - 2 * deviation > _LEAST_SHIFT[axis]
+        if abs(value) - 3.5 * deviation > _LEAST_SHIFT[axis]
     }
 
 

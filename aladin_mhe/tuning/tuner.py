@@ -24,7 +24,7 @@ LEAST_SIGHTINGS = 100
 _PASSES = 2
 _THOROUGH = {'learn': True, 'learning_budget': 100.0, 'calibration_time': 1e5}
 _REOPENED = 0.5  # the deviation with which a pass takes over a noise value
-_MOUNTING_PRIOR = 0.3  # m or rad
+_MOUNTING_PRIORS = 0.3, 0.1, 0.01  # m or rad; a wide one may leave the pose undetermined
 _SOUND = 0.7  # of the sightings that the given settings use, which may include outliers
 _MOST_REJECTED = 0.15
 
@@ -68,7 +68,10 @@ def tune(
     on_progress(0.15)
 
     # First what the set-up may have wrong; then, with that settled, the noise and calibration.
-    trial = _run(recording, landmarks, _opened(given, _mounting_priors(given, before)))
+    for prior in _MOUNTING_PRIORS:
+        trial = _run(recording, landmarks, _opened(given, _mounting_priors(given, before, prior)))
+        if trial.seconds > _SOUND * before.seconds:
+            break
     _check(trial, recording.sightings)
     fitted = _mountings(trial, given, recording) | conclusions.range_kinds(trial)
     for done in range(_PASSES):
@@ -119,14 +122,14 @@ def _opened(given: Settings, more: Mapping[str, Any]) -> Settings:
     return Settings().updated(delays | dict(more) | kept | _THOROUGH)
 
 
-def _mounting_priors(given: Settings, before: Trial) -> dict[str, Any]:
+def _mounting_priors(given: Settings, before: Trial, prior: float) -> dict[str, Any]:
     """The yaw of the first sensor with bearings is what defines the robot's heading."""
     turned = [sensor for sensor in given.sensors if sensor in before.with_bearings][1:]
     opened: dict[str, Any] = {}
     for sensor in given.sensors:
         for axis in ('x', 'y', 'yaw')[: 2 + (sensor in turned)]:
             opened[f'{sensor}.calibrate_{axis}_error'] = True
-            opened[f'{sensor}.{axis}_error_prior'] = _MOUNTING_PRIOR
+            opened[f'{sensor}.{axis}_error_prior'] = prior
     return opened
 
 

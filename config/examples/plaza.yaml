@@ -15,7 +15,8 @@
     turn_noise: 0.005
     loss_width: 10.0  # the ranges are noisy, but have few outliers
 
-    # The mower is calibrated beforehand. Only the gyro's bias may differ from run to run.
+    # The mower is calibrated beforehand. For another run, learn: true with no file does better
+    # than a wrong bias of the gyro.
     speed_bias: -0.007
     turn_scale: 1.013
     turn_bias: 0.0072

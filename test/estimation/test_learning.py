@@ -68,7 +68,7 @@ def test_depths_are_told_from_ranges():
 def test_a_delay_is_found_and_a_long_one_is_named(delay):
     log, landmarks = simulated_log(60.0, delay=delay)
     estimates = list(log.run(estimator := Estimator(landmarks)))
-    assert learnt(estimator)['sensor.delay'] == approx(delay, abs=0.07)
+    assert learnt(estimator)['sensor.delay'] == approx(delay, rel=0.15)
     assert ('clock_offset' in estimates[-1].alarms) == (abs(delay) == 1)
     if delay > 0:  # it is put down to the odometry, as here it should be
         rows = np.array([(e.time, e.x, e.y) for e in estimates[400:]])

@@ -33,7 +33,7 @@ def test_recovers_noise_levels_delay_and_calibration_from_defaults():
     assert sensor.bearing_noise == approx(0.007, rel=0.1)
     assert sensor.range_scale == approx(1.05, abs=0.01)
     assert tuning.after.spread_in_sigmas == approx(1.0, abs=0.12)
-    assert tuning.after.rejected < tuning.before.rejected
+    assert tuning.after.rejected < 0.03 * tuning.after.used
     assert shares == sorted(shares) and shares[-1] == 1.0
 
 
@@ -50,7 +50,7 @@ def test_finds_lasting_errors_and_a_forgotten_mounting():
     assert found.range_correlation_time == approx(1.5, rel=0.4)
     assert found.bearing_correlation_time == 0.0
     assert (found.x, found.y) == approx((0.4, 0.0), abs=0.06)
-    assert 1.2 < found.bearing_noise / 0.02 < 1.6  # the margin
+    assert found.bearing_noise == approx(0.02, rel=0.1)
 
 
 def test_tells_depths_from_ranges():

@@ -111,6 +111,8 @@ static int judge(const Window *w, const Sensor *s, const Linearisation *l, int i
         const double expected = own + fmax(of_pose, is_matched * l->out[c] * l->out[c]);
         noise[SHARPNESS] = sharpest(w, s) * own / expected;
         e[n] = l->out[c], S[n][n] = own + GATE_CAUTION * of_pose;
+        if (s->is_polar && c == 0) /* a depth's second-order term in the heading */
+            S[n][n] += pow(row[ROW_VALUES] * w->newest->covariance[2 * w->newest->size + 2] / 2, 2);
         if (s->fails_alone[c] && e[n] * e[n] > LONE_GATE * LONE_GATE * (own + of_pose)) {
             noise[PRECISION] = 0, outcome = PARTLY_ACCEPTED;
             continue;
