@@ -32,7 +32,7 @@ CREDITS = {
 MRCLAM_ROBOTS = (1, 2, 3, 4, 5)
 
 _MOWER_ANCHORS = np.array([(0, 0, 2.03), (0, 10.3, 1.97), (5.7, 10.3, 1.97), (5.7, 0, 1.88)])
-_MOWER_TRACK, _MOWER_TAG_HEIGHT = 0.32, 0.5  # m
+_MOWER_TRACK, _MOWER_TAG_HEIGHT, _MOWER_TAG_AHEAD = 0.32, 0.5, 0.18  # m
 
 
 @dataclass(frozen=True)
@@ -51,6 +51,8 @@ class Dataset:
     """Rows of time, x, y and yaw."""
     gyro: NDArray[np.float64] | None = None
     """Rows of time and omega."""
+    truth_ahead: float = 0.0
+    """The truth is that of a point this far ahead of the base."""
 
     def __post_init__(self) -> None:
         # Digits beyond a micrometre say nothing, and double the size of the files.
@@ -65,7 +67,7 @@ class Dataset:
     def initial_pose(self) -> Pose:
         """The true pose at the first odometry row, where published comparisons start."""
         _, x, y, yaw = self.truth[np.abs(self.truth[:, 0] - self.odometry[0, 0]).argmin()].tolist()
-        return x, y, yaw
+        return x - self.truth_ahead * math.cos(yaw), y - self.truth_ahead * math.sin(yaw), yaw
 
     def log(self) -> ArrayLog:
         """What `replay` would read from the written folder."""
@@ -208,6 +210,7 @@ def load_mower(run: str, folder: Path | None = None) -> Dataset:
         LandmarkMap(dict(enumerate(_MOWER_ANCHORS.tolist(), 1))),
         np.column_stack([times[whole], places, np.full(len(places), math.pi / 2)]),
         np.column_stack([times, np.radians(rows[:, 8])]),
+        _MOWER_TAG_AHEAD,
     )
 
 

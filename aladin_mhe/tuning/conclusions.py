@@ -13,6 +13,7 @@ from aladin_mhe.tuning.trial import Trial
 
 _SHOWN = 0.8  # a log shows a value if it leaves less than this of its prior's width
 _EVIDENT = 2.5  # sigmas, for a cause that most robots do not have
+_PRIOR_WIDTH = 2.0  # deviations, since the next run differs
 _TIGHTEST_PRIOR = 0.1  # of the default
 _LEAST_SHIFT = {'x': 0.15, 'y': 0.15, 'yaw': 0.02}  # less cannot be told from other errors
 _DEPTH = 0.6
@@ -30,8 +31,8 @@ def noise(trial: Trial, given: Settings) -> dict[str, Any]:
             elif deviation < 1 and flat[time]:
                 fitted[time] = 0.0
         elif name in ODOMETRY_NOISES:
-            if trial.has_moved and (deviation < 1 or not 2 / 3 < flat[name] / value < 1.5):
-                fitted[name] = value
+            if trial.has_moved:
+                fitted[name] = value * math.exp(deviation)  # a log bounds it best from above
         elif not name.endswith('_correlation_time') and deviation < _SHOWN:
             fitted[name] = value
     return fitted
@@ -52,7 +53,7 @@ def calibration(trial: Trial, given: Settings) -> dict[str, Any]:
         is_wanted = flat[switch] or abs(value - flat[name]) > _EVIDENT * deviation
         if is_wanted and value != flat[name] and deviation < _SHOWN * trial.priors[name]:
             least = _TIGHTEST_PRIOR * known[prior].default
-            fitted |= {name: value, prior: max(deviation, least)}
+            fitted |= {name: value, prior: max(_PRIOR_WIDTH * deviation, least)}
             if not flat[switch]:
                 fitted[switch] = True
     return fitted

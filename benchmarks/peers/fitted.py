@@ -2,7 +2,8 @@
 
 An evolution strategy chose noises and priors for an EKF's least RMSE against the very truth that
 scores it, which flatters the peers. Many are far from the sensors' own noise, as that is how a
-filter of white noise gets by with errors that repeat.
+filter of white noise gets by with errors that repeat. GTSAM takes the noise levels that were fitted
+for the calibrated EKF. `python -m benchmarks.peers.fit` searches on from the values here.
 """
 
 from benchmarks.peers.model import Calibration, Model, Noise

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aladin_mhe.estimation.estimator import Estimator
-from aladin_mhe.evaluation.scoring import compare, position_rmse
+from aladin_mhe.evaluation.scoring import CHI_SQUARED_95, compare, position_rmse
 from aladin_mhe.settings import Settings
 from aladin_mhe.simulation.scenario import SimulatedLog
 from benchmarks.datasets import Dataset
@@ -19,6 +19,8 @@ class Run(NamedTuple):
     rmse: float
     smoothed_rmse: float
     inside_ellipse: float
+    ellipse_radius: float
+    """The median radius of a circle with the area of the 95 % ellipse."""
     waited: float
     """Seconds until the first estimate."""
     counts: Counter[str]
@@ -39,14 +41,20 @@ def run_ours(dataset: Dataset, settings: Settings, from_truth: bool = True) -> R
             smoothed.append(e.smoothed)
     if not rows:
         nothing = np.empty(0)
-        return Run(np.nan, np.nan, np.nan, np.inf, estimator.counters.counts, nothing, nothing)
-    table = np.array(rows)
+        return Run(
+            np.nan, np.nan, np.nan, np.nan, np.inf, estimator.counters.counts, nothing, nothing
+        )
+    table, later = np.array(rows), np.array(smoothed + estimator.window())
+    for some in (table, later):
+        some[:, 1:3] += dataset.truth_ahead * np.array([np.cos(some[:, 3]), np.sin(some[:, 3])]).T
+    var_x, cov_xy, var_y = table[:, 4:7].T
     times, poses = table[:, 0], table[:, 1:4]
     scores = compare(times, poses, table[:, 4:7], poses, dataset.truth).scores
     return Run(
         scores['position_rmse'],
-        position_rmse(np.array(smoothed + estimator.window()), dataset.truth),
+        position_rmse(later, dataset.truth),
         scores['inside_95_ellipse'],
+        float(np.median(np.sqrt(CHI_SQUARED_95 * np.sqrt(var_x * var_y - cov_xy**2)))),
         times[0] - dataset.odometry[0, 0],
         estimator.counters.counts,
         1e3 * table[:, 7],
@@ -62,6 +70,17 @@ def prefix(dataset: Dataset, steps: int | None) -> Dataset:
     odometry = dataset.odometry[dataset.odometry[:, 0] <= end]
     observations = dataset.observations[dataset.observations[:, 0] <= odometry[-1, 0]]
     return dataclasses.replace(dataset, odometry=odometry, observations=observations)
+
+
+def with_gaps(dataset: Dataset) -> Dataset:
+    """Without the sightings of the last 15 s of every 30, and scored in those gaps only."""
+    seen, scored = (
+        (rows[:, 0] - dataset.odometry[0, 0]) % 30 for rows in (dataset.observations, dataset.truth)
+    )
+    scored[0] = 15  # it gives the initial pose
+    return dataclasses.replace(
+        dataset, observations=dataset.observations[seen < 15], truth=dataset.truth[scored >= 15]
+    )
 
 
 def recorded(log: SimulatedLog) -> Dataset:

@@ -16,7 +16,7 @@
     calibrate_speed_bias: false
     calibrate_turn_bias: false
     calibrate_curvature_bias: true
-    curvature_bias: -0.052
+    curvature_bias: -0.06
     curvature_bias_prior: 0.006
     travel_angle_prior: 0.005
     calibration_time: 10000.0
@@ -38,6 +38,6 @@
       range_noise_per_metre: 0.015
       range_correlation_time: 0.5
       # A bearing's error depends on where the barcode lies in the image, so it hardly changes.
-      bearing_noise: 0.012
+      bearing_noise: 0.015
       bearing_noise_across: 0.005
       bearing_correlation_time: 100.0

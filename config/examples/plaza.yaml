@@ -15,12 +15,12 @@
     turn_noise: 0.005
     loss_width: 10.0  # the ranges are noisy, but have few outliers
 
-    # The mower is calibrated beforehand. For another run, learn: true with no file does better
-    # than a wrong bias of the gyro.
+    # The mower is calibrated beforehand. For a run with another bias of the gyro, raise
+    # turn_bias_prior to 0.01.
     speed_bias: -0.007
     turn_scale: 1.013
     turn_bias: 0.0072
-    turn_bias_prior: 0.002
+    turn_bias_prior: 0.0002
     travel_angle: 0.01
     calibrate_speed_scale: false
     calibrate_speed_bias: false

@@ -4,7 +4,13 @@ import pytest
 
 from aladin_mhe.settings import Settings
 from aladin_mhe.settings.estimator import VARIANTS
+from aladin_mhe.simulation.scenario import simulate
 from benchmarks import accuracy, scaling, speed
+from benchmarks.peers import score
+from benchmarks.peers.ekf import ekf
+from benchmarks.peers.fit import fit
+from benchmarks.peers.model import Model, Noise
+from benchmarks.peers.runs import recorded
 
 
 def tables(capsys):
@@ -30,18 +36,24 @@ def test_accuracy_scores_every_log(data_dir, capsys):
     pytest.importorskip('gtsam', reason='GTSAM is for benchmarks only, and is not installed')
     accuracy.main(['--steps', '100', '--runs', '1'])
     errors, *_, simulation = tables(capsys)
-    assert len(errors) == 6
+    assert len(errors) == 7
     for row in errors.values():
-        *robots, mean, woods, _ = map(float, row)
+        *robots, mean, woods, _, _, _ = map(float, row)
         assert mean == pytest.approx(sum(robots) / 5, abs=2e-4, nan_ok=True)
         assert woods < 0.06
     assert float(simulation['position RMSE, m'][0]) < 0.08
 
 
-def test_physical_facts_leave_out_what_was_tuned():
-    facts = {'sensor.x': 0.2, 'sensor.range_kind': 'depth'}
+def test_fitting_improves_a_badly_set_filter():
+    logs = [recorded(simulate(10, 0))]
+    bad = Model(Noise(range=1.0, bearing=0.5))
+    assert fit(bad, logs, 15)[1] < 0.9 * score(ekf(logs[0], bad), logs[0]).rmse
+
+
+def test_the_mounting_leaves_out_what_was_tuned():
+    facts = {'sensor.x': 0.2}
     example = Settings().updated(facts | {'sensor.range_noise': 1.0, 'odometry_delay': 0.2})
-    assert accuracy.physical_facts(example) == Settings().updated(facts)
+    assert accuracy.mounting(example) == Settings().updated(facts)
 
 
 def test_scaling_runs_every_case(capsys):
