@@ -13,6 +13,7 @@ class OdometryCalibration(NamedTuple):
     curvature_bias: Any
     travel_angle: Any
     turn_drag: Any
+    axle_offset: Any
 
 
 class Motion(NamedTuple):
@@ -57,5 +58,6 @@ class DifferentialDrive:
         """
         forward, turn = calibrated(motion, calibration)
         direction = pose[2] + turn / 2 + calibration.travel_angle
-        dx, dy = rotate(forward + error[0], motion.lateral + error[1], direction)
+        lateral = motion.lateral + calibration.axle_offset * turn
+        dx, dy = rotate(forward + error[0], lateral + error[1], direction)
         return pose + ca.vertcat(dx, dy, turn + error[2])

@@ -134,6 +134,9 @@ class CalibrationSettings:
         'm/rad',
         (-10.0, 10.0),
     )
+    axle_offset: float = setting(
+        0.0, 'The base frame lies this far ahead of the point that it turns about.', 'm', (-10, 10)
+    )
     calibrate_speed_scale: bool = switch(True, 'speed_scale')
     calibrate_speed_bias: bool = switch(True, 'speed_bias')
     calibrate_turn_scale: bool = switch(True, 'turn_scale')
@@ -141,6 +144,7 @@ class CalibrationSettings:
     calibrate_curvature_bias: bool = switch(False, 'curvature_bias', True)
     calibrate_travel_angle: bool = switch(True, 'travel_angle')
     calibrate_turn_drag: bool = switch(False, 'turn_drag', True)
+    calibrate_axle_offset: bool = switch(False, 'axle_offset', True)
     speed_scale_prior: float = prior(0.05, 'speed_scale', '', 0.1)
     speed_bias_prior: float = prior(0.01, 'speed_bias', 'm/s', 0.02)
     turn_scale_prior: float = prior(0.05, 'turn_scale', '', 0.1)
@@ -148,6 +152,7 @@ class CalibrationSettings:
     curvature_bias_prior: float = prior(0.03, 'curvature_bias', 'rad/m')
     travel_angle_prior: float = prior(0.03, 'travel_angle', 'rad', 0.05)
     turn_drag_prior: float = prior(0.05, 'turn_drag', 'm/rad')
+    axle_offset_prior: float = prior(0.1, 'axle_offset', 'm')
     calibration_time: float = setting(
         3600.0,
         'Time in which a calibration value can drift by its prior.',

@@ -125,7 +125,7 @@ def _opened(given: Settings, more: Mapping[str, Any]) -> Settings:
 def _mounting_priors(given: Settings, before: Trial, prior: float) -> dict[str, Any]:
     """The yaw of the first sensor with bearings is what defines the robot's heading."""
     turned = [sensor for sensor in given.sensors if sensor in before.with_bearings][1:]
-    opened: dict[str, Any] = {}
+    opened: dict[str, Any] = {'calibrate_axle_offset': False}  # it looks like an error in x
     for sensor in given.sensors:
         for axis in ('x', 'y', 'yaw')[: 2 + (sensor in turned)]:
             opened[f'{sensor}.calibrate_{axis}_error'] = True

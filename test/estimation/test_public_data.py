@@ -1,11 +1,12 @@
-"""The example settings on the logs that they are for."""
+"""The public logs, with their example settings and with none. docs/accuracy.md has the figures."""
 
 import numpy as np
 import pytest
 
-from aladin_mhe import Estimator, read_settings
-from aladin_mhe.evaluation.scoring import compare
+from aladin_mhe import Settings, read_settings
 from benchmarks import datasets
+from benchmarks.accuracy import false_alarms, mounting
+from benchmarks.peers.runs import run_ours, with_gaps
 
 LOADERS = {
     'mrclam': lambda data: [
@@ -13,22 +14,43 @@ LOADERS = {
     ],
     'woods': lambda data: [datasets.load_woods(data / 'woods' / 'dataset2.mat')],
     'plaza': lambda data: [datasets.load_plaza(data / 'plaza' / 'Plaza2.mat')],
+    'byu': lambda data: [datasets.load_byu(data / 'byu_aruco')],
+    'mower': lambda data: [datasets.load_mower('B', data / 'mower_uwb')],
 }
 
 
-@pytest.mark.parametrize(('name', 'rmse'), [('mrclam', 0.125), ('woods', 0.025), ('plaza', 0.29)])
-def test_accuracy_and_coverage_with_no_false_alarm(data_dir, name, rmse):
-    scores = []
-    for run in LOADERS[name](data_dir):
-        settings = read_settings(run.config)
-        estimator = Estimator(run.landmarks, settings, initial_pose=run.initial_pose)
-        rows = np.array(
-            [(e.time, *e.pose, *e.covariance.flat[[0, 1, 4]]) for e in run.log().run(estimator)]
-        )
-        scores.append(
-            compare(rows[:, 0], rows[:, 1:4], rows[:, 4:], rows[:, 1:4], run.truth).scores
-        )
-        alarms = {'lost', 'relocalised', 'solve_failed', 'landmark_moved'}
-        assert not alarms & set(estimator.counters.counts)
-    assert np.mean([score['position_rmse'] for score in scores]) <= rmse
-    assert min(score['inside_95_ellipse'] for score in scores) >= 0.85
+def check(runs, rmse):
+    assert np.mean([run.rmse for run in runs]) <= rmse
+    assert min(run.inside_ellipse for run in runs) >= 0.85
+    assert max(run.ellipse_radius / run.rmse for run in runs) < 3
+    assert not any(map(false_alarms, runs))
+
+
+@pytest.mark.parametrize(
+    ('name', 'rmse'), [('mrclam', 0.09), ('woods', 0.0175), ('plaza', 0.255), ('byu', 0.055)]
+)
+def test_example_settings(data_dir, name, rmse):
+    check([run_ours(log, read_settings(log.config)) for log in LOADERS[name](data_dir)], rmse)
+
+
+@pytest.mark.parametrize(
+    ('name', 'rmse'),
+    [('mrclam', 0.135), ('woods', 0.0195), ('plaza', 0.4), ('byu', 0.07), ('mower', 0.095)],
+)
+def test_nothing_but_the_mounting(data_dir, name, rmse):
+    logs = LOADERS[name](data_dir)
+    settings = mounting(read_settings(logs[0].config))
+    check([run_ours(log, settings, from_truth=False) for log in logs], rmse)
+
+
+@pytest.mark.parametrize('given', [{}, {'sensor.range_kind': 'depth'}])
+@pytest.mark.parametrize('learn', [True, False])
+def test_a_bias_of_the_camera_is_no_slip(data_dir, given, learn):
+    (log,) = LOADERS['byu'](data_dir)
+    assert not run_ours(log, Settings(learn=learn).updated(given)).counts['slip']
+
+
+@pytest.mark.parametrize(('run', 'rmse'), [('B', 0.19), ('C', 0.28)])
+def test_the_gyro_carries_the_mower_through_gaps(data_dir, run, rmse):
+    log = with_gaps(datasets.load_mower(run, data_dir / 'mower_uwb'))
+    assert run_ours(log, read_settings(log.config)).rmse <= rmse
