@@ -12,12 +12,14 @@ _FOLDER = Path(__file__).with_name('kernel')
 
 SOURCES = [*_FOLDER.glob('*.[ch]'), LAYOUT, *native.SOURCES]
 
-declare(_FOLDER / 'window.h')
+for _name in ('window.h', 'boundary.h', 'vectors.h'):
+    declare(_FOLDER / _name)
 c = declare(_FOLDER / 'association.h')
 
 
 @functools.cache
 def kernel() -> Any:
     """Loads it, after building it if this machine has not yet."""
-    source = f'#include "{_FOLDER / "window.c"}"\n'
+    # One translation unit, so that its small loops are inlined.
+    source = ''.join(f'#include "{path}"\n' for path in sorted(_FOLDER.glob('*.c')))
     return compiler.load('window', SOURCES, lambda: source)

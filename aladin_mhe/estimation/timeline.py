@@ -51,7 +51,8 @@ class Timeline:
 
     def smoothed(self, window: Window) -> list[SmoothedPose]:
         """Every state that has not left yet, oldest first."""
-        poses = window.poses[len(window.poses) - len(self.states) :].tolist()
+        count = len(self.states)
+        poses = window.solver.poses(window.poses)[-count:].tolist() if count else []
         pairs = zip(poses, self.states, strict=True)
         poses = [self._delays.carried(pose, state, window.newest) for pose, state in pairs]
         return list(self._unsent) + [

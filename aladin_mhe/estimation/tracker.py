@@ -9,6 +9,7 @@ from aladin_mhe.estimation.belief import Array, Belief
 from aladin_mhe.estimation.calibration import check_calibration
 from aladin_mhe.estimation.delay_search import DelaySearch
 from aladin_mhe.estimation.delays import Delays
+from aladin_mhe.estimation.exchange.workers import Transport, Workers
 from aladin_mhe.estimation.global_localisation import Located
 from aladin_mhe.estimation.learning import NoiseLearner
 from aladin_mhe.estimation.monitors.mirrored_pose import MirroredPose
@@ -18,9 +19,8 @@ from aladin_mhe.estimation.odometry import motion
 from aladin_mhe.estimation.odometry.motion import Stage
 from aladin_mhe.estimation.odometry.source import StageSource, State, by_gyro
 from aladin_mhe.estimation.readings import Frame, ReadingQueue
-from aladin_mhe.estimation.records import Estimate, Innovations, Timing
+from aladin_mhe.estimation.records import Estimate, Innovations
 from aladin_mhe.estimation.recovery import Recovery
-from aladin_mhe.estimation.remote import RemoteParts, Transport
 from aladin_mhe.estimation.sensors import Sensor, sensor_named
 from aladin_mhe.estimation.timeline import PlacedFrame, Timeline
 from aladin_mhe.estimation.window import Window
@@ -31,7 +31,6 @@ from aladin_mhe.settings.sensors import GYRO
 
 _SLIP_LOOKBACK = 1.5  # s
 _REVIEW = 1.0  # s between the checks that are not urgent
-_VAGUE = 1.0  # m^2: dead reckoning is then too ill-conditioned to be worth a solve
 
 
 class Tracker:
@@ -53,7 +52,7 @@ class Tracker:
         self.status = 'waiting'
         self.given: tuple[Pose, Array] | None = None
         """A pose and its covariance, to be taken up by the next step."""
-        self._remote = transport and RemoteParts(transport, counters)
+        self._workers = Workers(transport, counters) if transport else None
         self._admission = Admission(landmarks, counters)
         self._admission.resurveys = settings.resurvey
         self.recovery = Recovery(self._admission, self.timeline, counters)
@@ -175,10 +174,8 @@ class Tracker:
             self.learner.restart()
 
     def _build(self, sensors: list[Sensor]) -> None:
-        self.window = Window(self.settings, sensors, self._admission.table)
+        self.window = Window(self.settings, sensors, self._admission.table, self._workers)
         self._admission.follow(self.window)
-        if self._remote:
-            self._remote.serve(self.window)
         self.readings.configure(sensors)
         self.delays.follow(self.window)
         self.learner = self._new_learner()
@@ -305,15 +302,10 @@ class Tracker:
 
     def _solve(self, stage: Stage) -> None:
         window = self.window
-        if self._remote:
-            self._remote.waited_on_solves = 0.0
         self.status = 'lost' if self.recovery.is_lost else 'tracking'
         if (associator := self._admission.associator) and associator.weigh_rivals():
             self.status = 'lost' if self.recovery.is_lost else 'ambiguous'
-        covariance = window.newest.c.covariance
-        if covariance[0] + covariance[len(window.newest.mean) + 1] > _VAGUE and window.is_empty:
-            window.skip_solve()
-        elif failure := window.solve():
+        if failure := window.solver.solve():
             self._counters.add('solve_failed', f'coasting on odometry, since {failure}')
             self.status = 'coasting'
             self.restart()
@@ -331,8 +323,7 @@ class Tracker:
 
     def _check_convergence(self) -> None:
         """A step may end at its budget. Step after step far from the optimum is a fault."""
-        engine = self.window.engine.c
-        if not engine.converged and engine.stationarity > 1.0:
+        if self.window.solver.is_far:
             self._unconverged += 1
             if self._unconverged * self.settings.period >= _REVIEW:
                 detail = 'solves end far from the optimum: raise max_rounds or time_budget'
@@ -376,7 +367,7 @@ class Tracker:
             dict(zip(window.names, calibration, strict=True)),
             [],
             self.timeline.leaving(window),
-            self._timing(started),
+            window.solver.timing(perf_counter() - started),
             innovations,
             tuple(self._counters.alarms),
         )
@@ -395,18 +386,3 @@ class Tracker:
         if self._mirrored:
             covariance += self._mirrored.spread(belief.pose)
         return pose, covariance
-
-    def _timing(self, started: float) -> Timing:
-        engine = self.window.engine.c
-        waited = engine.exchange_seconds - self._remote.waited_on_solves if self._remote else 0.0
-        return Timing(
-            perf_counter() - started,
-            tuple(engine.local_seconds[0 : engine.part_count]),
-            max(waited, 0.0),
-            engine.coordination_seconds,
-            engine.rounds,
-            engine.sensitivity_updates,
-            8 * int(engine.numbers_up),
-            8 * int(engine.numbers_down),
-            min(engine.step_norm, 1e9),
-        )

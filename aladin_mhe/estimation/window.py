@@ -2,35 +2,38 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from aladin_mhe.aladin.binding import Struct, doubles, ffi
-from aladin_mhe.aladin.engine import REASONS, Engine, Part
-from aladin_mhe.aladin.native import c as solver
-from aladin_mhe.aladin.sparsity import Sparsity
+from aladin_mhe.aladin.binding import doubles, ffi
 from aladin_mhe.estimation.belief import Array, Belief
-from aladin_mhe.estimation.calibration import ODOMETRY_VALUES, calibration_values
+from aladin_mhe.estimation.calibration import calibration_values
+from aladin_mhe.estimation.exchange.boundary import BoundarySolver
+from aladin_mhe.estimation.exchange.solver import Solver
+from aladin_mhe.estimation.exchange.vectors import VectorSolver
+from aladin_mhe.estimation.exchange.workers import Workers
 from aladin_mhe.estimation.native import c, kernel
 from aladin_mhe.estimation.noise import noise_values, weighting_time
 from aladin_mhe.estimation.odometry.motion import Stage
 from aladin_mhe.estimation.readings import class_kinds
 from aladin_mhe.estimation.sensors import Sensor
-from aladin_mhe.estimation.subwindow import Layout, build_shape, calibration_count, split
+from aladin_mhe.estimation.store import Models, Store
 from aladin_mhe.landmarks import LandmarkMap
-from aladin_mhe.models.compiled import compiled
 from aladin_mhe.models.registry import FORMULATIONS
 from aladin_mhe.settings import Settings
-
-_DIVERGED = 10.0  # m or rad: a last round that still moves this far has not found the optimum
 
 
 class Window:
     """Always full: it starts as a robot that has stood still, without noise, for a horizon."""
 
-    def __init__(self, settings: Settings, sensors: Sequence[Sensor], landmarks: Array) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        sensors: Sequence[Sensor],
+        landmarks: Array,
+        workers: Workers | None = None,
+    ) -> None:
         """`landmarks` is a `landmark_table`, which the window reads but does not copy."""
         formulation = FORMULATIONS[settings.model]
         self.horizon = horizon = settings.horizon
@@ -39,78 +42,61 @@ class Window:
         estimated = tuple(value.estimated for value in self.values)
         self.names = [value.name for value in self.values if value.estimated]
         self.dimension = size = 3 + len(self.names)
-        starts, models = split(horizon, settings.subwindows), tuple(s.model for s in sensors)
-        self.layouts = [
-            Layout(b - a, a == 0, formulation.motion, models, estimated)
-            for a, b in pairwise(starts)
-        ]
-        self.engine = _build_engine(self.layouts, size, settings.variant)
-
-        belief_index = np.where(estimated, 2 + np.cumsum(estimated), -1)
-        self._sensors = _sensor_structs(sensors, belief_index, size, horizon, len(landmarks))
-        keeps_previous = any(s.c.size > 3 + s.c.calibrations for s in self._sensors)
-        self.arrival, self.newest = (Belief(size + 3 * keeps_previous) for _ in range(2))
-        self.poses = np.zeros((horizon + 1, 3))
-        self.stages = np.zeros((horizon, c.STAGE_WIDTH))
+        models = Models(formulation.motion, tuple(sensor.model for sensor in sensors), estimated)
+        self._struct = store = Store(models, horizon)
+        self.c, self._sensors, self._kernel = store.c, store.sensors, kernel()
+        for own, sensor in zip(self._sensors, sensors, strict=True):
+            own.assign(is_polar=sensor.is_polar, last_seen=np.full(len(landmarks), -math.inf))
+        self.arrival, self.newest = (Belief(size + 3 * self.c.keeps_previous) for _ in range(2))
         self.noise = np.zeros(len(noise_values(settings, sensors)))
         self._calibration = np.array([value.value for value in self.values])
         self._estimated = np.array(estimated)
         limit = np.array([0.0] * 3 + [value.drift**2 for value in self.values if value.estimated])
-        self._struct = Struct(
-            'Window',
-            propagate=compiled(formulation.motion).linearise,
-            horizon=horizon,
-            dimension=size,
-            keeps_previous=keeps_previous,
-            odometry_values=ODOMETRY_VALUES,
-            calibrations=len(estimated),
+        store.assign(
             calibration=self._calibration,
-            belief_index=belief_index,
             drift=limit * settings.period / settings.calibration_time,
             drift_limit=limit,
             fixed_prior=not formulation.adapts,
             noise=self.noise,
             landmarks=landmarks,
             landmark_count=len(landmarks) - 1,
-            sensor_count=len(sensors),
-            sensors=self._sensors,
-            poses=self.poses,
-            noises=np.zeros((horizon, 3)),
-            costates=np.zeros((horizon, 3)),
-            stages=self.stages,
-            motions=np.zeros((horizon, c.MOTION_WIDTH)),
+            poses=np.zeros((2 * horizon + 1, 3)),
+            noises=np.zeros((2 * horizon, 3)),
+            costates=np.zeros((2 * horizon, 3)),
+            stages=np.zeros((2 * horizon, c.STAGE_WIDTH)),
+            changes=np.zeros(2 * horizon),
             arrival=self.arrival,
             newest=self.newest,
             correction=np.zeros(4),
-            dense=Sparsity.of_blocks(size, size, [np.arange(size)]).new_matrix(),
-            engine=self.engine,
-            part_start=np.array(starts),
-            places=np.hstack([part.shape.place[: part.shape.size] for part in self.engine.parts]),
         )
-        self.c = self._struct.c
         self.calibration: Any = self.c.calibration
         """Every value, estimated or not. Indexing C's array is quicker than NumPy's."""
-        self._kernel = kernel()
-        self._reserve(64)
+        kind = BoundarySolver if settings.exchange == 'boundary' else VectorSolver
+        self.solver: Solver = kind(store, settings, workers)
+        self._reserve(32)
         self.configure(settings)
         self.reset_calibration()
 
     def configure(self, settings: Settings) -> None:
         """Apply the settings that can change while running."""
         self.noise[:] = [value.value for value in noise_values(settings, self.sensors)]
+        if self.c.loss_width not in (0, settings.loss_width):
+            for stage in range(self.horizon):
+                self._kernel.window_note(self.c, stage, c.REPLACED)
         self._struct.assign(gate=settings.gate, loss_width=settings.loss_width)
         self._struct.assign(weighting_time=weighting_time(settings))
-        self.engine.assign(
-            rho=settings.rho,
-            local_steps=1,
-            tolerance=settings.tolerance,
-            max_rounds=settings.max_rounds,
-            time_budget=settings.time_budget,
-        )
+        self.solver.configure(settings)
 
     @property
-    def is_empty(self) -> bool:
-        return not any(sensor.c.stored for sensor in self._sensors)
+    def poses(self) -> Array:
+        """Each state's, oldest first, to within about the tolerance."""
+        poses: Array = self._struct.held['poses']
+        return poses[self.c.slid :][: self.horizon + 1]
+
+    @property
+    def stages(self) -> Array:
+        stages: Array = self._struct.held['stages']
+        return stages[self.c.slid :][: self.horizon]
 
     def reset_calibration(self, known: Mapping[str, tuple[float, float]] | None = None) -> None:
         """Set the newest belief's calibration to `known` values and deviations, else the priors."""
@@ -145,14 +131,13 @@ class Window:
             self._struct.held[name][:] = 0
         for sensor in self._sensors:
             sensor.held['counts'][:] = sensor.c.stored = 0
-        self.engine.multipliers[:] = 0.0
+        self.c.age = 0
+        self.solver.restart()
 
     def remove_readings(self, sensors: Iterable[int]) -> None:
         """Take out all the readings of these sensors, to admit them anew."""
-        for sensor in (self._sensors[index] for index in sensors):
-            rows = sensor.held['rows'].reshape(-1, sensor.c.width)[: sensor.c.stored]
-            sensor.held['last_seen'][rows[:, c.ROW_LANDMARK].astype(int)] = rows[:1, c.ROW_TIME]
-            sensor.held['counts'][:] = sensor.c.stored = 0
+        for sensor in sensors:
+            self._kernel.window_remove_readings(self.c, sensor)
 
     def forget_readings(self) -> None:
         """The next reading of each landmark has full weight."""
@@ -187,8 +172,8 @@ class Window:
         whole, and the verdicts.
         """
         own = self._sensors[sensor].c
-        if own.stored + count > self._capacity:
-            self._reserve(2 * (own.stored + count))
+        if own.stored + count > self._struct.capacity:
+            self._reserve(own.stored + count)
         whole = self._kernel.window_admit(
             self.c,
             self.horizon - 1 - age,
@@ -201,35 +186,10 @@ class Window:
         )
         return whole, self._verdict_bytes[: count * (16 * own.channels + 8)]
 
-    def solve(self) -> str:
-        """Run ALADIN. On failure, leaves the window as it was and returns the reason."""
-        if not self._kernel.window_pack(self.c):
-            return 'the arrival cost is not positive definite'
-        status = self.engine.run()
-        if status not in (solver.OK, solver.OUT_OF_ROUNDS, solver.OUT_OF_TIME):
-            return REASONS[status]
-        if not self.engine.c.step_norm < _DIVERGED:
-            return 'the iteration diverged'
-        if not self._kernel.window_unpack(self.c):
-            return 'the covariance is not positive definite'
-        return ''
-
-    def skip_solve(self) -> None:
-        """With no readings in the window, the prediction is the optimum."""
-        self._struct.held['correction'][:] = 0.0
-        self.engine.assign(rounds=0, step_norm=0.0, converged=True, numbers_up=0, numbers_down=0)
-
     def _reserve(self, count: int) -> None:
-        """Make room for `count` readings of each sensor."""
-        self._capacity = count
-        for sensor in self._sensors:
-            rows = np.zeros(count * sensor.c.width)
-            rows[: len(sensor.held['rows'])] = sensor.held['rows']
-            sensor.assign(rows=rows)
-        self._verdicts = ffi.new('double[]', count * (2 * c.MOST_CHANNELS + 1))
+        self._struct.reserve(count)
+        self._verdicts = ffi.new('double[]', self._struct.capacity * (2 * c.MOST_CHANNELS + 1))
         self._verdict_bytes = ffi.buffer(self._verdicts)
-        for part in self.engine.parts:  # any one could get them all; untouched pages cost nothing
-            part.reserve(count * sum(sensor.c.width for sensor in self._sensors))
 
 
 def landmark_table(landmarks: LandmarkMap) -> Array:
@@ -246,48 +206,3 @@ def landmark_table(landmarks: LandmarkMap) -> Array:
         for name, position in landmarks.items()
     ]
     return np.array([*rows, (0.0, 0.0, math.nan, math.nan, 1.0, 0.0, 0.0, 0.0, -1)])
-
-
-def _sensor_structs(
-    sensors: Sequence[Sensor], belief_index: Any, dimension: int, horizon: int, landmarks: int
-) -> list[Struct]:
-    structs, first_calibration, first_noise = [], ODOMETRY_VALUES, c.ODOMETRY_NOISES
-    for sensor in sensors:
-        model = sensor.model
-        term, linearise = compiled(model)
-        count = calibration_count(model)
-        own = belief_index[first_calibration : first_calibration + count]
-        structs.append(
-            Struct(
-                'Sensor',
-                linearise=linearise,
-                size=term.size,
-                channels=len(model.channels),
-                fields=len(model.fields),
-                width=term.row_width,
-                first_calibration=first_calibration,
-                calibrations=count,
-                first_noise=first_noise,
-                is_polar=sensor.is_polar,
-                has_outliers=model.has_outliers,
-                fails_alone=np.array([channel.fails_alone for channel in model.channels]),
-                belief_index=np.hstack([range(3), own, dimension + np.arange(3)]),
-                last_seen=np.full(landmarks, -math.inf),
-                counts=np.zeros(horizon),
-                rows=np.zeros(0),
-            )
-        )
-        first_calibration += count
-        first_noise += c.CHANNEL_NOISES * len(model.channels)
-    return structs
-
-
-def _build_engine(layouts: list[Layout], size: int, variant: str) -> Engine:
-    """Parts in a chain. The last one's end is coupled to nothing: it selects the covariance."""
-    parts = []
-    for k, layout in enumerate(layouts):
-        shape = build_shape(layout)
-        part = Part(shape, np.arange(max(k - 1, 0) * size, (k + 1) * size))
-        part.weight[shape.place[: 3 * (layout.stages + 1)]] = 1.0  # the tolerance is on poses
-        parts.append(part)
-    return Engine(parts, np.zeros((len(parts) - 1) * size), variant, marginals=size)

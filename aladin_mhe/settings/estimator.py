@@ -36,7 +36,15 @@ class SolverSettings:
         choices=tuple(FORMULATIONS),
     )
     variant: str = setting(VARIANTS[0], 'The form of ALADIN.', choices=VARIANTS)
-    rho: float = setting(1e3, 'Weight of the proximal term in local solves.', '', (1e-3, 1e9))
+    exchange: str = setting(
+        'boundary',
+        '`boundary`: a worker keeps its sub-window and sends its Schur complement. `vectors` is '
+        "the paper's: the coordinator holds H and C, and rebuilds them from vectors.",
+        choices=('boundary', 'vectors'),
+    )
+    rho: float = setting(
+        1e3, 'Weight of the proximal term in local solves, with `vectors`.', '', (1e-3, 1e9)
+    )
     tolerance: float = setting(
         5e-3, 'A step ends once a round moves no pose by more.', 'm, rad', (0.0, 1.0), live=True
     )

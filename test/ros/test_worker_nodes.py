@@ -21,6 +21,7 @@ from aladin_mhe.simulation.scenario import simulate
 
 pytestmark = pytest.mark.dds
 
+ROTATION = 33  # steps, in which each worker has had the newest sub-window
 SHORT = {'worker_deadline': 1.0}
 
 
@@ -44,14 +45,17 @@ def rig(running):
 def drive_until_workers_do_everything(rig):
     def done():
         rig.drive(0.1)
-        return len(rig.timings) >= 3 and not any(rig.solved_locally(3))
+        return len(rig.timings) >= ROTATION and not any(rig.solved_locally(ROTATION))
 
     rig.graph.wait_until(done, 'every worker to take part')
 
 
-@pytest.mark.parametrize('variant', VARIANTS)
-def test_worker_nodes_and_inline_agree(rig, variant):
-    rig.reconfigure(variant=variant).wait_for_workers()
+@pytest.mark.parametrize(
+    ('variant', 'exchange'),
+    [(VARIANTS[0], 'boundary'), ('gauss_newton', 'boundary'), *((v, 'vectors') for v in VARIANTS)],
+)
+def test_worker_nodes_and_inline_agree(rig, variant, exchange):
+    rig.reconfigure(variant=variant, exchange=exchange).wait_for_workers()
     rig.begin().drive(5.0)
     rig.assert_agrees_with_twin()
     assert not any(rig.solved_locally(len(rig.timings)))
@@ -85,8 +89,10 @@ def test_timing_accounts_for_each_step(rig):
     assert timing['rounds'] == inline.rounds >= 1
     assert timing['sensitivity_updates'] == inline.sensitivity_updates
     assert timing['residual'] == pytest.approx(inline.residual, rel=1e-5)
-    assert timing['bytes_up'] > 0 and timing['bytes_down'] > 0
-    parts = ['communication_ms', 'coordination_ms', *(f'local_{i}_ms' for i in range(4))]
+    assert timing['bytes_up'] == inline.bytes_up > 0
+    assert timing['bytes_down'] == inline.bytes_down > 0
+    timing['local_ms'] = max(timing[f'local_{i}_ms'] for i in range(4))
+    parts = 'communication_ms', 'coordination_ms', 'local_ms'
     assert all(0.0 < timing[part] < timing['total_ms'] for part in parts)
 
 
@@ -103,8 +109,8 @@ def test_a_killed_worker_costs_one_deadline_and_its_successor_rejoins(rig):
     rig.reconfigure(**SHORT).wait_for_workers()
     rig.begin().drive(3.0)
     rig.workers[1].stop(signal.SIGKILL)
-    rig.drive(3.0)
-    assert all(rig.solved_locally(30))
+    rig.drive(4.0)
+    assert 8 <= sum(map(bool, rig.solved_locally(40))) < 40
     assert values_of(rig.says('workers', '3 of 4'))['aladin_worker_1'] == 'down'
     assert 1 <= rig.counts('deadline_missed')['deadline_missed'] <= 3
 
@@ -119,8 +125,8 @@ def test_frozen_workers_are_not_waited_for_and_rejoin_when_they_thaw(rig):
     for worker in rig.workers:
         worker.send(signal.SIGSTOP)
     rig.drive(3.0)
-    assert all(count >= 4 for count in rig.solved_locally(29))
-    assert 4 <= rig.counts('deadline_missed')['deadline_missed'] <= 12
+    assert all(rig.solved_locally(29))
+    assert 1 <= rig.counts('deadline_missed')['deadline_missed'] <= 12
     rig.says('workers', '0 of 4')
 
     for worker in rig.workers:
@@ -133,7 +139,7 @@ def test_a_worker_absent_at_the_start_is_never_waited_for_and_joins_later(rig):
     rig.reconfigure(subwindows=5)
     assert 'aladin_worker_4 has not answered' in rig.says('workers', '4 of 5').message
     rig.begin().drive(4.0)
-    assert all(rig.solved_locally(10))
+    assert any(rig.solved_locally(ROTATION))
     assert 'deadline_missed' not in rig.counts()
 
     latecomer = start_worker(rig.graph, 4)
@@ -166,6 +172,14 @@ class FaultyWorker:
             for reply in self.spoil(self.solver.serve(request)):
                 self.send(header + reply)
 
+    def drive_until_asked(self, rig):
+        before = self.requests
+        for _ in range(2 * ROTATION):
+            rig.drive(0.1)
+            if self.requests > before:
+                return
+        pytest.fail('the fifth worker was never asked')
+
     def send(self, data):
         self.replies.publish(UInt8MultiArray(data=data))
 
@@ -183,7 +197,7 @@ def test_bad_replies_are_refused_and_counted(rig, faulty):
     rig.begin().drive(3.0)
     earlier = []
     faulty.spoil = lambda reply: earlier.append(reply) or [reply]
-    rig.drive(0.2)
+    faulty.drive_until_asked(rig)
     faults = {
         'duplicate_reply': lambda reply: [reply, reply],
         'stale_reply': lambda reply: [earlier[0]],
@@ -192,7 +206,7 @@ def test_bad_replies_are_refused_and_counted(rig, faulty):
     }
     for spoil in faults.values():
         faulty.spoil = spoil
-        rig.drive(0.1)
+        faulty.drive_until_asked(rig)
         faulty.spoil = lambda reply: [reply]
         drive_until_workers_do_everything(rig)
     faulty.send(b'short')
@@ -221,7 +235,7 @@ def test_a_worker_that_answers_only_pings_is_asked_ever_more_rarely(rig, faulty)
 
 
 def test_steps_that_have_queued_up_share_one_deadline(rig, faulty):
-    rig.reconfigure(subwindows=5, worker_deadline=0.5).wait_for_workers(5)
+    rig.reconfigure(subwindows=5, worker_deadline=0.5, exchange='vectors').wait_for_workers(5)
     rig.begin().drive(3.0)
     faulty.spoil = lambda reply: time.sleep(0.1) or [reply]
     faulty.requests = 0

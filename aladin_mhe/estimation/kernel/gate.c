@@ -109,7 +109,8 @@ static int judge(const Window *w, const Sensor *s, const Linearisation *l, int i
         const double of_pose = fmax(gather(l->size, l->index, slope_of(l, c), cross), 0);
         verdict[c] = -l->out[c], verdict[s->channels + c] = sqrt(own + of_pose);
         const double expected = own + fmax(of_pose, is_matched * l->out[c] * l->out[c]);
-        noise[SHARPNESS] = sharpest(w, s) * own / expected;
+        /* Nearly narrow is not worth linearising its stage again at the next step. */
+        noise[SHARPNESS] = sharpest(w, s) * (expected < 2 * own ? 1 : own / expected);
         e[n] = l->out[c], S[n][n] = own + GATE_CAUTION * of_pose;
         if (s->is_polar && c == 0) /* a depth's second-order term in the heading */
             S[n][n] += pow(row[ROW_VALUES] * w->newest->covariance[2 * w->newest->size + 2] / 2, 2);
@@ -128,7 +129,7 @@ static int judge(const Window *w, const Sensor *s, const Linearisation *l, int i
 
 /* Adds to `stage` those of a frame's readings that pass the gate; there must be room for all.
  * Returns how many passed whole. */
-int window_admit(const Window *w, int stage, int sensor, const double *view, const double *readings,
+int window_admit(Window *w, int stage, int sensor, const double *view, const double *readings,
                  int count, const int *matches, double *verdicts) {
     Sensor *s = w->sensors[sensor];
     const double *before = w->poses + POSE * stage;
@@ -159,6 +160,7 @@ int window_admit(const Window *w, int stage, int sensor, const double *view, con
     copy(gap + accepted * width, gap + count * width, later * width);
     s->counts[stage] += accepted;
     s->stored += accepted;
+    if (accepted) window_note(w, stage, CHANGED);
     return whole;
 }
 

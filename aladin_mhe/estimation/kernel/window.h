@@ -48,6 +48,9 @@ enum { VIEW_Z = ROW_LANDMARK_X, VIEW_TIME, VIEW_WIDTH };
 
 enum { REJECTED, ACCEPTED, PARTLY_ACCEPTED };
 
+/* A stage has CHANGED if it has another motion, more readings or narrower losses. */
+enum { UNCHANGED, CHANGED, REPLACED };
+
 /* A normal distribution over a pose, the estimated calibration, and whatever its owner adds. */
 typedef struct {
     int size;
@@ -75,6 +78,7 @@ typedef struct {
     int *counts;       /* of rows, for each stage */
     double *rows;
     int stored;
+    int spent; /* rows that have left, and still lie before `rows` */
 } Sensor;
 
 typedef struct {
@@ -104,15 +108,15 @@ typedef struct {
     double *costates;
     double *stages;
     double *motions;
+    int *changes;     /* what has happened to each stage since a solver last looked */
+    int first_change; /* no earlier stage has any */
+    int first_wide;   /* no earlier stage has a loss that is still narrowing */
+    int slid;         /* stages that have left, and still lie before these arrays */
+    long long age;    /* periods since it was last emptied */
 
     Belief *arrival; /* of pose 0, from all that has left the window */
     Belief *newest;
     double *correction; /* of the newest pose by the last solve: forward, yaw, their variances */
-    Envelope *dense;
-
-    Engine *engine;
-    int *part_start; /* first stage of each part, and the horizon last */
-    int *places;     /* Shape.place of each part in turn */
 } Window;
 
 /* Kalman filters that differ from the first in one noise value each. Their beliefs go on with
@@ -130,19 +134,17 @@ typedef struct {
     double *information; /* Fisher's */
 } FilterBank;
 
-void arrival_gradient(int size, const double *z, const double *row, int count, double *out);
-void arrival_matrices(int size, const double *z, const double *row, int count, double *out);
+void window_note(Window *w, int stage, int change);
+void window_remove_readings(Window *w, int sensor);
 void window_advance(Window *w, const double *stage);
-void window_set_stage(const Window *w, int k, const double *stage);
+void window_set_stage(Window *w, int k, const double *stage);
 void window_predict(const Window *w, const Belief *b, const double *stage);
-int window_admit(const Window *w, int stage, int sensor, const double *view, const double *readings,
+int window_admit(Window *w, int stage, int sensor, const double *view, const double *readings,
                  int count, const int *matches, double *verdicts);
 void window_prepare(const Window *w, int sensor, const double *view, const double *readings,
                     int count, int stride, double *rows);
 void window_linearise(const Window *w, int count, const double *poses, int each, const int *chosen,
                       const int *sensors, const double *rows, int stride, const double *drifts,
                       int channels, int first, double *out);
-int window_pack(const Window *w);
-int window_unpack(const Window *w);
 void window_correct_velocity(const Window *w, double v, double omega);
 int bank_filter_stage(const FilterBank *bank, const Window *w, int stage);

@@ -1,4 +1,4 @@
-"""A worker: solves whichever sub-window it is sent. It keeps no state, no map and no settings."""
+"""A worker: solves whichever sub-window it is sent. It has no map and no settings."""
 
 import contextlib
 import os

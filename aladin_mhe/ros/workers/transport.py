@@ -90,7 +90,7 @@ class NodeTransport:
         start, first_round = time.monotonic(), not self._waited
         self._round, self._accept = next(self._request_ids), accept
         for index, (worker, request) in enumerate(zip(self._workers, requests, strict=False)):
-            if not worker.trouble:
+            if request and not worker.trouble:
                 worker.requests.publish(Packet(Kind.SOLVE, index, self._round, request).serialise())
                 self._awaited.add(index)
         left = self.deadline - self._waited

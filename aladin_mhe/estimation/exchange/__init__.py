@@ -1,0 +1,1 @@
+"""The two ways in which a window is solved, as the setting `exchange` chooses."""

@@ -1,0 +1,99 @@
+"""The bytes of a request and of a reply: a ticket, the structure of a part, and doubles.
+
+A reply echoes the first two. aladin.h and boundary_wire.c lay out the doubles.
+"""
+
+import enum
+import functools
+import struct
+from collections.abc import Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+from aladin_mhe.aladin import compiler
+from aladin_mhe.aladin.binding import doubles
+from aladin_mhe.aladin.native import kernel
+from aladin_mhe.errors import ProtocolError
+from aladin_mhe.estimation import native, store, subwindow
+from aladin_mhe.estimation.calibration import ODOMETRY_VALUES
+from aladin_mhe.estimation.store import Models
+from aladin_mhe.estimation.subwindow import calibration_count
+from aladin_mhe.models import compiled
+from aladin_mhe.models.base import SensorModel
+from aladin_mhe.models.motion import DifferentialDrive
+from aladin_mhe.settings import MAX_SENSORS
+from aladin_mhe.settings.estimator import MAX_HORIZON
+
+TICKET = struct.Struct('<16sQQ')
+"""The fingerprint, the estimator's session and the round."""
+# The part, its stages, its kind, and the number of sensors. Then comes each model, the motion's
+# first: its key, and a bit for each estimated value.
+_STRUCTURE = struct.Struct('<IIII')
+_MODEL = struct.Struct('<8sQ')
+
+
+class Kind(enum.IntEnum):
+    LATER_PART = 0
+    FIRST_PART = 1
+    """It has the arrival cost."""
+    KEPT_PART = 2
+    """Of the exchange `boundary`."""
+
+
+class Structure(NamedTuple):
+    part: int
+    stages: int
+    kind: int
+    models: Models
+
+
+@functools.cache
+def fingerprint() -> str:
+    """Names the code that a local solve depends on. Both ends must have the same."""
+    own = [*Path(__file__).parent.glob('*.py'), Path(subwindow.__file__), Path(store.__file__)]
+    sources = [*native.SOURCES, *compiled.SOURCES, *own, compiler.KERNEL.with_name('shape.py')]
+    return compiler.digest(sources)[:16]
+
+
+def describe(part: int, stages: int, kind: Kind, models: Models) -> bytes:
+    flags, described = iter(models.estimated), b''
+    counts = ODOMETRY_VALUES, *map(calibration_count, models.sensors)
+    for model, count in zip((models.motion, *models.sensors), counts, strict=True):
+        bits = sum(next(flags) << k for k in range(count))
+        described += _MODEL.pack(compiled.model_key(model), bits)
+    return _STRUCTURE.pack(part, stages, kind, len(models.sensors)) + described
+
+
+def read_structure(described: bytes, known: Mapping[bytes, compiled.Model]) -> Structure:
+    """The inverse of `describe`, given the models by their keys."""
+    part, stages, kind, _ = _STRUCTURE.unpack_from(described)
+    keys, flags = zip(*_MODEL.iter_unpack(described[_STRUCTURE.size :]), strict=True)
+    if not known.keys() >= set(keys):
+        detail = 'it lacks a sensor model of the estimator: give its import path in `models`'
+        raise ProtocolError('unknown_model', detail)
+    motion, *others = (known[key] for key in keys)
+    sensors = tuple(model for model in others if isinstance(model, SensorModel))
+    is_whole = 0 < len(sensors) == len(others) and 1 <= stages <= MAX_HORIZON and kind <= max(Kind)
+    if not (is_whole and isinstance(motion, DifferentialDrive)):
+        raise ProtocolError('malformed', 'a request describes no possible sub-window')
+    counts = ODOMETRY_VALUES, *map(calibration_count, sensors)
+    estimated = tuple(
+        bool(bits >> k & 1) for bits, n in zip(flags, counts, strict=True) for k in range(n)
+    )
+    return Structure(part, stages, kind, Models(motion, sensors, estimated))
+
+
+def split(message: bytes) -> tuple[bytes, bytes, bytes]:
+    """The ticket, the structure and the numbers."""
+    if len(message) < TICKET.size + _STRUCTURE.size or len(message) % 8:
+        raise ProtocolError('malformed', f'{len(message)} bytes are not a message')
+    if not message.startswith(fingerprint().encode()):
+        raise ProtocolError('mismatched', 'the other end runs another version of aladin_mhe')
+    sensors = _STRUCTURE.unpack_from(message, TICKET.size)[-1]
+    size = TICKET.size + _STRUCTURE.size + _MODEL.size * (1 + sensors)
+    if sensors > MAX_SENSORS + 2 or len(message) < size:  # and the two that are built in
+        raise ProtocolError('malformed', 'a message ends within its header')
+    numbers = message[size:]
+    if not kernel().numbers_are_finite(doubles(numbers), len(numbers) // 8):
+        raise ProtocolError('non_finite', 'a message holds NaN or infinity')
+    return message[: TICKET.size], message[TICKET.size : size], numbers

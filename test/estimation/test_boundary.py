@@ -1,0 +1,62 @@
+"""Parts that keep their factors, against the general solver, which keeps nothing."""
+
+import numpy as np
+import pytest
+from support.runs import Run
+
+from aladin_mhe import Estimator, Settings
+from aladin_mhe.simulation.gyro import GyroSettings
+from aladin_mhe.simulation.scenario import simulate
+
+EXACT = {'exchange': 'vectors', 'variant': 'gauss_newton', 'tolerance': 1e-9, 'max_rounds': 200}
+LOGS = {
+    'plain': simulate(12, 1),
+    'gap': simulate(12, 2, blackout=(3, 9)),
+    'gyro': simulate(12, 3, gyro=GyroSettings()),
+}
+
+
+def smoothed(run):
+    poses = [estimate.smoothed for estimate in run.estimates if estimate.smoothed]
+    return np.array(poses + run.estimator.window())
+
+
+@pytest.mark.parametrize('name', LOGS)
+@pytest.mark.parametrize(
+    'changes', [{}, {'horizon': 1, 'subwindows': 1}, {'horizon': 40, 'sensor.delay': 1.5}], ids=str
+)
+def test_with_a_tight_tolerance_both_exchanges_agree_as_the_window_moves(name, changes):
+    exact = Run(LOGS[name], EXACT | changes)
+    run = Run(LOGS[name], {'tolerance': 1e-9, 'max_rounds': 200, **changes})
+    np.testing.assert_allclose(run.poses, exact.poses, atol=1e-6, rtol=0)
+    np.testing.assert_allclose(smoothed(run), smoothed(exact), atol=1e-6, rtol=0)
+    ours, theirs = (np.array([e.covariance.diagonal() for e in r.estimates]) for r in (run, exact))
+    np.testing.assert_allclose(ours, theirs, rtol=1e-3)
+
+
+@pytest.mark.parametrize('name', LOGS)
+@pytest.mark.parametrize(('horizon', 'subwindows'), [(25, 4), (25, 1), (100, 3), (100, 34)])
+def test_kept_factors_move_no_pose_by_as_much_as_the_tolerance(name, horizon, subwindows):
+    window = {'horizon': horizon, 'subwindows': subwindows}
+    run, exact = Run(LOGS[name], window), Run(LOGS[name], {'tolerance': 1e-7, **window})
+    assert np.abs(run.poses - exact.poses).max() < Settings().tolerance
+    assert np.abs(smoothed(run) - smoothed(exact)).max() < Settings().tolerance
+
+
+@pytest.mark.parametrize('subwindows', [4, 160])
+def test_traffic_does_not_grow_with_the_horizon(subwindows):
+    def traffic(changes):
+        timings = [estimate.timing for estimate in Run(simulate(140, 1), changes).estimates[1000:]]
+        return np.mean([timing.bytes_up + timing.bytes_down for timing in timings])
+
+    assert traffic({'horizon': 1000, 'subwindows': subwindows}) < 2 * traffic({})
+
+
+def test_asking_for_the_window_changes_no_estimate():
+    class Curious(Estimator):
+        def advance(self, time):
+            self.window()
+            return super().advance(time)
+
+    log = LOGS['plain']
+    np.testing.assert_array_equal(Run(log, kind=Curious).poses, Run(log).poses)
