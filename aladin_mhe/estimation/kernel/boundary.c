@@ -5,6 +5,7 @@
 #include "boundary_wire.c"
 
 static const double SLOW = 0.9, SHORTEST_STEP = 0.1;
+static const double NEAR = 25, MOST_LENIENCE = 8; /* stages, and a factor */
 
 static Subwindow *part_at(const Coordinator *c, int i) {
     return c->parts + (c->oldest + i) % c->slots;
@@ -151,6 +152,13 @@ void coordinator_solve_parts(Coordinator *c) {
     }
 }
 
+/* Estimates come from the window's two ends. A part that is far from both reaches them only through
+ * the calibration, so its moves count for less. */
+static double lenience(const Window *w, const Subwindow *part) {
+    const int stages = smaller(w->horizon - part->begin - part->stages, larger(part->begin, 0));
+    return fmin(1 + stages / NEAR, MOST_LENIENCE);
+}
+
 /* Steps 3 and 4: the coupled QP over all parts, (11) and (12), and the trigger. Returns how far it
  * puts any boundary from its local solution, or infinity. */
 double coordinator_solve_qp(Coordinator *c) {
@@ -169,7 +177,8 @@ double coordinator_solve_qp(Coordinator *c) {
         copy(c->lambda, v + lambda_in(n), POSE);
         split(n, part->before, part->schur, part->before + n * n, v, part->start);
         const double moved = greater(start_distance(w, part, part->start, v),
-                                     pose_distance(end, point_of(w, part, part->stages)));
+                                     pose_distance(end, point_of(w, part, part->stages))) /
+                             lenience(w, part);
         part->has_work = moved > c->trigger;
         longest = greater(longest, moved);
     }
