@@ -20,7 +20,7 @@ _UNLEARNT = 0.2  # the deviation of a level that may still be far off
 
 # The centre, width and bounds of each prior. Those of a level are relative to its default.
 _LEVEL = 0.0, 1.0, -3.0, 4.5
-_ODOMETRY = 0.0, 1.5, -3.0, 4.5  # from a gyro to mere commands
+_ODOMETRY = -0.5, 1.5, -3.0, 4.5  # from a gyro to mere commands; with caution, near the default
 _SHARE = 0.0, 1.5, -7.0, 5.0
 _TIME = math.log(2.0), 1.0, math.log(0.05), math.log(60.0)
 

@@ -5,8 +5,8 @@
 
     # Odometry is the commands. The robots follow them late, and slow down when they turn.
     odometry_delay: 0.22
-    speed_scale: 1.03
-    speed_scale_prior: 0.005
+    speed_scale: 1.047
+    speed_scale_prior: 0.008
     turn_scale: 0.912
     turn_scale_prior: 0.015
     turn_drag: 0.095

@@ -35,7 +35,7 @@ def test_example_settings(data_dir, name, rmse):
 
 @pytest.mark.parametrize(
     ('name', 'rmse'),
-    [('mrclam', 0.135), ('woods', 0.0195), ('plaza', 0.4), ('byu', 0.07), ('mower', 0.095)],
+    [('mrclam', 0.135), ('woods', 0.0195), ('plaza', 0.38), ('byu', 0.07), ('mower', 0.095)],
 )
 def test_nothing_but_the_mounting(data_dir, name, rmse):
     logs = LOADERS[name](data_dir)
