@@ -9,11 +9,12 @@ from numpy.typing import ArrayLike
 
 from aladin_mhe.aladin.engine import Engine
 from aladin_mhe.aladin.grouping import choose_groups
-from aladin_mhe.aladin.iterate import Iterate, residual_weight
+from aladin_mhe.aladin.iterate import Iterate
 from aladin_mhe.aladin.local_problem import LocalProblem
 from aladin_mhe.aladin.merging import lengths, merge
 from aladin_mhe.aladin.ordering import elimination_order
 from aladin_mhe.aladin.problem import Array, Subproblem, check_problem, numbers
+from aladin_mhe.aladin.scaling import residual_weight
 from aladin_mhe.errors import ProblemError
 
 

@@ -3,16 +3,14 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from aladin_mhe.aladin.engine import Engine
 from aladin_mhe.aladin.local_problem import LocalProblem
 from aladin_mhe.aladin.native import c, kernel
 from aladin_mhe.aladin.problem import Array
+from aladin_mhe.aladin.scaling import Sizes, damping_for, residual_weight, scale_for
 from aladin_mhe.aladin.sparsity import Indices
 
-_LARGEST_SLOPE = 100.0  # of the cost and of each constraint, after scaling
-_DAMPING = 1e-9  # added to the diagonal of the scaled H
 _COLD_BARRIER, _WARM_BARRIER = 0.1, 1e-5
 _PUSH = 0.01  # a cold start keeps this share of a bound's size, or of the range, away from it
 
@@ -55,21 +53,26 @@ class Iterate:
         self.values[:] = self._engine.multipliers[:] = 0.0
         self.values[self.x] = x
         self._push_inside()
-        slopes = [self._slopes(*pair) for pair in zip(self._problems, self._places, strict=True)]
-        if not all(np.isfinite(slope).all() for each in slopes for slope in each):
+        pairs = list(zip(self._problems, self._places, strict=True))
+        sizes = [
+            Sizes.at(problem, self.values[place[: problem.sizes[0]]]) for problem, place in pairs
+        ]
+        if not all(each.are_finite() for each in sizes):
             return False
-        gradient, curvature = np.max([each[0] for each in slopes], axis=0)
-        self.cost_scale = float(_scale(gradient, curvature)) if scaled else 1.0
-        for problem, place, (_, curvatures, rows, values) in zip(
-            self._problems, self._places, slopes, strict=True
-        ):
-            scale = _scale(rows, np.abs(values)) if scaled else np.ones(len(rows))
-            damping = np.where(
-                curvatures > 0, np.minimum(1e-3 * self.cost_scale * curvatures, _DAMPING), _DAMPING
-            )
-            self._set_scales(problem, place, scale, damping if scaled else 1e-8 * (curvature or 1))
-            n, slacks, equalities = problem.sizes[:3]
-            self.values[place[n : n + slacks]] = -(scale * values)[equalities : equalities + slacks]
+        gradient, curvature = np.max(
+            [(s.gradient.max(), s.curvatures.max()) for s in sizes], axis=0
+        )
+        self.cost_scale = float(scale_for(gradient, curvature)) if scaled else 1.0
+        for (problem, place), own in zip(pairs, sizes, strict=True):
+            scale, damping = np.ones(len(own.slopes)), np.array(1e-8 * (curvature or 1))
+            if scaled:
+                scale = scale_for(own.slopes, np.abs(own.constraints))
+                damping = damping_for(
+                    self.values[place[: problem.variables]], self.cost_scale * own.curvatures
+                )
+            self._set_scales(problem, place, scale, damping)
+            n, slacks, first = problem.sizes[:3]
+            self.values[place[n : n + slacks]] = -(scale * own.constraints)[first : first + slacks]
         self.scale[self._nu] = 1 / self.cost_scale
         self._push_inside()
         self.values[self._nu] = 1.0
@@ -105,20 +108,8 @@ class Iterate:
         sums[self._fixed] = self.unscaled(self._held)
         return np.asarray(sums[self.x])
 
-    def _slopes(self, problem: LocalProblem, place: Indices) -> tuple[Array, Array, Array, Array]:
-        """Unscaled: the cost's largest slope and curvature, each constraint's slope, its value."""
-        problem.cost_scale[:] = problem.constraint_scale[:] = 1.0
-        n, variables = problem.sizes[0], problem.variables
-        z = np.append(self.values[place[:n]], np.zeros(len(place) - n))
-        gradient, entries = problem.linearise(z)
-        slopes = np.zeros(len(z))
-        with np.errstate(invalid='ignore'):
-            np.maximum.at(slopes, problem.pattern[0], np.abs(entries) * (problem.pattern[1] < n))
-        cost = [np.abs(gradient[:n]).max() + 0 * problem.cost(z), slopes[:n].max()]
-        return np.array(cost), slopes[:variables], slopes[variables:], gradient[variables:]
-
     def _set_scales(
-        self, problem: LocalProblem, place: Indices, scale: Array, damping: ArrayLike
+        self, problem: LocalProblem, place: Indices, scale: Array, damping: Array
     ) -> None:
         problem.cost_scale[:], problem.constraint_scale[:] = self.cost_scale, scale
         self.scale[place[problem.variables :]] = scale / self.cost_scale
@@ -134,18 +125,3 @@ class Iterate:
     def _keep_distance(self, least: Array) -> None:
         near = self._sign * (self.values[self._bounded] - self._bound) < least
         self.values[self._bounded[near]] = (self._bound + self._sign * least)[near]
-
-
-def residual_weight(scale: Array) -> Array:
-    """A residual must meet the tolerance as scaled, and 100 times it in the user's own units."""
-    return np.maximum(1.0, 0.01 / scale)
-
-
-def _scale(slope: Array, other: Array) -> Array:
-    """The power of two that brings a slope between 1 and 100. A small slope may be the chance of
-    the first guess, so it is raised only as far as `other` is small too."""
-    size = np.where(slope > 1, slope, np.minimum(np.maximum(slope, other), 1.0))
-    size = np.where(size > 0, size, 1.0)
-    return np.asarray(
-        2.0 ** np.round(np.log2(np.clip(np.clip(size, 1, _LARGEST_SLOPE) / size, 1e-10, 1e12)))
-    )
