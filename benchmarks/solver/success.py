@@ -35,7 +35,8 @@ def attempt(problem: Problem) -> dict[str, Outcome]:
     x = ipopt(x0=central.x0, **central.limits)['x'].full().ravel()
     outcomes = {'IPOPT': Outcome(ipopt.stats()['success'], central.is_optimal(x))}
     for variant in VARIANTS:
-        solver, started = Solver(*problem, variant=variant), time.process_time()
+        solver = Solver(*problem, variant=variant)
+        started = time.process_time()
         result = solver.solve()
         seconds = time.process_time() - started
         outcomes[variant] = Outcome(

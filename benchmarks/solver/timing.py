@@ -113,16 +113,16 @@ def print_warm_starts(steps: int) -> None:
 def print_jobs(samples: int, repeats: int) -> None:
     problem = distributed.regression('logistic', count=4, features=12, samples=samples)
     start = [np.zeros(12)] * 4
-    print_heading(
-        f'Logistic regression, 4 parts of {samples} samples: wall time', 'jobs', 'ms', 'speed-up'
-    )
+    title = f'Logistic regression in 4 parts of {samples} samples'
+    print_heading(title, 'jobs', 'wall ms', 'CPU ms in the calling process')
     with Solver(*problem) as one, Solver(*problem, jobs=2) as two:
         runs = [
             partial(solver.solve, x0=start, coupling_multipliers=0 * problem.b)
             for solver in (one, two)
         ]
-        best = np.min(
-            [[timed(run, time.perf_counter)[0] for run in runs] for _ in range(3 * repeats)], axis=0
-        )
-    for jobs, seconds in enumerate(best, 1):
-        print_row(jobs, f'{1e3 * seconds:.0f}', f'{best[0] / seconds:.2f}')
+        clocks = time.perf_counter, time.process_time
+        turns = [
+            [[timed(run, clock)[0] for clock in clocks] for run in runs] for _ in range(3 * repeats)
+        ]
+    for jobs, (wall, cpu) in enumerate(1e3 * np.min(turns, axis=0), 1):
+        print_row(jobs, f'{wall:.0f}', f'{cpu:.0f}')

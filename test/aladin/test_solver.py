@@ -136,6 +136,17 @@ def test_the_quasi_newton_updates_take_the_place_of_fresh_matrices():
     assert sum(step.matrices_sent for step in result.history) == 1
 
 
+def test_the_printed_method_is_converged_only_where_it_has_found_the_optimum():
+    parts, options = subproblems(4, 0, weighted=False), {'tolerance': 1e-7, 'max_iterations': 50}
+    found = solve(parts, variant='gauss_newton', as_printed=True, **options)
+    assert found.converged
+    multipliers = solve_whole(parts, start=found.x)[1][len(found.coupling_multipliers) :]
+    np.testing.assert_allclose(np.hstack(found.constraint_multipliers), multipliers, atol=1e-6)
+    stalled = solve(parts, variant='rt_adjoint_bfgs', as_printed=True, **options)
+    assert distance(stalled.x, found.x) > 1e-5
+    assert not stalled.converged
+
+
 def test_running_out_of_iterations_is_reported():
     result = solve(subproblems(4, 0, weighted=True), max_iterations=2)
     assert (result.converged, result.iterations) == (False, 2)

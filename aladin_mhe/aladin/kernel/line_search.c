@@ -127,8 +127,8 @@ static int find_step(Engine *engine, Search *search, int extra) {
     }
     write_right_side(engine, engine->barrier);
     solve_coupled_qp(engine);
-    if (refactor)
-        refine_step(engine, 1e-6 * fmin(1, barrier_error(&search->base, engine->barrier)));
+    const double error = barrier_error(&search->base, engine->barrier);
+    if (refactor && error > 1e-13) refine_step(engine, 1e-6 * fmin(1, error));
     search->slope = slope_of_step(engine);
     return 1;
 }

@@ -88,14 +88,14 @@ static double merit(const Local *l, const double *z, double penalty) {
 }
 
 /* The step length: backtracks on the exact 1-norm penalty function. */
-static double backtrack(const Local *l, double alpha) {
+static double backtrack(const Local *l, double alpha, double shortest) {
     const Shape *s = l->shape;
     double penalty = 1;
     for (int i = 0; i < s->size; i++)
         if (!s->is_variable[i]) penalty = fmax(penalty, 1.5 * fabs(l->z[i] + l->step[i]));
     const double start = merit(l, l->z, penalty);
     const double round_off = 1e-11 * (fabs(start) + penalty);
-    for (; alpha > 1e-3; alpha *= 0.5) {
+    for (; alpha > shortest; alpha *= 0.5) {
         for (int i = 0; i < s->size; i++) l->trial[i] = l->z[i] + alpha * l->step[i];
         if (merit(l, l->trial, penalty) <= start + round_off) return alpha;
     }
@@ -137,7 +137,7 @@ static int minimise(const Local *l, int steps, double small) {
         int last = alpha == 1;
         for (int i = 0; i < s->size && last; i++)
             last = s->is_variable[i] * fabs(l->step[i]) < small * (1 + fabs(l->z[i]));
-        if (!last && !(alpha = backtrack(l, alpha))) break;
+        if (!last && !(alpha = backtrack(l, alpha, small))) break;
         step_bound_multipliers(s, l->z, l->step, l->tau, l->nu, l->nu);
         add_scaled(l->z, alpha, l->step, 0, s->size);
         if (last) return OK;

@@ -55,7 +55,8 @@ static void measure_equality(Engine *engine, Point *point, double residual, doub
 
 /* Each residual counts by what exceeds the round-off of its summands, times its weight. Only
  * matrices from this very point (`fresh`) can tell that round-off. */
-static void measure_part(Engine *engine, const Part *part, int fresh, Point *point, double *dual) {
+static void measure_part(Engine *restrict engine, const Part *part, int fresh,
+                         Point *restrict point, double *restrict dual) {
     const Shape *s = part->shape;
     const int n = s->size;
     const double *z = part->reply + REPLY_HEADER, *nu = z + 2 * n;

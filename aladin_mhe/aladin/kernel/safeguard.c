@@ -52,6 +52,10 @@ static int take_full_step(Engine *engine, const Safeguard *guard, int extra) {
     keep_local_solutions(engine);
     move(engine, 1);
     measure_step(engine);
+    if (engine->as_printed) /* that QP gives no change of mu, so the local one stays */
+        FOR_EACH_PART (part, engine)
+            for (int i = 0; i < part->shape->size; i++)
+                if (!part->shape->is_variable[i]) part->solution[i] = part->previous[i];
     return OK;
 }
 
