@@ -7,6 +7,7 @@ import numpy as np
 
 from aladin_mhe.aladin.merging import as_function, lengths
 from aladin_mhe.aladin.problem import EXPRESSIONS, Array, Subproblem, column
+from aladin_mhe.aladin.sparsity import Indices
 from aladin_mhe.errors import ProblemError
 
 _MOST_ROWS, _MOST_VARIABLES = 200, 2000  # the test of rank is dense
@@ -34,7 +35,7 @@ def check_rank(parts: Sequence[Subproblem], x: Sequence[Array], p: Sequence[Arra
     starts, ends = np.cumsum([0, *counts]), np.cumsum([0, *map(len, x)])
     if not 0 < starts[-1] + height <= _MOST_ROWS or ends[-1] > _MOST_VARIABLES:
         return
-    matrix = np.zeros((starts[-1] + height, ends[-1] + starts[-1] + height))
+    matrix = np.zeros((starts[-1] + height, ends[-1]))
     random = np.random.default_rng(0)
     for k, (part, *values) in enumerate(zip(parts, x, p, strict=True)):
         np.add.at(matrix, (starts[-1] + part.A.rows, ends[k] + part.A.columns), part.A.values)
@@ -46,10 +47,7 @@ def check_rank(parts: Sequence[Subproblem], x: Sequence[Array], p: Sequence[Arra
             matrix[starts[k] : starts[k + 1], ends[k] : ends[k + 1]] = slope(*near).full()
     if not np.isfinite(matrix).all():
         return
-    for axis in (1, 0, 1):
-        matrix /= np.maximum(np.abs(matrix).max(axis=axis, keepdims=True), 1e-300)
-    # In a QR factorisation, a row that adds nothing to those before it has a zero pivot.
-    for row in np.flatnonzero(np.abs(np.diag(np.linalg.qr(matrix.T, mode='r'))) < 1e-11)[:1]:
+    for row in _dependent_rows(matrix)[:1]:
         if row < starts[-1]:
             k = int(np.searchsorted(starts, row, side='right') - 1)
             raise ProblemError(f'part {k}: its {counts[k]} constraints are dependent')
@@ -58,3 +56,17 @@ def check_rank(parts: Sequence[Subproblem], x: Sequence[Array], p: Sequence[Arra
         raise ProblemError(
             f'coupling row {row} (on {names or "no part"}) depends on the other constraints'
         )
+
+
+def _dependent_rows(matrix: Array) -> Indices:
+    """Those that add nothing to the rows before them."""
+    rows, used = np.arange(len(matrix)), matrix != 0
+    # A row with a column to itself is independent. Removing those usually leaves none.
+    while (alone := used[rows][:, used[rows].sum(axis=0) == 1].any(axis=1)).any():
+        rows = rows[~alone]
+    if not len(rows):
+        return rows
+    rest = np.hstack([matrix[rows], np.zeros((len(rows), len(rows)))])
+    for axis in (1, 0, 1):
+        rest /= np.maximum(np.abs(rest).max(axis=axis, keepdims=True), 1e-300)
+    return np.asarray(rows[np.abs(np.diag(np.linalg.qr(rest.T, mode='r'))) < 1e-11])
