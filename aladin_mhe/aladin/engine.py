@@ -84,6 +84,8 @@ class Engine(Struct):
     coordinator's system from its pattern; by default it is that of the rows.
     """
 
+    _lay_out = staticmethod(lay_out_system)
+
     def __init__(
         self,
         parts: Sequence[Part],
@@ -96,7 +98,7 @@ class Engine(Struct):
             raise ProblemError(f'variant must be one of {", ".join(VARIANTS)}, not {variant!r}')
         self.parts = parts
         rows = len(b) + marginals
-        schur, position = lay_out_system(parts, rows, marginals, order)
+        schur, position = self._lay_out(parts, rows, marginals, order)
         self.multipliers = np.zeros(rows)
         self.marginal_covariance = np.zeros((marginals, marginals))
         self.local_seconds = np.zeros(len(parts))

@@ -154,8 +154,9 @@ typedef struct {
     double acceptable; /* a looser tolerance, for when the error has stopped falling */
     int max_rounds;
     double time_budget;
-    Hook exchange; /* offers the requests to workers; may be NULL */
-    Hook observe;  /* called after each round; may be NULL */
+    Hook exchange;  /* offers the requests to workers; may be NULL */
+    Hook consensus; /* solves the coupled QP in place of coordinator.c; may be NULL */
+    Hook observe;   /* called after each round; may be NULL */
 
     int rounds;
     int sensitivity_updates;

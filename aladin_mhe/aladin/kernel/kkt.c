@@ -80,6 +80,11 @@ static void kkt_multiply(const Part *part, const double *v, double *out, int dam
 
 /* K += (u0 u1) d (u0 u1)^T. If `guarded`, not where that would leave K near to singular. */
 static void kkt_update(Part *part, const double *u0, const double *u1, Pair d, int guarded) {
+    if (!part->factors) { /* a part of a consensus problem: K is dense, and can take it */
+        for (int i = 0; i < part->shape->size; i++)
+            add_pair(part->matrices + i * (i + 1) / 2, 1, u0, u1, d, u0[i], u1[i], 0, i + 1);
+        return;
+    }
     const int n = part->shape->size, all = part->factors->size;
     Update *u = update_at(part, part->updates);
     double *z0 = column(part, u, 2), *z1 = column(part, u, 3), *border = part->work;
@@ -139,7 +144,7 @@ static void adjoint_bfgs_update(Part *part, int guarded) {
     const int n = s->size;
     const double *z = part->reply + REPLY_HEADER, *gradient = z + n,
                  *sent = gradient + n + s->bounds;
-    double *step = part->work + part->factors->size, *sigma = step + n, *change = sigma + n;
+    double *step = part->work + n + s->coupled, *sigma = step + n, *change = sigma + n;
     double *gamma = change + n, *h_step = gamma + n, *c_error = h_step + n,
            *adjoint_error = c_error + n;
     int moved = !guarded;

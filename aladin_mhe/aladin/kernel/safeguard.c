@@ -25,6 +25,7 @@ static int update_sensitivities(Engine *engine, int extra) {
             continue;
         }
         kkt_receive(part, !identity);
+        if (engine->consensus) continue;
         part->shift =
             factor_convex(part->shape, part->factors, part->matrices, part->damping, identity);
         if (part->shift < 0) {
@@ -32,6 +33,7 @@ static int update_sensitivities(Engine *engine, int extra) {
             return SINGULAR_PART;
         }
     }
+    if (engine->consensus) return OK;
     const int negative = factor_coupling(engine, 0);
     if (engine->as_printed ? negative < 0 : negative != engine->couplings) return SINGULAR_COUPLING;
     if (extra == EXTRA_MATRICES) read_marginal_covariance(engine);
@@ -42,8 +44,8 @@ static int update_sensitivities(Engine *engine, int extra) {
 static int take_full_step(Engine *engine, const Safeguard *guard, int extra) {
     const int status = extra == NO_EXTRA ? OK : update_sensitivities(engine, extra);
     if (status != OK) return status;
-    write_right_side(engine, 0);
-    solve_coupled_qp(engine);
+    if (!engine->consensus) write_right_side(engine, 0), solve_coupled_qp(engine);
+    else if (engine->consensus()) return SINGULAR_COUPLING;
     engine->step_norm = step_norm(engine);
     if (!isfinite(engine->step_norm)) return NOT_FINITE;
     if (!engine->as_printed && extra != EXTRA_MATRICES &&
