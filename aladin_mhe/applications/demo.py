@@ -81,7 +81,11 @@ def demo(
             raise SetupError('the demo ended early: a process failed, as it says above')
         if not monitor.timings:
             return None
-        extra = {'simulator': simulator, **_timing_summary(monitor.timings)}
+        extra = {
+            'simulator': simulator,
+            'learnt': monitor.learnt,
+            **_timing_summary(monitor.timings),
+        }
         return writer.finish(np.reshape(monitor.truth, (-1, 4)), monitor.counts, extra=extra)
 
 

@@ -1,5 +1,6 @@
 """Which calibration values there are, and what the settings say of each."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from aladin_mhe.settings import Settings
 ODOMETRY_VALUES = len(OdometryCalibration._fields)
 
 _IMPLAUSIBLE = 7.0  # priors
+_FAST, _USUAL_PULL = 1.0, 0.02  # m/s and rad/s
 _LEAST_OPEN = 0.03  # a narrower prior is there to ignore chance, not to bound the value
 
 
@@ -67,6 +69,11 @@ def calibration_values(settings: Settings, sensors: Sequence[Sensor]) -> list[Ca
             CalibrationValue(key, flat[key], width, estimated, drift, is_open and estimated)
         )
     return values
+
+
+def curvature_prior(speed: float) -> float:
+    """A fast robot is a large one, with a wide track, and unequal wheels turn it less."""
+    return _USUAL_PULL / abs(speed) if abs(speed) > _FAST else math.inf
 
 
 def check_calibration(

@@ -6,7 +6,7 @@ from time import perf_counter
 from aladin_mhe.counters import Counters
 from aladin_mhe.estimation.admission import Admission
 from aladin_mhe.estimation.belief import Array, Belief
-from aladin_mhe.estimation.calibration import check_calibration
+from aladin_mhe.estimation.calibration import check_calibration, curvature_prior
 from aladin_mhe.estimation.delay_search import DelaySearch
 from aladin_mhe.estimation.delays import Delays
 from aladin_mhe.estimation.exchange.workers import Transport, Workers
@@ -234,7 +234,9 @@ class Tracker:
         """The first state has no velocity, and a sudden start would seem to show the delay."""
         if any(second.twist):
             self.delays.tie(self.window.newest, second.twist)
+            self.window.narrow_prior('curvature_bias', curvature_prior(second.twist[0]))
             self.window.restart()
+            self._admission.associator = None
             self.timeline.states[-1] = first._replace(twist=second.twist)
 
     def _close_gap(self, belief: Belief, start: State, end: State) -> None:
@@ -279,10 +281,8 @@ class Tracker:
 
     def _meet_sensor(self, frame: Frame) -> None:
         sensor = self.window.sensors[frame.sensor]
-        priors = sensor.model.open_priors(frame.measured(sensor.channels))
-        for value in self.window.values:
-            if value.is_open and (prior := priors.get(value.name.removeprefix(f'{sensor.name}.'))):
-                self.window.narrow_prior(value.name, prior)
+        for name, prior in sensor.model.open_priors(frame.measured(sensor.channels)).items():
+            self.window.narrow_prior(f'{sensor.name}.{name}', prior)
 
     def _admit(self, state: State, placed: list[PlacedFrame]) -> list[Innovations]:
         admission, was_lost = self._admission, self.recovery.is_lost
@@ -339,6 +339,7 @@ class Tracker:
             window.configure(self.settings)
             self.learner = self._new_learner()
             self.restart()
+        window.narrow_prior('curvature_bias', curvature_prior(self.timeline.states[-1].twist[0]))
         self.delays.review(window)
         self.source.learnt_delay = self.delays.of_odometry
         self._admission.unmodelled.review(self._admission.consistency.fitted, time, window)

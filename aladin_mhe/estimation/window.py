@@ -109,10 +109,18 @@ class Window:
         self._calibration[self._estimated] = mean[3 : self.dimension]
 
     def narrow_prior(self, name: str, prior: float) -> None:
-        """For a calibration value of which nothing has been learnt yet."""
-        k = 3 + self.names.index(name)
+        """As if a calibration value that is open to learning had started with no wider a prior."""
+        place = next((k for k, v in enumerate(self.values) if v.name == name and v.is_open), None)
+        if place is None or prior >= (value := self.values[place]).prior:
+            return
+        k, variance = 3 + self.names.index(name), 1 / (prior**-2 - value.prior**-2)
+        self.values[place] = value._replace(prior=prior)
+        if self.newest.covariance[k, k] < prior**2:  # it is known better already
+            return
         for belief in (self.arrival, self.newest):
-            belief.covariance[k, k] = min(belief.covariance[k, k], prior**2)
+            cross = belief.covariance[k].copy()
+            belief.mean += cross * (value.value - belief.mean[k]) / (cross[k] + variance)
+            belief.covariance -= np.outer(cross, cross) / (cross[k] + variance)
 
     def calibration_in(self, belief: Belief) -> dict[str, tuple[float, float]]:
         """Value and standard deviation by name."""

@@ -67,14 +67,9 @@ def replay(
             estimator.window(),
             why_empty=_why_empty(estimator),
             extra={'alarms': dict(counters.raised), 'alarms_at_end': list(counters.alarms)}
-            | {'learnt': _learnt(estimator)}
+            | {'learnt': {name: value for name, (value, _) in estimator.learnt.items()}}
             | log.findings(),
         )
-
-
-def _learnt(estimator: Estimator) -> dict[str, float]:
-    """Noise and calibration at the end of the run, by the names of their settings."""
-    return {name: value for name, (value, _) in (estimator.learnt | estimator.calibration).items()}
 
 
 @contextlib.contextmanager

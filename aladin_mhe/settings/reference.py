@@ -12,7 +12,7 @@ _INTRODUCTION = """\
 The same keys serve as ROS parameters, in a `--config` file, with `--set KEY=VALUE`, and in Python
 as `Settings`. Those marked *live* can change while the estimator runs. A sensor's keys follow its
 name, which is `sensor` unless `sensors` lists others. [The estimator](estimator.md) explains what
-they model. Noise levels that you leave out are [learnt](tuning.md), starting from these defaults.
+they model. Noise levels that you leave out are [learnt](learning.md), starting from these defaults.
 
 This page is written by `python -m aladin_mhe.settings.reference > docs/settings.md`.
 """

@@ -36,7 +36,9 @@ def test_with_a_tight_tolerance_both_exchanges_agree_as_the_window_moves(name, c
 
 
 @pytest.mark.parametrize('name', LOGS)
-@pytest.mark.parametrize(('horizon', 'subwindows'), [(25, 4), (25, 1), (100, 3), (100, 34), (120, 20)])
+@pytest.mark.parametrize(
+    ('horizon', 'subwindows'), [(25, 4), (25, 1), (100, 3), (100, 34), (120, 20)]
+)
 def test_kept_factors_move_no_pose_by_as_much_as_the_tolerance(name, horizon, subwindows):
     window = {'horizon': horizon, 'subwindows': subwindows}
     run, exact = Run(LOGS[name], window), Run(LOGS[name], {'tolerance': 1e-7, **window})

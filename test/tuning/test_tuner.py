@@ -9,6 +9,7 @@ from support.tuning import simulated_log
 from aladin_mhe.errors import InputError, SettingsError
 from aladin_mhe.estimation.records import Sighting
 from aladin_mhe.settings import Settings
+from aladin_mhe.simulation.scenario import simulate
 from aladin_mhe.tuning import tune
 
 
@@ -102,6 +103,26 @@ def test_noise_that_messages_state_and_calibration_that_is_off_stay_as_given():
     fitted = tune(log, landmarks, Settings(calibrate_turn_scale=False)).fitted
     assert 'sensor.range_noise' in fitted
     assert not {'sensor.bearing_noise', 'turn_scale'} & set(fitted)
+
+
+def test_a_gyro_and_fixes_are_fitted_like_any_sensor():
+    run, random = simulate(40.0, 3), np.random.default_rng(0)
+    truth = run.truth()
+    rates = np.diff(np.unwrap(truth[:, 3])) / 0.05 - 0.01 + random.normal(0, 0.03, len(truth) - 1)
+
+    class Log:
+        def run(self, estimator):
+            noise = np.random.default_rng(1).normal
+            for k, (row, rate) in enumerate(zip(run.odometry().tolist(), rates, strict=False)):
+                estimator.add_gyro(row[0], rate)
+                estimator.add_odometry(*row)
+                if k % 4 == 0:
+                    estimator.add_fix(row[0], *(truth[k, 1:3] + noise(0, 0.1, 2)))
+                yield from estimator.advance(row[0])
+
+    fitted = tune(Log(), {}).fitted
+    assert (fitted['fix.x_noise'], fitted['fix.y_noise']) == approx((0.1, 0.1), rel=0.2)
+    assert fitted['imu.omega_bias'] == approx(0.01, abs=0.006)
 
 
 def test_refuses_too_few_sightings():

@@ -12,6 +12,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import String
 
+from aladin_mhe.estimation.noise import is_noise
 from aladin_mhe.estimation.records import Estimate, Timing
 from aladin_mhe.io.messages.poses import planar_pose
 from aladin_mhe.io.messages.stamps import seconds
@@ -58,6 +59,13 @@ class Monitor:
         """What the estimator says is wrong."""
         words = [s.message for s in self._statuses.values() if s.level != DiagnosticStatus.OK]
         return '; '.join(words) or 'the estimator reports no trouble'
+
+    @property
+    def learnt(self) -> dict[str, float]:
+        """The noise settings that the estimator last reported."""
+        status = self._statuses.get(f'/{NODE_NAME}: calibration')
+        pairs = status.values if status else ()
+        return {pair.key: float(pair.value) for pair in pairs if is_noise(pair.key)}
 
     def _take_estimate(self, message: String) -> None:
         estimate, self.counts = estimate_json.decode(message.data)
