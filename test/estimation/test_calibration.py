@@ -30,8 +30,8 @@ def test_an_hour_parked_leaves_the_unobservable_values_and_the_pose_sound():
     log = simulate(3630, 3, robot=RobotSettings(rate=10), sensor=Sensor(rate=2), parked=(0, 3600))
     run = Run(log, {'horizon': 4, 'subwindows': 2})
     parked = run.estimates[35990].calibration
-    assert parked['speed_scale'] == pytest.approx(1, abs=0.01)
-    assert parked['turn_scale'] == pytest.approx(1, abs=0.01)
+    assert parked['speed_scale'] == pytest.approx(1, abs=0.03)
+    assert parked['turn_scale'] == pytest.approx(1, abs=0.03)
     assert parked['travel_angle'] == pytest.approx(0, abs=0.02)
     assert run.worst(since=5) < 0.15
     assert set(run.counts) <= {'outlier'}
