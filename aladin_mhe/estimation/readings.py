@@ -33,10 +33,13 @@ class Frame(NamedTuple):
     is_anonymous: bool
     """Whether any of its readings names no one landmark."""
 
-    def measured(self, channels: Sequence[str]) -> list[str]:
-        """Those of its sensor's channels that its first reading has."""
-        values = struct.unpack_from(f'{len(channels)}d', self.readings, 8)
-        return [name for name, value in zip(channels, values, strict=True) if value == value]
+    def measured(self, channels: Sequence[str]) -> dict[str, list[float]]:
+        """The values of those of its sensor's channels that have any."""
+        numbers, found = memoryview(self.readings).cast('d').tolist(), {}
+        for k, name in enumerate(channels, start=1):
+            if values := [v for v in numbers[k :: len(numbers) // len(self.ids)] if v == v]:
+                found[name] = values
+        return found
 
 
 def class_kinds(landmarks: LandmarkMap) -> dict[str, int]:

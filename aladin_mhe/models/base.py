@@ -1,6 +1,6 @@
 """What a sensor model declares. Its settings, derivatives, gate and loss all follow from that."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 MAX_CHANNELS, MAX_FIELDS, MAX_CALIBRATION = 8, 16, 48
@@ -71,8 +71,8 @@ class SensorModel:
         """Fields and calibration values that follow from the sensor's other settings."""
         return {}
 
-    def open_priors(self, measured: Collection[str]) -> dict[str, float]:
-        """Priors in place of `open_prior`, once a first reading has shown what is measured."""
+    def open_priors(self, measured: Mapping[str, Sequence[float]]) -> dict[str, float]:
+        """Priors in place of `open_prior`, given the values of the first frame by channel."""
         return {}
 
 

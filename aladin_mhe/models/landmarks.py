@@ -1,6 +1,7 @@
 """Sensors that see mapped landmarks."""
 
-from collections.abc import Collection, Sequence
+import math
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from aladin_mhe.models.base import Calibration, Channel, SensorModel
@@ -68,9 +69,13 @@ class RangeBearing(SensorModel):
         slant = {'slant': _NEVER if planar else _SLANT.get(kind, _NEVER)}
         return slant if kind == 'auto' else slant | {'range_depth': float(kind == 'depth')}
 
-    def open_priors(self, measured: Collection[str]) -> dict[str, float]:
-        """Only a radio's ranges, which come without bearings, are usually far off."""
-        return {'range_offset': 0.05, 'range_scale': 0.03} if 'bearing' in measured else {}
+    def open_priors(self, measured: Mapping[str, Sequence[float]]) -> dict[str, float]:
+        """Only a radio's ranges are usually far off, and only a camera's are depths."""
+        if 'bearing' not in measured:
+            return {}
+        sees_all_round = min(map(math.cos, measured['bearing'])) < _WIDEST_VIEW
+        priors = {'range_offset': 0.05, 'range_scale': 0.03}
+        return priors | {'range_depth': 0.02} if sees_all_round else priors
 
 
 class TagPose(RangeBearing):

@@ -160,7 +160,7 @@ class CalibrationSettings:
     curvature_bias_prior: float = prior(0.03, 'curvature_bias', 'rad/m')
     travel_angle_prior: float = prior(0.03, 'travel_angle', 'rad', 0.05)
     turn_drag_prior: float = prior(0.05, 'turn_drag', 'm/rad')
-    axle_offset_prior: float = prior(0.2, 'axle_offset', 'm')
+    axle_offset_prior: float = prior(0.1, 'axle_offset', 'm')
     calibration_time: float = setting(
         3600.0,
         'Time in which a calibration value can drift by its prior.',

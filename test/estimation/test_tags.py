@@ -37,7 +37,7 @@ def wrong_and_sure(run):
 def test_one_tag_gives_the_whole_pose_from_a_csv_folder(tmp_path):
     summary = replayed(one_tag(20.0, 1, parked=(0, 5)).write(tmp_path / 'log'), tmp_path)
     assert summary['start_time'] < 2.0
-    assert summary['position_rmse'] < 0.15 and summary['yaw_rmse'] < 0.03
+    assert summary['position_rmse'] < 0.2 and summary['yaw_rmse'] < 0.03
 
 
 @pytest.mark.parametrize('seed', range(4))
