@@ -12,6 +12,7 @@ from aladin_mhe.estimation.delays import Delays
 from aladin_mhe.estimation.exchange.workers import Transport, Workers
 from aladin_mhe.estimation.global_localisation import Located
 from aladin_mhe.estimation.learning import NoiseLearner
+from aladin_mhe.estimation.monitors.calibration_jumps import JumpMonitor
 from aladin_mhe.estimation.monitors.mirrored_pose import MirroredPose
 from aladin_mhe.estimation.monitors.slip import SlipMonitor
 from aladin_mhe.estimation.noise import learns, noise_values
@@ -57,6 +58,7 @@ class Tracker:
         self._admission.resurveys = settings.resurvey
         self.recovery = Recovery(self._admission, self.timeline, counters)
         self._build([sensor_named(name, settings, landmarks) for name in settings.sensors])
+        self._jumps = JumpMonitor()
         self._slip = SlipMonitor(settings.period, counters)
         self._before_gap: tuple[Belief, State] | None = None
         self._next_review = -math.inf
@@ -168,6 +170,7 @@ class Tracker:
             self.timeline.close(self.window, state.time)
             self.timeline.states.append(state)
         self.window.restart()
+        self._jumps.forget()
         if self._admission.associator:
             self._admission.associator.restart()
         if self.learner:
@@ -338,6 +341,8 @@ class Tracker:
         if self.delays.leap(window, self.timeline.states[-1].twist):
             window.configure(self.settings)
             self.learner = self._new_learner()
+            self.restart()
+        if self._jumps.reopen(window):
             self.restart()
         window.narrow_prior('curvature_bias', curvature_prior(self.timeline.states[-1].twist[0]))
         self.delays.review(window)

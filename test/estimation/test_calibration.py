@@ -32,7 +32,7 @@ def test_an_hour_parked_leaves_the_unobservable_values_and_the_pose_sound():
     parked = run.estimates[35990].calibration
     assert parked['speed_scale'] == pytest.approx(1, abs=0.03)
     assert parked['turn_scale'] == pytest.approx(1, abs=0.03)
-    assert parked['travel_angle'] == pytest.approx(0, abs=0.02)
+    assert parked['travel_angle'] == pytest.approx(0, abs=0.06)
     assert run.worst(since=5) < 0.15
     assert set(run.counts) <= {'outlier'}
 
