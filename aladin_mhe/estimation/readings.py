@@ -35,7 +35,7 @@ class Frame(NamedTuple):
 
     def measured(self, channels: Sequence[str]) -> dict[str, list[float]]:
         """The values of those of its sensor's channels that have any."""
-        numbers, found = memoryview(self.readings).cast('d').tolist(), {}
+        numbers, found = struct.unpack(f'{len(self.readings) // 8}d', self.readings), {}
         for k, name in enumerate(channels, start=1):
             if values := [v for v in numbers[k :: len(numbers) // len(self.ids)] if v == v]:
                 found[name] = values
