@@ -37,10 +37,16 @@ def invert(b_in_a: Pose) -> Pose:
 
 def arc(distance: float, turn: float, sideways: float = 0.0) -> Pose:
     """Where a robot ends, in its starting frame, after driving `distance` while turning."""
-    half = 0.5 * turn
-    cos, sin = math.cos(half), math.sin(half)
-    ahead, left = (distance * sin / half, sideways * sin / half) if half else (distance, sideways)
-    return ahead * cos - left * sin, ahead * sin + left * cos, turn
+    return driven(ORIGIN, (distance, sideways, turn), 1.0)
+
+
+def driven(start: Pose, twist: Twist, seconds: float) -> Pose:
+    """Where a robot ends that keeps to `twist` for so long."""
+    (x, y, yaw), (v, lateral, omega) = start, twist
+    half = 0.5 * omega * seconds
+    chord = seconds * math.sin(half) / half if half else seconds
+    cos, sin = chord * math.cos(yaw + half), chord * math.sin(yaw + half)
+    return x + v * cos - lateral * sin, y + v * sin + lateral * cos, yaw + omega * seconds
 
 
 def increment(start: Pose, end: Pose) -> Pose:

@@ -1,8 +1,10 @@
-"""Time a step in simulation against the horizon, the sightings in it and the size of the map."""
+"""A step's time and traffic in simulation, against the horizon, the sightings and the map."""
 
 import argparse
 import dataclasses
 from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -10,15 +12,17 @@ from aladin_mhe.landmarks import LandmarkMap
 from aladin_mhe.settings import Settings
 from aladin_mhe.simulation.scenario import simulate
 from aladin_mhe.simulation.sensor import LandmarkSensorSettings
+from benchmarks import baseline
 from benchmarks.datasets import Dataset
 from benchmarks.peers.command import positive, print_heading, print_machine, print_row, run_command
 from benchmarks.peers.model import PERIOD
-from benchmarks.peers.runs import recorded, run_ours
+from benchmarks.peers.runs import prefix, recorded, run_ours
 
 Case = tuple[Dataset, Settings]
 
 _SIGHTINGS = (1, 5, 20, 80)
 _LARGE_MAP = 10_000
+_BASELINE_STEPS = 120
 
 
 def scattered(count: int, half_width: float) -> dict[int, list[float]]:
@@ -27,18 +31,16 @@ def scattered(count: int, half_width: float) -> dict[int, list[float]]:
     return dict(enumerate(places.tolist(), 1000))
 
 
-def horizon_cases(horizons: Sequence[int], steps: int) -> dict[int, Case]:
-    """Sub-windows keep their default length."""
-    default = Settings()
-    return {
-        horizon: (
-            recorded(simulate((horizon + steps) * PERIOD)),
-            Settings(
-                horizon=horizon, subwindows=max(1, horizon * default.subwindows // default.horizon)
-            ),
-        )
-        for horizon in horizons
-    }
+def horizon_cases(horizons: Sequence[int], steps: int) -> dict[str, Case]:
+    """With the default number of sub-windows, and with sub-windows of the default length."""
+    default, cases = Settings(), {}
+    longest = recorded(simulate((max(horizons) + steps) * PERIOD))
+    for horizon in horizons:
+        count = max(1, horizon * default.subwindows // default.horizon)
+        for parts in sorted({min(default.subwindows, horizon), count}):
+            settings = Settings(horizon=horizon, subwindows=parts)
+            cases[f'{horizon}, {parts}'] = prefix(longest, horizon + steps), settings
+    return cases
 
 
 def sighting_cases(steps: int) -> dict[int, Case]:
@@ -59,34 +61,52 @@ def map_cases(steps: int) -> dict[int, Case]:
     return {len(dataset.landmarks): (dataset, Settings()) for dataset in (small, large)}
 
 
-def print_table(quantity: str, cases: Mapping[int, Case], repeats: int) -> None:
+def print_table(quantity: str, cases: Mapping[Any, Case], repeats: int, old: Path | None) -> None:
     """The cases take turns. Only steps with a full window count, and the quickest run of each."""
-    columns = 'N', 'median ms', 'p99 ms', 'median / first', 'rounds', 'RMSE m', 'failed solves'
-    print_heading(f'Time of a step against {quantity}', quantity, *columns)
+    columns = ['median ms', 'mean ms', 'p99 ms', 'mean kB', 'rounds', 'RMSE m', 'failed solves']
+    columns += ['release 1, median ms', 'its mean kB'] if old else []
+    print_heading(f'A step against {quantity}', quantity, *columns)
     turns = [[run_ours(*case) for case in cases.values()] for _ in range(repeats)]
-    first = None
-    for (size, (_, settings)), runs in zip(cases.items(), zip(*turns, strict=True), strict=True):
-        full = slice(settings.horizon, None)
-        median, p99 = min(np.percentile(run.milliseconds[full], [50, 99]).tolist() for run in runs)
-        first, run = first or median, runs[0]
-        times = f'{median:.3f}', f'{p99:.3f}', f'{median / first:.2f}'
-        quality = f'{run.rounds[full].mean():.2f}', f'{run.rmse:.4f}', run.counts['solve_failed']
-        print_row(size, settings.subwindows, *times, *quality)
+    for (size, case), runs in zip(cases.items(), zip(*turns, strict=True), strict=True):
+        full = slice(case[1].horizon, None)
+        times = min(
+            (np.median(steps), steps.mean(), np.percentile(steps, 99))
+            for steps in (run.milliseconds[full] for run in runs)
+        )
+        run = runs[0]
+        print_row(
+            size,
+            *(f'{value:.3f}' for value in times),
+            f'{run.traffic[full].mean() / 1e3:.1f}',
+            f'{run.rounds[full].mean():.2f}',
+            f'{run.rmse:.4f}',
+            run.counts['solve_failed'],
+            *(baseline_cells(old, *case) if old else ()),
+        )
+
+
+def baseline_cells(old: Path, dataset: Dataset, settings: Settings) -> tuple[str, str]:
+    """Of a short run, which flatters it: a long window is then still mostly without sightings."""
+    window = {'horizon': settings.horizon, 'subwindows': settings.subwindows}
+    steps = baseline.steps(old, prefix(dataset, _BASELINE_STEPS), window)
+    milliseconds, traffic = steps[len(steps) // 2 :].T
+    return f'{np.median(milliseconds):.3f}', f'{traffic.mean() / 1e3:.1f}'
 
 
 def run(arguments: argparse.Namespace) -> None:
     steps, repeats = arguments.steps, arguments.repeats
-    print_table('horizon', horizon_cases(arguments.horizons, steps), repeats)
-    print_table('sightings a step', sighting_cases(steps), repeats)
-    print_table('landmarks in the map', map_cases(steps), repeats)
+    print_table('horizon, N', horizon_cases(arguments.horizons, steps), repeats, arguments.baseline)
+    print_table('sightings a step', sighting_cases(steps), repeats, arguments.baseline)
+    print_table('landmarks in the map', map_cases(steps), repeats, arguments.baseline)
     print_machine()
 
 
 def main(argv: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(prog='python -m benchmarks.scaling', description=__doc__)
-    parser.add_argument('--horizons', type=positive, nargs='+', default=[25, 250, 2500])
-    parser.add_argument('--steps', type=positive, default=500, help='timed in each run')
+    parser.add_argument('--horizons', type=positive, nargs='+', default=[25, 1000, 2500])
+    parser.add_argument('--steps', type=positive, default=1000, help='timed in each run')
     parser.add_argument('--repeats', type=positive, default=3, help='runs of each case')
+    baseline.add_argument(parser)
     run_command(parser, argv, run)
 
 

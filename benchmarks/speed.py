@@ -1,9 +1,12 @@
-"""Time a step on Woods: our variants beside other smoothers and an EKF, on the same window."""
+"""Time a step on Woods: ours beside other smoothers and an EKF, on the same window."""
 
 import argparse
 import functools
+import itertools
+import json
 import statistics
 import tempfile
+import time
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -12,7 +15,9 @@ import numpy as np
 
 from aladin_mhe.io.parameters import read_settings
 from aladin_mhe.replay.pipeline import replay
+from aladin_mhe.settings import Settings
 from aladin_mhe.settings.estimator import VARIANTS
+from benchmarks import baseline
 from benchmarks.datasets import CREDITS, Dataset, load_woods
 from benchmarks.peers import Update, score
 from benchmarks.peers.command import positive, print_heading, print_machine, print_row, run_command
@@ -22,12 +27,14 @@ from benchmarks.peers.runs import prefix
 
 Peer = Callable[[Dataset], Iterator[Update]]
 
-_PREFIX = 1500
+_TABLE, _SLOW_TABLE = 2000, 200  # steps
+_TURN = 250  # steps
+_FASTEST = 'GTSAM incremental, known-landmark factors'
 _COLUMNS = ('estimator', 'median ms', 'p99 ms', 'mean ms', 'whole replay ms', 'RMSE m')
 
 
 def load_peers() -> tuple[Peer, dict[str, Peer], dict[str, Peer]]:
-    """The EKF, the smoothers that run the whole log, and those that are too slow for it."""
+    """The EKF, the smoothers that are quick, and those that are not."""
     from benchmarks.peers.do_mpc_mhe import do_mpc_mhe
     from benchmarks.peers.ekf import ekf
     from benchmarks.peers.fixed_lag import fixed_lag
@@ -37,7 +44,7 @@ def load_peers() -> tuple[Peer, dict[str, Peer], dict[str, Peer]]:
         return functools.partial(function, model=CALIBRATED['woods'], **options)
 
     smoothers = {
-        'GTSAM incremental, known-landmark factors': peer(fixed_lag),
+        _FASTEST: peer(fixed_lag),
         'GTSAM incremental, bearing-range factors': peer(fixed_lag, unary=False),
         'GTSAM batch, known-landmark factors': peer(fixed_lag, batch=True),
         'Fatrop, compiled': peer(nlp_mhe, plugin='fatrop'),
@@ -46,67 +53,89 @@ def load_peers() -> tuple[Peer, dict[str, Peer], dict[str, Peer]]:
     return peer(ekf, native=True), smoothers, {'do-mpc': peer(do_mpc_mhe)}
 
 
-def replay_ours(dataset: Dataset, variant: str) -> dict[str, Any]:
-    """The summary of what `aladin-mhe replay` does, from CSV files to the report."""
-    changes = {'variant': variant, 'horizon': HORIZON, 'period': PERIOD}
-    settings = read_settings(dataset.config).updated(
-        changes | {'initial_pose': dataset.initial_pose}
-    )
-    with tempfile.TemporaryDirectory() as folder:
-        log, output = Path(folder, 'log'), Path(folder, 'output')
-        dataset.write(log)
-        summary = replay(log, output, settings)
-        steps = np.genfromtxt(output / 'estimates.csv', delimiter=',', names=True)
-    return summary | {'step_ms_mean': steps['step_ms'].mean()}
+def settings_for(dataset: Dataset, **changes: Any) -> Settings:
+    fixed = {'horizon': HORIZON, 'period': PERIOD, 'initial_pose': dataset.initial_pose}
+    return read_settings(dataset.config).updated(fixed | changes)
+
+
+def print_replay(name: str, output: Path) -> None:
+    summary = json.loads((output / 'summary.json').read_text())
+    mean = np.genfromtxt(output / 'estimates.csv', delimiter=',', names=True)['step_ms'].mean()
+    times = summary['step_ms_median'], summary['step_ms_p99'], mean, summary['wall_ms_per_step']
+    print_row(name, *(f'{value:.3f}' for value in times), f'{summary["position_rmse"]:.4f}')
 
 
 def print_table(
-    title: str, dataset: Dataset, variants: Sequence[str], peers: dict[str, Peer]
-) -> dict[str, float]:
-    """Returns each peer's median."""
-    print_heading(title, *_COLUMNS)
-    for variant in variants:
-        summary = replay_ours(dataset, variant)
-        times = ('step_ms_median', 'step_ms_p99', 'step_ms_mean', 'wall_ms_per_step')
-        cells = (f'{summary[key]:.3f}' for key in times)
-        print_row(f'aladin_mhe, {variant}', *cells, f'{summary["position_rmse"]:.4f}')
-    medians = {}
+    dataset: Dataset, ours: dict[str, dict[str, str]], peers: dict[str, Peer], old: Path | None
+) -> None:
+    """Our rows are what `aladin-mhe replay` does, from CSV files to the results."""
+    print_heading(f'Woods, first {len(dataset.odometry)} steps, window of {HORIZON}', *_COLUMNS)
+    with tempfile.TemporaryDirectory() as folder:
+        log, output = Path(folder, 'log'), Path(folder, 'output')
+        dataset.write(log)
+        for name, changes in ours.items():
+            replay(log, output, settings_for(dataset, **changes))
+            print_replay(name, output)
+        if old:
+            options = '--config', baseline.config_in(old, dataset.config), '--output', output
+            start = '--initial-pose', *dataset.initial_pose
+            baseline.python(old, '-m', 'aladin_mhe', 'replay', log, *options, *start)
+            print_replay('release 1', output)
     for name, peer in peers.items():
         rmse, milliseconds = score(peer(dataset), dataset)
-        medians[name], p99 = np.percentile(milliseconds, [50, 99])
-        cells = (f'{value:.3f}' for value in (medians[name], p99, milliseconds.mean()))
-        print_row(name, *cells, '', f'{rmse:.4f}')
-    return medians
+        times = *np.percentile(milliseconds, [50, 99]), milliseconds.mean()
+        print_row(name, *(f'{value:.3f}' for value in times), '', f'{rmse:.4f}')
 
 
-def print_duel(dataset: Dataset, name: str, peer: Peer, repeats: int) -> None:
-    """Ours and the peer in turns, so that a change in the machine's load meets both."""
-    title = f'{VARIANTS[0]} and the fastest smoother ({name}), in turns'
-    columns = 'whole replay ms', 'with report.html', 'step median', 'its median', 'its mean'
-    ratios = 'replay / its median', 'replay / its mean', 'step / its median'
-    print_heading(title, 'turn', *columns, *ratios)
+def duel(dataset: Dataset, log: Path, output: Path, peer: Peer) -> tuple[float, ...]:
+    """One replay, which stops now and then for the peer to catch up, so that both meet one load.
+
+    Returns milliseconds a step: our median, our whole replay by the clock, the same in CPU time
+    with report.html and setting up included, and the peer's median.
+    """
+    updates, theirs, aside = peer(dataset), list[float](), np.zeros(2)
+
+    def clocks() -> Any:
+        return np.array([time.perf_counter(), time.thread_time()])
+
+    def catch_up(share: float) -> None:
+        behind = round(share * len(dataset.odometry)) - len(theirs)
+        if behind >= _TURN or share == 1:
+            before = clocks()
+            theirs.extend(update.seconds for update in itertools.islice(updates, behind))
+            aside[:] += clocks() - before
+
+    settings, started = settings_for(dataset), time.thread_time()
+    summary = replay(log, output, settings, on_progress=catch_up)
+    cpu, to_ms = time.thread_time() - started - aside[1], 1e3 / summary['steps']
+    whole = summary['wall_ms_per_step'] - to_ms * aside[0]
+    return summary['step_ms_median'], whole, to_ms * cpu, 1e3 * statistics.median(theirs)
+
+
+def print_duels(dataset: Dataset, peer: Peer, repeats: int) -> None:
+    title = f'Woods, {len(dataset.odometry)} steps, in turns with {_FASTEST}'
+    columns = 'step median', 'whole replay ms', 'CPU ms with report.html', 'its median'
+    print_heading(title, 'run', *columns, 'step / its', 'replay / its', 'CPU / its')
     rows = []
-    for turn in range(1, repeats + 1):
-        summary = replay_ours(dataset, VARIANTS[0])
-        whole, step = summary['wall_ms_per_step'], summary['step_ms_median']
-        report = 1e3 * summary['report_seconds'] / summary['steps']
-        theirs = score(peer(dataset), dataset).milliseconds
-        median, mean = np.median(theirs), theirs.mean()
-        times = whole, whole + report, step, median, mean
-        rows.append((*times, whole / median, whole / mean, step / median))
-        print_row(turn, *(f'{value:.3f}' for value in rows[-1]))
+    with tempfile.TemporaryDirectory() as folder:
+        dataset.write(log := Path(folder, 'log'))
+        for turn in range(1, repeats + 1):
+            *ours, theirs = duel(dataset, log, Path(folder, 'output'), peer)
+            rows.append((*ours, theirs, *(value / theirs for value in ours)))
+            print_row(turn, *(f'{value:.3f}' for value in rows[-1]))
     print_row('median', *(f'{statistics.median(values):.3f}' for values in zip(*rows, strict=True)))
 
 
 def run(arguments: argparse.Namespace) -> None:
     floor, smoothers, slow = load_peers()
     woods = prefix(load_woods(), arguments.steps)
-    title = f'Woods, {len(woods.odometry)} steps, window of {HORIZON}'
-    medians = print_table(title, woods, VARIANTS, smoothers | {'EKF, compiled': floor})
-    start = prefix(woods, _PREFIX)
-    print_table(f'Its first {len(start.odometry)} steps', start, VARIANTS[:1], slow)
-    fastest = min(smoothers, key=medians.__getitem__)
-    print_duel(woods, fastest, smoothers[fastest], arguments.repeats)
+    if not arguments.only_gtsam:
+        default: dict[str, dict[str, str]] = {'aladin_mhe': {}}
+        papers = {f'vectors, {name}': {'exchange': 'vectors', 'variant': name} for name in VARIANTS}
+        peers = smoothers | {'EKF, compiled': floor}
+        print_table(prefix(woods, _TABLE), default | papers, peers, arguments.baseline)
+        print_table(prefix(woods, _SLOW_TABLE), default, slow, None)
+    print_duels(woods, smoothers[_FASTEST], arguments.repeats)
     print_machine('gtsam', 'casadi', 'do-mpc')
     print(f'Data: {CREDITS["woods"]}.')
 
@@ -114,7 +143,9 @@ def run(arguments: argparse.Namespace) -> None:
 def main(argv: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(prog='python -m benchmarks.speed', description=__doc__)
     parser.add_argument('--steps', type=positive, help='only this many (default: all)')
-    parser.add_argument('--repeats', type=positive, default=5, help='of the closing comparison')
+    parser.add_argument('--repeats', type=positive, default=3, help='of the closing comparison')
+    parser.add_argument('--only-gtsam', action='store_true', help='only that comparison')
+    baseline.add_argument(parser)
     run_command(parser, argv, run)
 
 

@@ -13,7 +13,7 @@ from aladin_mhe.estimation.monitors.survey import Surveyor
 from aladin_mhe.estimation.native import c
 from aladin_mhe.estimation.odometry.source import State
 from aladin_mhe.estimation.readings import Frame
-from aladin_mhe.estimation.records import Innovations
+from aladin_mhe.estimation.records import Innovations, make
 from aladin_mhe.estimation.timeline import PlacedFrame
 from aladin_mhe.estimation.unmodelled import UnmodelledError
 from aladin_mhe.estimation.window import Window, landmark_table
@@ -73,7 +73,7 @@ class Admission:
                 _, whole, numbers = self.associator.admit(frame, age, view)
             else:
                 whole, numbers = window.admit(age, frame.sensor, view, frame.readings, count)
-            own = Innovations(frame.time, sensor.name, frame.ids, sensor.channels, numbers)
+            own = make(Innovations, (frame.time, sensor.name, frame.ids, sensor.channels, numbers))
             needed = sensor.model.least_landmarks
             sources = frame.ids if needed else [sensor.name] * count
             self._observe(time, sources, own.verdicts() if whole < count else None, needed)

@@ -1,5 +1,7 @@
 """A normal distribution that the kernel can work on."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -14,12 +16,14 @@ class Belief(Struct):
 
     def __init__(self, size: int) -> None:
         self.mean, self.covariance = np.zeros(size), np.zeros((size, size))
+        self.values: Any = self.mean.data
+        """The mean again, for reading single numbers quickly."""
         super().__init__('Belief', size=size, mean=self.mean, covariance=self.covariance)
 
     @property
     def pose(self) -> Pose:
-        x, y, yaw = self.mean[:3].tolist()
-        return x, y, yaw
+        values = self.values
+        return values[0], values[1], values[2]
 
     def copy(self) -> 'Belief':
         twin = Belief(len(self.mean))

@@ -12,7 +12,7 @@ from collections import Counter, deque
 import numpy as np
 
 from aladin_mhe.counters import Counters
-from aladin_mhe.estimation.belief import Array, Belief
+from aladin_mhe.estimation.belief import Belief
 from aladin_mhe.estimation.delay_search import DelaySearch
 from aladin_mhe.estimation.monitors.clock_offset import ClockOffsetMonitor
 from aladin_mhe.estimation.native import kernel
@@ -20,7 +20,7 @@ from aladin_mhe.estimation.odometry.excitation import LAG
 from aladin_mhe.estimation.odometry.source import State
 from aladin_mhe.estimation.readings import Frame
 from aladin_mhe.estimation.window import Window
-from aladin_mhe.geometry import Twist
+from aladin_mhe.geometry import Pose, Twist
 
 LONGEST_SCAN = 0.09  # s
 
@@ -46,21 +46,19 @@ class Delays:
         """What has been learnt, and is put down to the odometry."""
         self.time_deviation = 0.0
         """The standard deviation of the time that an estimate describes."""
+        self.clock_entry = 0
+        """In a belief, of the delay whose sensor sets the clock; or 0."""
+        self.are_estimated = False
         self.monitors: list[ClockOffsetMonitor] = []
         self.places: list[int] = []
         """Where each sensor's delay stands in the calibration."""
         self.last_frames: dict[int, Frame] = {}
         self._given, self._counters = given, counters
         self._entries: dict[int, int] = {}  # in a belief, by sensor, of the estimated delays
-        self._entry = 0  # of the delay whose sensor sets the clock; or 0
         self._evident: dict[int, float] = {}
         self._of_sensor = 0.0
         self._reviews: Counter[int] = Counter()
         self.search = DelaySearch()
-
-    @property
-    def are_estimated(self) -> bool:
-        return bool(self._entries)
 
     def follow(self, window: Window) -> None:
         """Take up the sensors of a new window."""
@@ -69,6 +67,7 @@ class Delays:
         self._entries = {
             k: 3 + window.names.index(key) for k, key in enumerate(keys) if key in window.names
         }
+        self.are_estimated = bool(self._entries)
         self._gradual: deque[complex] = deque(maxlen=window.horizon)
         joined = window.sensors[len(self.monitors) :]
         self.monitors += [ClockOffsetMonitor(sensor.name, self._counters) for sensor in joined]
@@ -76,8 +75,10 @@ class Delays:
     def placing(self, sensor: int, window: Window) -> float:
         """The delay by which to tie a frame to a state. The residual allows for the rest."""
         place = self.places[sensor]
-        start = window.values[place].value
-        return float(start + self._evident.get(sensor, 0.0) * (window.calibration[place] - start))
+        delay: float = window.values[place].value
+        if sensor in self._evident:
+            delay += self._evident[sensor] * (window.calibration[place] - delay)
+        return delay
 
     def review(self, window: Window) -> None:
         best, doubt = math.inf, 0.0
@@ -95,7 +96,7 @@ class Delays:
                 best, evident = deviation, delay * evident_share(delay, deviation)
                 has_bearing = 'bearing' in frame.measured(window.sensors[index].channels)
                 scan = _scan_time(window, entry, start) if has_bearing else 0.0
-                self._entry, self._of_sensor = entry, start + scan
+                self.clock_entry, self._of_sensor = entry, start + scan
                 self.of_odometry = max(evident - scan, 0.0)
                 doubt = max(abs(evident) - LONGEST_SCAN, 0.0) / 2
         self.time_deviation = max(doubt, *(abs(monitor.offset) for monitor in self.monitors))
@@ -122,13 +123,13 @@ class Delays:
 
     def note_smoothed(self, state: State, window: Window) -> None:
         """Call with the state of the window's first pose."""
-        if self._entry and state.odometry_time >= self.search.next_sample:
-            delay = window.newest.c.mean[self._entry]
+        if self.clock_entry and state.odometry_time >= self.search.next_sample:
+            delay = window.newest.c.mean[self.clock_entry]
             self.search.add(state.odometry_time, delay, *window.c.poses[0:3], *state.track)
 
     def leap(self, window: Window, twist: Twist) -> bool:
         """Move to a far-off delay, if one fits clearly better. The window must then restart."""
-        belief, entry = window.newest, self._entry
+        belief, entry = window.newest, self.clock_entry
         if not entry or (found := self.search.better_than(belief.mean[entry])) is None:
             return False
         (v, _, omega), yaw, change = twist, belief.mean[2], found - belief.mean[entry]
@@ -141,42 +142,25 @@ class Delays:
 
     def tie(self, belief: Belief, twist: Twist) -> None:
         """A new pose is on the sensor's clock, so on the odometry's it depends on the delay."""
-        if entry := self._entry or next(iter(self._entries.values()), 0):
+        if entry := self.clock_entry or next(iter(self._entries.values()), 0):
             yaw, (v, _, omega) = belief.mean[2], twist
             slopes = np.eye(len(belief.mean))
             slopes[:3, entry] = v * math.cos(yaw), v * math.sin(yaw), omega
             belief.covariance[:] = slopes @ belief.covariance @ slopes.T
 
-    def carried(self, pose: list[float], state: State, belief: Belief) -> list[float]:
+    def carried(self, pose: Pose, state: State, belief: Belief) -> Pose:
         """A state's pose at the time that it is stamped with, by the delay that `belief` holds.
 
         While the delay is uncertain, readings fix the pose best on their own clock.
         """
-        if not self._entry:
+        if not self.clock_entry:
             return pose
         lead = state.time - state.odometry_time - self._given
-        lead += self._of_sensor - belief.c.mean[self._entry]
-        lead = min(max(lead, -_LONGEST_LEAD), _LONGEST_LEAD)
+        lead += self._of_sensor - belief.values[self.clock_entry]
+        if abs(lead) > _LONGEST_LEAD:
+            lead = math.copysign(_LONGEST_LEAD, lead)
         (x, y, yaw), (v, _, omega) = pose, state.twist
-        return [x + lead * v * math.cos(yaw), y + lead * v * math.sin(yaw), yaw + lead * omega]
-
-    def on_clock(self, belief: Belief, state: State) -> tuple[list[float], Array]:
-        """A belief's pose, `carried`, and its covariance."""
-        pose, entry = belief.c.mean[0:3], self._entry
-        if not (entry or self.time_deviation):
-            return pose, belief.covariance[:3, :3]
-        v, _, omega = state.twist
-        vx, vy = v * math.cos(pose[2]), v * math.sin(pose[2])
-        a = b = c = 0.0
-        half = self.time_deviation**2 / 2
-        if entry:
-            row = belief.c.covariance + entry * belief.c.size
-            (a, b, c), half = row[0:3], half + row[entry] / 2
-        # The covariance of pose - velocity * delay is P + u velocity^T + velocity u^T.
-        a, b, c = half * vx - a, half * vy - b, half * omega - c
-        xy, xw, yw = a * vy + b * vx, a * omega + c * vx, b * omega + c * vy
-        change = (2 * a * vx, xy, xw), (xy, 2 * b * vy, yw), (xw, yw, 2 * c * omega)
-        return self.carried(pose, state, belief), belief.covariance[:3, :3] + change
+        return x + lead * v * math.cos(yaw), y + lead * v * math.sin(yaw), yaw + lead * omega
 
 
 def _scan_time(window: Window, entry: int, start: float) -> float:

@@ -6,13 +6,14 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from aladin_mhe.counters import Counters
 from aladin_mhe.errors import InputError, SettingsError
 from aladin_mhe.estimation.odometry.plausibility import Message
-from aladin_mhe.estimation.readings import Reading
-from aladin_mhe.estimation.records import Estimate, Mounting, SmoothedPose
+from aladin_mhe.estimation.packer import Reading
+from aladin_mhe.estimation.readings import Frame
+from aladin_mhe.estimation.records import Estimate, Mounting, Sighting, SmoothedPose, make
 from aladin_mhe.estimation.remote import Transport
 from aladin_mhe.estimation.scheduler import LARGEST, Scheduler
 from aladin_mhe.estimation.tracker import Tracker
@@ -106,7 +107,9 @@ class Estimator:
         """
         if omega != omega and (gyro := self._tracker.source.gyro) and gyro.track.samples:
             omega = 0.0
-        self._scheduler.add(Message(time, None, (v, lateral, omega), v_noise, omega_noise))
+        self._scheduler.add(
+            make(Message, (time, None, (v, lateral, omega), v_noise, omega_noise, 0.0))
+        )
 
     def add_odometry_pose(
         self,
@@ -161,7 +164,7 @@ class Estimator:
             problem = 'invalid_stamp', f'sightings are stamped {time}, which is no time in seconds'
         elif mounting and not math.hypot(*mounting) < LARGEST:
             problem = 'invalid_mounting', f'{mounting} is not finite'
-        elif scheduler.has_begun and time > scheduler.clock.newest + settings.max_gap:
+        elif not scheduler.is_timely(time):
             ahead = f'{time - scheduler.clock.newest:.0f} s ahead of odometry'
             problem = 'sighting_from_future', f'sightings are stamped {ahead}: another clock?'
         else:
@@ -171,6 +174,30 @@ class Estimator:
             return
         if count := len(list(sightings)):
             self.counters.add(*problem, count)
+
+    def add_sighting_rows(
+        self, rows: NDArray[np.float64], ids: list[Any], sensor: str | None = None
+    ) -> None:
+        """The same as `add_sightings` for each stamp, but quicker for many.
+
+        `rows` has the time, range, bearing and their two noises, in time order, for each of `ids`.
+        """
+        if not ids:
+            return
+        starts = [0, *(np.flatnonzero(np.diff(rows[:, 0])) + 1).tolist()]
+        frames: Sequence[Frame | None] = [None] * len(starts)
+        # A subclass may want to see each sighting.
+        is_plain = type(self).add_sightings is Estimator.add_sightings
+        if is_plain and (sensor is None or sensor in self.settings.sensors):
+            index = 0 if sensor is None else self._tracker.sensor_index(sensor)
+            frames = self._tracker.readings.frames_of(index, rows, ids, starts)
+        for frame, start, end in zip(frames, starts, [*starts[1:], len(ids)], strict=True):
+            if frame and self._scheduler.is_timely(frame.time):
+                self._tracker.readings.push(frame)
+                self._scheduler.note_reading(frame.time, frame.sensor)
+            else:
+                times, *values = rows[start:end].T.tolist()
+                self.add_sightings(times[0], list(map(Sighting, ids[start:end], *values)), sensor)
 
     def add_fix(
         self,

@@ -1,24 +1,23 @@
-"""Checks readings, packs them for the kernel, and holds them until their step."""
+"""Holds readings, packed into frames, until their step."""
 
 import heapq
-import math
 import struct
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from aladin_mhe.counters import Counters
+from aladin_mhe.estimation.belief import Array
 from aladin_mhe.estimation.odometry.track import SLACK
-from aladin_mhe.estimation.records import Mounting, Sighting
+from aladin_mhe.estimation.packer import Packer, Reading, as_number
+from aladin_mhe.estimation.records import Mounting, Sighting, make
 from aladin_mhe.estimation.sensors import Sensor
-from aladin_mhe.landmarks import LandmarkMap, landmark_id
+from aladin_mhe.landmarks import LandmarkMap
 
-Reading = Sighting | Mapping[str, Any]
-"""A mapping has `id`, and the model's channels, `<channel>_noise` and fields, by name."""
-
+_READINGS = Sighting, Mapping
 _MAX_AHEAD = 50_000  # frames that may wait for odometry
-_MAX_VALUE = 1e6  # m or rad; beyond it lie only placeholders such as FLT_MAX
 _LONGEST_SWEEP = 2.0  # s
-_MAX_COORDINATE = 1e9  # m
 
 
 class Frame(NamedTuple):
@@ -47,77 +46,6 @@ def class_kinds(landmarks: LandmarkMap) -> dict[str, int]:
     return {name: -1 - k for k, name in enumerate(sorted({'', *landmarks.classes.values()}))}
 
 
-class Packer:
-    """Turns one sensor's readings into the numbers that the kernel takes."""
-
-    def __init__(self, sensor: Sensor, index: Mapping[str, int], counters: Counters) -> None:
-        self._model, self._index, self._counters = sensor.model, index, counters
-        self._no_landmark = max(index.values()) + 1
-        own, channels = sensor.settings, sensor.channels
-        self.mounting = Mounting(own.x, own.y, own.yaw, own.z)
-        self._keys = [*channels, *(f'{name}_noise' for name in channels)]
-        self._struct = struct.Struct(f'{2 + len(self._keys) + len(sensor.model.fields)}d')
-        self._fields = [
-            {
-                name: sensor.model.defaults(own, planar).get(name, 0.0)
-                for name in sensor.model.fields
-            }
-            for planar in (False, True)
-        ]
-        self.needs_landmarks = sensor.model.least_landmarks
-        self._takes_sightings = channels == ('range', 'bearing')
-
-    def pack(
-        self, readings: Iterable[tuple[Reading, float]], planar: bool
-    ) -> tuple[list[str], bytes]:
-        """From each reading and its offset in time."""
-        ids, packed = [], []
-        fields = self._fields[planar]
-        for reading, offset in readings:
-            if self._takes_sightings and type(reading) is Sighting:  # the usual case, quickly
-                name, distance, bearing, range_noise, bearing_noise = reading
-                number = self._index.get(name)  # type: ignore[arg-type]
-                if number is not None and 0 < distance <= _MAX_VALUE and abs(bearing) <= _MAX_VALUE:
-                    ids.append(name)
-                    values = distance, bearing, range_noise, bearing_noise, *fields.values()
-                    packed.append(self._struct.pack(number, *values, offset))
-                    continue
-            named = reading._asdict() if isinstance(reading, Sighting) else reading
-            if checked := self._check(named, fields):
-                ids.append(checked[0])
-                packed.append(self._struct.pack(*checked[1], offset))
-        return ids, b''.join(packed)  # type: ignore[return-value]
-
-    def _check(
-        self, reading: Mapping[str, Any], fields: Mapping[str, float]
-    ) -> tuple[str, list[float]] | None:
-        """The id and the numbers, or None for a reading that has been counted as unusable."""
-        name, number, what, limit = '', self._no_landmark, 'a reading', _MAX_COORDINATE
-        if self._model.least_landmarks:
-            name = '' if reading.get('id') is None else landmark_id(reading['id'])
-            what, limit = f'landmark {name!r}', _MAX_VALUE
-            if name not in self._index:
-                return self._refuse('unknown_id', f'{what} is not in the map')
-            number = self._index[name]
-        values = [_number(reading.get(key)) for key in self._keys]
-        extras = [_number(reading.get(key), default) for key, default in fields.items()]
-        channels = list(zip(self._model.channels, values, strict=False))
-        if all(math.isnan(value) for _, value in channels):
-            names = ' or '.join(channel.name for channel, _ in channels)
-            return self._refuse('nan_sighting', f'{what} has no {names}')
-        if any(abs(value) > limit for value in (*(value for _, value in channels), *extras)):
-            told = ', '.join(f'{channel.name} {value:g}' for channel, value in channels)
-            return self._refuse('infinite_sighting', f'{what} has {told}')
-        for channel, value in channels:
-            if channel.is_positive and value <= 0:
-                detail = f'{what} has the {channel.name} {value:g}, not above zero'
-                return self._refuse(f'negative_{channel.name}', detail)
-        return name, [number, *values, *extras]
-
-    def _refuse(self, cause: str, detail: str) -> Any:
-        self._counters.add(cause, detail)
-
-
 class ReadingQueue:
     def __init__(self, landmarks: LandmarkMap, counters: Counters) -> None:
         self._kinds = {k: v for k, v in class_kinds(landmarks).items() if k not in landmarks}
@@ -144,17 +72,34 @@ class ReadingQueue:
         offsets: Sequence[float] | None,
     ) -> None:
         packer, fresh = self.packers[sensor], self._fresh(time, sensor, readings)
-        middle = 0.0
+        middle, shifts = 0.0, [0.0] * len(fresh)
         if offsets and len(offsets) == len(fresh) and max(map(abs, offsets)) < _LONGEST_SWEEP:
             middle = (min(offsets) + max(offsets)) / 2
-        else:
-            offsets = [0.0] * len(fresh)
-        timed = zip(fresh, (_number(offset - middle, 0.0) for offset in offsets), strict=True)
-        ids, packed = packer.pack(timed, planar)
+            shifts = [as_number(offset - middle, 0.0) for offset in offsets]
+        ids, packed = packer.pack(zip(fresh, shifts, strict=True), planar)
         if ids:
             is_anonymous = bool(packer.needs_landmarks) and not self._kinds.keys().isdisjoint(ids)
             mounting = mounting or packer.mounting
-            self.push(Frame(time + middle, sensor, ids, packed, mounting, is_anonymous))
+            self.push(make(Frame, (time + middle, sensor, ids, packed, mounting, is_anonymous)))
+
+    def frames_of(
+        self, sensor: int, rows: Array, ids: list[Any], starts: list[int]
+    ) -> list[Frame | None]:
+        """Packs rows of a time and a `Sighting`'s numbers, which begin new frames at `starts`.
+
+        A frame is None if any of its rows needs the checks of `add`.
+        """
+        packer, kinds = self.packers[sensor], self._kinds.keys()
+        packed, is_usable = packer.pack_rows(ids, rows[:, 1:])
+        width, mounting = len(packed) // len(ids), packer.mounting
+        are_whole = np.logical_and.reduceat(is_usable, starts).tolist()
+        times, ends = rows[starts, 0].tolist(), [*starts[1:], len(ids)]
+        frames: list[Frame | None] = []
+        for time, start, end, is_whole in zip(times, starts, ends, are_whole, strict=True):
+            own, readings = ids[start:end], packed[start * width : end * width]
+            values = time, sensor, own, readings, mounting, not kinds.isdisjoint(own)
+            frames.append(make(Frame, values) if is_whole else None)
+        return frames
 
     def push(self, frame: Frame) -> None:
         heapq.heappush(self._frames, frame)
@@ -178,7 +123,7 @@ class ReadingQueue:
 
     def _fresh(self, time: float, sensor: int, readings: Iterable[Any]) -> list[Reading]:
         """Leaves out what an earlier message with this stamp has brought already."""
-        fresh = [r if isinstance(r, Sighting | Mapping) else Sighting(*r) for r in readings]
+        fresh = [r if isinstance(r, _READINGS) else Sighting(*r) for r in readings]
         if (earlier := self._by_stamp.get((time, sensor))) is None:
             if len(self._by_stamp) >= 1000:
                 self._by_stamp = dict(list(self._by_stamp.items())[500:])
@@ -190,10 +135,3 @@ class ReadingQueue:
             self._counters.add('repeated_sighting', f'sightings at {time:.3f} came twice', repeated)
         self._by_stamp[time, sensor] = earlier[-200:] + fresh
         return fresh
-
-
-def _number(value: Any, default: float = math.nan) -> float:
-    try:
-        return default if math.isnan(number := float(value)) else number
-    except (TypeError, ValueError):
-        return default

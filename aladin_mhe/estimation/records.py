@@ -9,6 +9,9 @@ from numpy.typing import NDArray
 
 from aladin_mhe.geometry import Pose
 
+make = tuple.__new__
+"""`make(Record, values)` is `Record(*values)` for a NamedTuple, in a third of the time."""
+
 
 class Sighting(NamedTuple):
     """One landmark, as one sensor saw it. NaN is not measured, or for a noise, not known."""

@@ -64,6 +64,12 @@ class Scheduler:
         else:
             self._tracker.source.integrator.add(message)
 
+    def is_timely(self, time: float) -> bool:
+        """Whether a reading's stamp can be on the odometry's clock."""
+        return abs(time) < LARGEST and (
+            time <= self.clock.newest + self._max_gap or not self.has_begun
+        )
+
     def note_reading(self, time: float, sensor: int) -> None:
         """A sensor's message has come, stamped `time`."""
         clock, tracker = self.clock, self._tracker

@@ -8,7 +8,7 @@ from aladin_mhe.estimation.delays import Delays
 from aladin_mhe.estimation.odometry.source import State, shifted
 from aladin_mhe.estimation.odometry.track import SLACK, Track
 from aladin_mhe.estimation.readings import Frame
-from aladin_mhe.estimation.records import SmoothedPose
+from aladin_mhe.estimation.records import SmoothedPose, make
 from aladin_mhe.estimation.window import Window
 from aladin_mhe.geometry import Pose, between, compose, wrap
 
@@ -42,8 +42,9 @@ class Timeline:
         if self._unsent:
             pose = self._unsent.popleft()
         elif len(self.states) > self._horizon:
-            x, y, yaw = self._delays.carried(window.c.poses[0:3], self.states[0], window.newest)
-            pose = SmoothedPose(self.states[0].time, x, y, wrap(yaw))
+            state, first = self.states[0], window.c.poses
+            x, y, yaw = self._delays.carried((first[0], first[1], first[2]), state, window.newest)
+            pose = make(SmoothedPose, (state.time, x, y, wrap(yaw)))
         else:
             return None
         self._sent = pose.time
@@ -77,7 +78,9 @@ class Timeline:
         periods = (now.odometry_time - time) / self._period
         if periods > self._horizon:
             return None
-        age = max(min(round(periods), len(self.states) - 1, self._horizon - 1), 0)
+        age = round(periods)
+        if not 0 <= age < len(self.states) - 1:
+            age = max(min(age, len(self.states) - 1, self._horizon - 1), 0)
         state = self.states[-1 - age] if age else now
         x, y, yaw, z = frame.mounting
         v, lateral, omega = state.twist
@@ -87,7 +90,7 @@ class Timeline:
             turn = omega * seconds if state.gyro else window.calibration[2] * turn
             x, y, yaw = compose((scale * dx, scale * dy, turn), (x, y, yaw))
         view = x, y, yaw, v - omega * y, lateral + omega * x, omega, delay, z, frame.time
-        return PlacedFrame(frame, age, view)
+        return make(PlacedFrame, (frame, age, view))
 
     def in_newest(self, placed: PlacedFrame) -> Pose:
         """The sensor's place, from the newest state."""

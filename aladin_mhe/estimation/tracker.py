@@ -13,19 +13,23 @@ from aladin_mhe.estimation.exchange.workers import Transport, Workers
 from aladin_mhe.estimation.global_localisation import Located
 from aladin_mhe.estimation.learning import NoiseLearner
 from aladin_mhe.estimation.monitors.calibration_jumps import JumpMonitor
+from aladin_mhe.estimation.monitors.convergence import ConvergenceMonitor
 from aladin_mhe.estimation.monitors.mirrored_pose import MirroredPose
 from aladin_mhe.estimation.monitors.slip import SlipMonitor
 from aladin_mhe.estimation.noise import learns, noise_values
 from aladin_mhe.estimation.odometry import motion
 from aladin_mhe.estimation.odometry.motion import Stage
 from aladin_mhe.estimation.odometry.source import StageSource, State, by_gyro
-from aladin_mhe.estimation.readings import Frame, ReadingQueue
+from aladin_mhe.estimation.odometry_gap import OdometryGap
+from aladin_mhe.estimation.output import Output
+from aladin_mhe.estimation.placement import Placement
+from aladin_mhe.estimation.readings import ReadingQueue
 from aladin_mhe.estimation.records import Estimate, Innovations
 from aladin_mhe.estimation.recovery import Recovery
 from aladin_mhe.estimation.sensors import Sensor, sensor_named
 from aladin_mhe.estimation.timeline import PlacedFrame, Timeline
 from aladin_mhe.estimation.window import Window
-from aladin_mhe.geometry import ORIGIN, Pose, compose, increment, wrap
+from aladin_mhe.geometry import Pose, compose
 from aladin_mhe.landmarks import LandmarkMap
 from aladin_mhe.settings import Settings
 from aladin_mhe.settings.sensors import GYRO
@@ -60,10 +64,11 @@ class Tracker:
         self._build([sensor_named(name, settings, landmarks) for name in settings.sensors])
         self._jumps = JumpMonitor()
         self._slip = SlipMonitor(settings.period, counters)
-        self._before_gap: tuple[Belief, State] | None = None
+        self._convergence = ConvergenceMonitor(settings.period, counters)
+        self._placement = Placement(self.readings, self.timeline, self.delays, settings, counters)
+        self._output = Output(self._admission, self.timeline, self.delays, settings, counters)
+        self._gap: OdometryGap | None = None
         self._next_review = -math.inf
-        self._unconverged = 0
-        self._mirrored: MirroredPose | None = None
 
     def step(self, time: float) -> Estimate | None:
         started, window, before = perf_counter(), self.window, self.source.last
@@ -77,7 +82,7 @@ class Tracker:
             self._start(*self.given)
         elif self.status != 'waiting':
             self._advance(before, state, stage)
-        placed = self._place(state)
+        placed = self._placement.due(state, self.source.track, window)
         if self.recovery.localiser and self.learner and self.learner.widen_for(placed):
             self.recovery.forget()
         if self.status != 'waiting':
@@ -88,21 +93,19 @@ class Tracker:
         else:
             return None
         self._solve(stage)
-        if self._mirrored and self._mirrored.is_ruled_out(innovations, window.newest.pose):
-            self._mirrored = None
-        if len(self.timeline.states) > window.horizon:
+        if self.delays.clock_entry and len(self.timeline.states) > window.horizon:
             self.delays.note_smoothed(self.timeline.states[0], window)
         if time >= self._next_review:
             self._review(time)
-        return self._estimate(started, state, stage, innovations)
+        return self._output.estimate(self.status, state, stage, innovations, started)
 
-    def predict(self, time: float) -> tuple[list[float], Array, Pose] | None:
-        """The `output` carried to `time`, and the pose in the odom frame then."""
+    def predict(self, time: float) -> tuple[Pose, Array, Pose] | None:
+        """The pose and its covariance, carried to `time`, and the pose in the odom frame then."""
         if not self.source.last:
             return None
         stage, robot_in_odom = self.source.between(self.source.last, time)
         belief = self.window.predict(self.window.newest.copy(), stage)
-        return *self.output(belief, self.source.last), robot_in_odom
+        return *self._output.pose(belief, self.source.last, self.status), robot_in_odom
 
     def sensor_index(self, name: str) -> int:
         """A built-in sensor joins the window when it is first asked for."""
@@ -117,7 +120,7 @@ class Tracker:
             if self.learner:
                 self.learner.resume(learnt)
             self.recovery.forget()
-            self._before_gap = None
+            self._gap = None
             self.restart()
             return len(names)
         return names.index(name)
@@ -160,7 +163,7 @@ class Tracker:
         self.readings.clear()
         self.window.forget_readings()
         self._admission.consistency.shift(seconds)
-        self._next_review, self._before_gap = -math.inf, None
+        self._next_review, self._gap = -math.inf, None
         self.recovery.forget()
         self.restart()
 
@@ -200,11 +203,11 @@ class Tracker:
         joint = found.joint if self.status == 'waiting' else None
         sensor = compose(found.pose, self.timeline.in_newest(placed[-1])) if placed else found.pose
         self._start(found.pose, found.covariance, joint)
-        self._mirrored = MirroredPose.after(found.innovations, self._landmarks, sensor)
+        self._output.mirrored = MirroredPose.after(found.innovations, self._landmarks, sensor)
 
     def _start(self, pose: Pose, covariance: Array, joint: Belief | None = None) -> None:
-        self._mirrored = None
-        self.status, self.given, self._before_gap = 'tracking', None, None
+        self._output.mirrored = None
+        self.status, self.given, self._gap = 'tracking', None, None
         self.recovery.forget()
         self.recovery.is_lost = False
         self._admission.forget()
@@ -219,11 +222,14 @@ class Tracker:
         self.restart()
 
     def _advance(self, before: State | None, state: State, stage: Stage) -> None:
-        if self._before_gap and not state.is_missing:
-            self._close_gap(*self._before_gap, state)
+        if self._gap and not state.is_missing:
+            self._gap.close(self.window, state, self.settings.period)
+            self._admission.associator = self._gap = None
+            self.recovery.forget()
+            self.restart()
             return
-        if state.is_missing and state.sample.odom_in_track and before and not self._before_gap:
-            self._before_gap = self.window.newest.copy(), before
+        if state.is_missing and state.sample.odom_in_track and before and not self._gap:
+            self._gap = OdometryGap(self.window.newest.copy(), before)
         if self.delays.are_estimated:
             if before and before.time == self.source.track.start:
                 self._start_moving(before, state)
@@ -241,51 +247,6 @@ class Tracker:
             self.window.restart()
             self._admission.associator = None
             self.timeline.states[-1] = first._replace(twist=second.twist)
-
-    def _close_gap(self, belief: Belief, start: State, end: State) -> None:
-        """Odometry poses are back, and tell the whole way since `start` in one step.
-
-        Sightings may have told the same way meanwhile, so adding that step would count it twice.
-        Odometry's account stands, unless theirs is clearly better.
-        """
-        window, seconds, period = self.window, end.time - start.time, self.settings.period
-        bridge = motion.plain_stage(increment(start.track, end.track), seconds, end.sample)
-        if end.sample.odom_in_track != start.sample.odom_in_track:  # it lost its frame meanwhile
-            motion.allow_for_gap(bridge, start.twist, 0.0, seconds)
-        last = motion.plain_stage(ORIGIN, period, end.sample)
-        motion.allow_for_gap(last, start.twist, 0.0, 2 * period)
-        by_odometry = window.predict(belief, bridge).covariance[:2, :2].trace()
-        if not window.predict(window.newest, last).covariance[:2, :2].trace() < by_odometry / 4:
-            window.newest.take(belief)
-        self._admission.associator = None
-        self._before_gap = None
-        self.recovery.forget()
-        self.restart()
-
-    def _place(self, state: State) -> list[PlacedFrame]:
-        placed, window, track = [], self.window, self.source.track
-        for frame in self.readings.due(state.time):
-            delay = self.delays.placing(frame.sensor, window)
-            time = frame.time - delay - self.settings.odometry_delay
-            if frame.sensor not in self.delays.last_frames:
-                self._meet_sensor(frame)
-            self.delays.last_frames[frame.sensor] = frame
-            if frame.time < track.start - self.settings.period:
-                self._counters.add('before_first_odometry', count=len(frame.ids))
-            elif time > state.odometry_time + self.settings.period:
-                self.readings.push(frame)  # its odometry has yet to come
-            elif entry := self.timeline.place(frame, time, delay, state, track, window):
-                placed.append(entry)
-            else:
-                ago = state.odometry_time - time
-                detail = f'sightings from {ago:.2f} s ago are older than the window'
-                self._counters.add('sighting_too_old', detail, len(frame.ids))
-        return placed
-
-    def _meet_sensor(self, frame: Frame) -> None:
-        sensor = self.window.sensors[frame.sensor]
-        for name, prior in sensor.model.open_priors(frame.measured(sensor.channels)).items():
-            self.window.narrow_prior(f'{sensor.name}.{name}', prior)
 
     def _admit(self, state: State, placed: list[PlacedFrame]) -> list[Innovations]:
         admission, was_lost = self._admission, self.recovery.is_lost
@@ -313,9 +274,9 @@ class Tracker:
             self.status = 'coasting'
             self.restart()
             return
-        self._check_convergence()
+        self._convergence.observe(window.solver.is_far)
         if self.settings.detect_slip and self._slip.begins(
-            window.c.correction, self._admission.is_new_view, stage
+            window.correction, self._admission.is_new_view, stage
         ):
             # Slip shows some time after it began; this keeps that time out of the calibration.
             for age in range(min(math.ceil(_SLIP_LOOKBACK / self.settings.period), window.horizon)):
@@ -323,17 +284,6 @@ class Tracker:
                 window.revise(age, motion.slipping(stage, window.calibration))
         if self.learner:
             self.learner.step(is_trusted=self.status == 'tracking' and not self._slip.steps_left)
-
-    def _check_convergence(self) -> None:
-        """A step may end at its budget. Step after step far from the optimum is a fault."""
-        if self.window.solver.is_far:
-            self._unconverged += 1
-            if self._unconverged * self.settings.period >= _REVIEW:
-                detail = 'solves end far from the optimum: raise max_rounds or time_budget'
-                self._counters.raise_alarm('not_converged', detail)
-        elif self._unconverged:
-            self._unconverged = 0
-            self._counters.clear_alarm('not_converged')
 
     def _review(self, time: float) -> None:
         self._next_review = time + _REVIEW
@@ -348,47 +298,6 @@ class Tracker:
         self.delays.review(window)
         self.source.learnt_delay = self.delays.of_odometry
         self._admission.unmodelled.review(self._admission.consistency.fitted, time, window)
-        values = dict(zip(window.names, window.newest.c.mean[3 : window.dimension], strict=True))
+        values = dict(zip(window.names, window.estimated, strict=True))
         check_calibration(window.values, values, self._counters)
         self.source.forget(time - (window.horizon + 1) * self.settings.period)
-
-    def _estimate(
-        self, started: float, state: State, stage: Stage, innovations: list[Innovations]
-    ) -> Estimate:
-        window, period = self.window, self.settings.period
-        calibration = window.newest.c.mean[3 : window.dimension]
-        forward, turn = motion.true_motion(by_gyro(stage, state), window.calibration)
-        v, omega = forward / period, turn / period
-        (x, y, yaw), covariance = self.output(window.newest, state)
-        estimate = Estimate(
-            state.time,
-            x,
-            y,
-            wrap(yaw),
-            covariance,
-            self.status,
-            v,
-            omega,
-            state.sample.in_odom(state.track),
-            dict(zip(window.names, calibration, strict=True)),
-            [],
-            self.timeline.leaving(window),
-            window.solver.timing(perf_counter() - started),
-            innovations,
-            tuple(self._counters.alarms),
-        )
-        del estimate.residuals  # so that they are made from the innovations, if anybody asks
-        return estimate
-
-    def output(self, belief: Belief, state: State) -> tuple[list[float], Array]:
-        """The pose to give out, and its covariance with what the window knows nothing of."""
-        pose, covariance = self.delays.on_clock(belief, state)
-        unmodelled = self._admission.unmodelled
-        covariance = unmodelled.inflation * covariance + unmodelled.of_map
-        if (associator := self._admission.associator) and associator.c.count > 1:
-            covariance += associator.spread
-        if self.status == 'lost':
-            covariance += unmodelled.when_lost
-        if self._mirrored:
-            covariance += self._mirrored.spread(belief.pose)
-        return pose, covariance

@@ -52,4 +52,4 @@ class UnmodelledError:
         here = window.newest.pose[:2]
         reach = max(1.0, *(math.dist(here, self._landmarks[name][:2]) for name in seen))
         yaw = (var_x + var_y) / (2 * reach**2)
-        self.of_map = np.array([[var_x, cov_xy, 0], [cov_xy, var_y, 0], [0, 0, yaw]])
+        self.of_map[:] = [[var_x, cov_xy, 0], [cov_xy, var_y, 0], [0, 0, yaw]]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from aladin_mhe.aladin.binding import doubles, ffi
+from aladin_mhe.aladin.binding import ffi
 from aladin_mhe.estimation.belief import Array, Belief
 from aladin_mhe.estimation.calibration import calibration_values
 from aladin_mhe.estimation.exchange.boundary import BoundarySolver
@@ -69,8 +69,12 @@ class Window:
             newest=self.newest,
             correction=np.zeros(4),
         )
-        self.calibration: Any = self.c.calibration
-        """Every value, estimated or not. Indexing C's array is quicker than NumPy's."""
+        # Python reads a memoryview more quickly than an array of NumPy's or of C's.
+        self.calibration: Any = self._calibration.data
+        """Every value, estimated or not."""
+        self.estimated: Any = self.newest.mean[3:size].data
+        """The values of `names`."""
+        self.correction: Any = store.held['correction'].data
         kind = BoundarySolver if settings.exchange == 'boundary' else VectorSolver
         self.solver: Solver = kind(store, settings, workers)
         self._reserve(32)
@@ -187,7 +191,7 @@ class Window:
             self.horizon - 1 - age,
             sensor,
             view,
-            doubles(readings),
+            readings,
             count,
             matches or ffi.NULL,
             self._verdicts,

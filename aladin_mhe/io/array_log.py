@@ -105,9 +105,14 @@ class ArrayLog:
     def _add_sightings(self, estimator: 'Estimator', first: int, end: SupportsInt) -> int:
         """Add the rows from `first` up to `end`, and return the next row to add."""
         rows = slice(first, max(first, int(end)))
-        times, *values = self.sightings[rows].T.tolist()
-        if not times:
+        if rows.stop == first:
             return first
+        count = rows.stop - first
+        sensors = [None] * count if self.sensors is None else self.sensors[rows].tolist()
+        if not self.columns and sensors.count(sensors[0]) == count:
+            estimator.add_sighting_rows(self.sightings[rows], self.ids[rows].tolist(), sensors[0])
+            return int(rows.stop)
+        times, *values = self.sightings[rows].T.tolist()
         sightings: list[Any] = list(map(Sighting, self.ids[rows].tolist(), *values))
         if self.columns:
             further = np.column_stack([column[rows] for column in self.columns.values()])
@@ -115,10 +120,8 @@ class ArrayLog:
                 named = zip(self.columns, further[row].tolist(), strict=True)
                 sightings[row] = sightings[row]._asdict() | dict(named)
         new_frame = np.diff(self.sightings[rows, 0]) != 0
-        sensors = [None] * len(times)
         if self.sensors is not None:
             new_frame |= self.sensors[rows][1:] != self.sensors[rows][:-1]
-            sensors = self.sensors[rows].tolist()
         starts = [0, *(np.flatnonzero(new_frame) + 1).tolist()]
         for start, stop in zip(starts, [*starts[1:], len(times)], strict=True):
             estimator.add_sightings(times[start], sightings[start:stop], sensors[start])

@@ -1,5 +1,6 @@
 """How a differential drive moves over one period, given its odometry."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from aladin_mhe.models.symbolic import ca, rotate
@@ -33,21 +34,18 @@ class Motion(NamedTuple):
     """The size of the turn, signed as the direction of travel."""
 
 
-def calibrated(motion: Motion, calibration: OdometryCalibration) -> tuple[Any, Any]:
-    """How far the robot really drove and turned."""
-    forward = (
-        motion.forward
-        + calibration.speed_scale * motion.scalable_forward
-        + calibration.speed_bias * motion.seconds
-        - calibration.turn_drag * motion.dragging_turn
+def calibrated(motion: Sequence[Any], calibration: Sequence[Any]) -> tuple[Any, Any]:
+    """How far the robot really drove and turned.
+
+    The two start with the fields of `Motion` and of `OdometryCalibration`.
+    """
+    forward, scalable_forward, _, turn, scalable_turn, seconds, dragging_turn = motion[:7]
+    speed_scale, speed_bias, turn_scale, turn_bias, curvature_bias, _, turn_drag = calibration[:7]
+    unreported_turn = turn_bias * seconds + curvature_bias * (forward + scalable_forward)
+    return (
+        forward + speed_scale * scalable_forward + speed_bias * seconds - turn_drag * dragging_turn,
+        turn + turn_scale * scalable_turn + unreported_turn,
     )
-    turn = (
-        motion.turn
-        + calibration.turn_scale * motion.scalable_turn
-        + calibration.turn_bias * motion.seconds
-        + calibration.curvature_bias * (motion.forward + motion.scalable_forward)
-    )
-    return forward, turn
 
 
 class DifferentialDrive:

@@ -27,6 +27,8 @@ class Run(NamedTuple):
     milliseconds: Array
     """Of each step alone."""
     rounds: Array
+    traffic: Array
+    """Bytes to and from the workers, in each step."""
 
 
 def run_ours(dataset: Dataset, settings: Settings, from_truth: bool = True) -> Run:
@@ -36,14 +38,13 @@ def run_ours(dataset: Dataset, settings: Settings, from_truth: bool = True) -> R
     rows, smoothed = [], []
     for e in dataset.log().run(estimator):
         (var_x, cov_xy, _), (_, var_y, _), _ = e.covariance.tolist()
-        rows.append((e.time, *e.pose, var_x, cov_xy, var_y, e.timing.total, e.timing.rounds))
+        cost = e.timing.total, e.timing.rounds, e.timing.bytes_up + e.timing.bytes_down
+        rows.append((e.time, *e.pose, var_x, cov_xy, var_y, *cost))
         if e.smoothed:
             smoothed.append(e.smoothed)
     if not rows:
-        nothing = np.empty(0)
-        return Run(
-            np.nan, np.nan, np.nan, np.nan, np.inf, estimator.counters.counts, nothing, nothing
-        )
+        nothing = np.empty((3, 0))
+        return Run(np.nan, np.nan, np.nan, np.nan, np.inf, estimator.counters.counts, *nothing)
     table, later = np.array(rows), np.array(smoothed + estimator.window())
     for some in (table, later):
         some[:, 1:3] += dataset.truth_ahead * np.array([np.cos(some[:, 3]), np.sin(some[:, 3])]).T
@@ -59,6 +60,7 @@ def run_ours(dataset: Dataset, settings: Settings, from_truth: bool = True) -> R
         estimator.counters.counts,
         1e3 * table[:, 7],
         table[:, 8],
+        table[:, 9],
     )
 
 

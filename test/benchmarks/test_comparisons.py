@@ -1,16 +1,18 @@
 """Each command runs on a little data. Times are not judged."""
 
+from pathlib import Path
+
 import pytest
 
 from aladin_mhe.settings import Settings
 from aladin_mhe.settings.estimator import VARIANTS
 from aladin_mhe.simulation.scenario import simulate
-from benchmarks import accuracy, scaling, speed
+from benchmarks import accuracy, baseline, scaling, speed
 from benchmarks.peers import score
 from benchmarks.peers.ekf import ekf
 from benchmarks.peers.fit import fit
 from benchmarks.peers.model import Model, Noise
-from benchmarks.peers.runs import recorded
+from benchmarks.peers.runs import recorded, run_ours
 
 
 def tables(capsys):
@@ -26,8 +28,8 @@ def test_speed_scores_every_estimator(data_dir, capsys, monkeypatch):
     monkeypatch.setenv('CFLAGS', '-O0')
     speed.main(['--steps', '10', '--repeats', '2'])
     whole, start, duel = tables(capsys)
-    assert len(whole) == len(VARIANTS) + 6
-    assert list(start) == [f'aladin_mhe, {VARIANTS[0]}', 'do-mpc']
+    assert len(whole) == len(VARIANTS) + 7
+    assert list(start) == ['aladin_mhe', 'do-mpc']
     assert all(float(row[-1]) < 0.06 for row in (whole | start).values())
     assert list(duel) == ['1', '2', 'median']
 
@@ -59,10 +61,16 @@ def test_the_mounting_leaves_out_what_was_tuned():
 def test_scaling_runs_every_case(capsys):
     scaling.main(['--horizons', '5', '50', '--steps', '20', '--repeats', '1'])
     horizons, sightings, maps = tables(capsys)
-    assert (horizons['5'][0], horizons['50'][0]) == ('1', '8')
+    assert list(horizons) == ['5, 1', '5, 4', '50, 4', '50, 8']
     assert float(sightings['80'][-2]) < float(sightings['1'][-2])
     assert maps['10000'][-3:] == maps['12'][-3:]
     assert all(row[-1] == '0' for table in (horizons, sightings, maps) for row in table.values())
+
+
+def test_a_baseline_runs_in_its_own_process_and_gives_each_step():
+    log, checkout = recorded(simulate(2, 0)), Path(__file__).parents[2]
+    steps = baseline.steps(checkout, log, {'horizon': 10})
+    assert steps[:, 1].tolist() == run_ours(log, Settings(horizon=10)).traffic.tolist()
 
 
 def test_scaling_gives_each_step_the_stated_sightings():

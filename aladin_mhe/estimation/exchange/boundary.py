@@ -14,10 +14,10 @@ from aladin_mhe.aladin.binding import Struct, doubles, ffi
 from aladin_mhe.errors import ProtocolError
 from aladin_mhe.estimation.belief import Array
 from aladin_mhe.estimation.exchange import messages
-from aladin_mhe.estimation.exchange.solver import DIVERGED, Solver
+from aladin_mhe.estimation.exchange.solver import DIVERGED, LARGEST_RESIDUAL, Solver
 from aladin_mhe.estimation.exchange.workers import Workers
 from aladin_mhe.estimation.native import kernel
-from aladin_mhe.estimation.records import Timing
+from aladin_mhe.estimation.records import Timing, make
 from aladin_mhe.estimation.store import Store
 from aladin_mhe.settings import Settings
 
@@ -59,7 +59,7 @@ class BoundarySolver(Solver):
             local_seconds=np.zeros(slots),
         )
         self._c, self._local_seconds = self._struct.c, self._struct.held['local_seconds'].data
-        self._rounds = 0
+        self._rounds, self._moved = 1, 0.0
         if workers:
             kind = messages.Kind.KEPT_PART
             self._structures = [
@@ -83,13 +83,15 @@ class BoundarySolver(Solver):
             return 'the arrival cost is not positive definite'
         for self._rounds in range(1, self._max_rounds + 1):  # noqa: B020
             kernel.coordinator_ask(coordinator)
-            if self._workers:  # steps 1 and 2: local solves (6), and sensitivities
+            # Steps 1 and 2: the local problem (6) and its sensitivities, in parts that have work.
+            if self._workers:
                 self._exchange(self._workers)
             kernel.coordinator_solve_parts(coordinator)
-            moved = kernel.coordinator_solve_qp(coordinator)  # steps 3 and 4: (11) and (12)
+            # Steps 3 and 4: the coupled QP over all parts, (11) and (12).
+            self._moved = moved = kernel.coordinator_solve_qp(coordinator)
             if not self._tolerance < moved < math.inf:
                 break
-            if 0 < self._time_budget < perf_counter() - started:
+            if 0.0 < self._time_budget < perf_counter() - started:
                 break
         if not moved < DIVERGED:
             return 'the iteration diverged'
@@ -112,17 +114,18 @@ class BoundarySolver(Solver):
 
     def timing(self, total: float) -> Timing:
         coordinator, local = self._c, tuple(self._local_seconds)
-        return Timing(
+        values = (
             total,
             local if self._count > 1 else (sum(local),),
             self._workers.take_waiting_time() if self._workers else 0.0,
             coordinator.coordination_seconds,
             self._rounds,
-            max(self._rounds - 1, 0),
+            self._rounds - 1,
             8 * coordinator.numbers_up,
             8 * coordinator.numbers_down,
-            min(coordinator.step_norm, 1e9),
+            self._moved if self._moved < LARGEST_RESIDUAL else LARGEST_RESIDUAL,
         )
+        return make(Timing, values)
 
     def _least_variance(self) -> float:
         return float(self._struct.held['covariance'].diagonal()[:3].min())

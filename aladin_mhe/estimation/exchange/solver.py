@@ -9,6 +9,7 @@ from aladin_mhe.estimation.store import Store
 from aladin_mhe.settings import Settings
 
 DIVERGED = 10.0  # m or rad: a last round that still moves this far has not found the optimum
+LARGEST_RESIDUAL = 1e9  # that is reported, so that it stays finite
 
 
 class Solver(ABC):

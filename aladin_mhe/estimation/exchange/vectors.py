@@ -14,7 +14,7 @@ from aladin_mhe.aladin.sparsity import Sparsity
 from aladin_mhe.errors import ProtocolError
 from aladin_mhe.estimation.belief import Array
 from aladin_mhe.estimation.exchange import messages
-from aladin_mhe.estimation.exchange.solver import DIVERGED, Solver
+from aladin_mhe.estimation.exchange.solver import DIVERGED, LARGEST_RESIDUAL, Solver
 from aladin_mhe.estimation.exchange.workers import Workers
 from aladin_mhe.estimation.native import kernel
 from aladin_mhe.estimation.records import Timing
@@ -97,7 +97,7 @@ class VectorSolver(Solver):
             engine.sensitivity_updates,
             8 * int(engine.numbers_up),
             8 * int(engine.numbers_down),
-            min(engine.step_norm, 1e9),
+            min(engine.step_norm, LARGEST_RESIDUAL),
         )
 
     def _is_vague_and_empty(self) -> bool:

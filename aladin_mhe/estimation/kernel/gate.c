@@ -129,8 +129,9 @@ static int judge(const Window *w, const Sensor *s, const Linearisation *l, int i
 
 /* Adds to `stage` those of a frame's readings that pass the gate; there must be room for all.
  * Returns how many passed whole. */
-int window_admit(Window *w, int stage, int sensor, const double *view, const double *readings,
+int window_admit(Window *w, int stage, int sensor, const double *view, const void *packed,
                  int count, const int *matches, double *verdicts) {
+    const double *readings = packed;
     Sensor *s = w->sensors[sensor];
     const double *before = w->poses + POSE * stage;
     const int later = sum(s->counts, stage + 1, w->horizon), width = s->width;

@@ -167,3 +167,19 @@ void window_predict(const Window *w, const Belief *b, const double *stage) {
     propagate_at(w, b->mean, no_noise, motion, &t);
     predict(w, b, &t, AS_THEY_ARE);
 }
+
+/* `inflation` times the covariance of pose - velocity * (delay + an error of time), plus `added`.
+ * `delay` is an entry of the belief, or 0 for none. */
+void pose_covariance(const Belief *b, int delay, double time_deviation, double v, double omega,
+                     double inflation, const double *added, double *out) {
+    const double *row = b->covariance + delay * b->size;
+    const double velocity[POSE] = {v * cos(b->mean[2]), v * sin(b->mean[2]), omega};
+    const double half = (time_deviation * time_deviation + (delay ? row[delay] : 0)) / 2;
+    double u[POSE];
+    for (int i = 0; i < POSE; i++) u[i] = half * velocity[i] - (delay ? row[i] : 0);
+    for (int i = 0; i < POSE; i++)
+        for (int j = 0; j <= i; j++) {
+            const double own = b->covariance[i * b->size + j] + u[i] * velocity[j] + velocity[i] * u[j];
+            out[i * POSE + j] = out[j * POSE + i] = inflation * own + added[i * POSE + j];
+        }
+}

@@ -5,7 +5,6 @@
 #include "window.c"
 
 static const double STAGE_LEVER = 0.1; /* m, or s */
-enum { LOCAL_STEPS = 2 };
 enum { QUIET = 6 }; /* poses in a row that have not moved, after which earlier ones have not either */
 
 int subwindow_size(const Window *w, int length) {
@@ -211,7 +210,8 @@ __attribute__((noinline)) static void solve_locally(const Window *w, Subwindow *
     int from = part->stages + 1;
     part->moved = part->stages;
     factorise(w, part);
-    for (int step = 0; step < LOCAL_STEPS; step++) {
+    /* Without new data, the first step only goes to y. */
+    for (int steps = part->changed < part->stages ? 1 : 2; steps > 0; steps--) {
         const int moved = local_step(w, part, smaller(part->changed, from), trigger, v);
         if (moved < 0) break;
         move_points(w, part, from = smaller(from, moved), v, alpha);

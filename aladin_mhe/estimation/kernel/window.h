@@ -139,7 +139,7 @@ void window_remove_readings(Window *w, int sensor);
 void window_advance(Window *w, const double *stage);
 void window_set_stage(Window *w, int k, const double *stage);
 void window_predict(const Window *w, const Belief *b, const double *stage);
-int window_admit(Window *w, int stage, int sensor, const double *view, const double *readings,
+int window_admit(Window *w, int stage, int sensor, const double *view, const void *packed,
                  int count, const int *matches, double *verdicts);
 void window_prepare(const Window *w, int sensor, const double *view, const double *readings,
                     int count, int stride, double *rows);
@@ -147,4 +147,6 @@ void window_linearise(const Window *w, int count, const double *poses, int each,
                       const int *sensors, const double *rows, int stride, const double *drifts,
                       int channels, int first, double *out);
 void window_correct_velocity(const Window *w, double v, double omega);
+void pose_covariance(const Belief *b, int delay, double time_deviation, double v, double omega,
+                     double inflation, const double *added, double *out);
 int bank_filter_stage(const FilterBank *bank, const Window *w, int stage);

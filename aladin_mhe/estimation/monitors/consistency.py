@@ -56,9 +56,11 @@ class ConsistencyMonitor:
         `needed` is how many landmarks its sensor must see to find the pose.
         """
         if verdicts is None and self.since is None and not (self.streaks or self.is_unconfirmed):
-            self._whole = min(self._whole + len(sources), _MOST_CREDIT)
+            if self._whole < _MOST_CREDIT:
+                self._whole = min(self._whole + len(sources), _MOST_CREDIT)
             self._running *= (1 - _PACE) ** len(sources)
-            self.fitted.update(dict.fromkeys(sources, time))
+            for source in sources:
+                self.fitted[source] = time
             return
         for source, verdict in zip(sources, verdicts or [c.ACCEPTED] * len(sources), strict=True):
             passed = self._passes(time, source, verdict)
@@ -97,7 +99,11 @@ class ConsistencyMonitor:
 
     def has_missed(self, sources: list[str], since: float) -> bool:
         """Whether one of `sources` has not fitted since then."""
-        return any(self.fitted.get(name, since) <= since for name in sources)
+        fitted = self.fitted
+        for name in sources:  # noqa: SIM110 (a generator takes three times as long)
+            if fitted.get(name, since) <= since:
+                return True
+        return False
 
     def _passes(self, time: float, source: str, verdict: float) -> bool:
         """A tag's yaw may flip now and then. If most fail, the pose rests on a flipped one."""

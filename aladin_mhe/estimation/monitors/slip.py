@@ -36,18 +36,24 @@ class SlipMonitor:
         A landmark that comes into view brings its own bias, so that correction is no evidence.
         """
         keep = self._keep
-        forward, yaw, forward_variance, yaw_variance = correction[0:4]
+        forward, yaw, forward_variance, yaw_variance = correction
         if is_new_view:
             forward = yaw = 0.0
         self._forward = forward = keep * self._forward + forward
         self._yaw = yaw = keep * self._yaw + yaw
-        self._forward_variance = keep * keep * self._forward_variance + max(forward_variance, 0.0)
-        self._yaw_variance = keep * keep * self._yaw_variance + max(yaw_variance, 0.0)
+        self._forward_variance *= keep * keep
+        self._yaw_variance *= keep * keep
+        if forward_variance > 0.0:
+            self._forward_variance += forward_variance
+        if yaw_variance > 0.0:
+            self._yaw_variance += yaw_variance
         self._driven = keep * self._driven + abs(stage[FORWARD] + stage[SCALABLE_FORWARD])
         self._turned = keep * self._turned + abs(stage[TURN] + stage[SCALABLE_TURN])
+        was_slipping = self.steps_left > 0
+        if not was_slipping and abs(forward) < _LEAST[0] and abs(yaw) < _LEAST[1]:
+            return False
         distance = max(_LEAST[0], _LEAST_SHARE * self._driven)
         turn = max(_LEAST[1], _LEAST_SHARE * self._turned)
-        was_slipping = self.steps_left > 0
         limit, share = (_ONGOING**2, 0.01) if was_slipping else (_ONSET**2, 1.0)
         if (
             forward * forward > limit * self._forward_variance + share * distance**2

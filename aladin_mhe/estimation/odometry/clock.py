@@ -37,7 +37,8 @@ class Clock:
             self._drop_held()
         if gap > 0:
             if self._seen:
-                self._interval += (gap - self._interval) / min(self._seen, _REGULAR)
+                seen = self._seen if self._seen < _REGULAR else _REGULAR
+                self._interval += (gap - self._interval) / seen
             self._seen += 1
             self._late = []
             self.odometry = time

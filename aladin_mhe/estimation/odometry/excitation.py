@@ -18,15 +18,15 @@ class Excitation:
     def real_part(self, rate: float, at_rest: float) -> float:
         """`rate` without its jitter, and 0 if it cannot be told from the reading `at_rest`."""
         self._count += 1
-        pace = 1.05 if self._count > 20 else 1 + 1 / self._count
-        if abs(rate - self._last) > self._jitter:
-            self._jitter *= pace
-        elif self._jitter > 1e-4:
-            self._jitter /= pace
-        self._last = rate
-        if abs(rate - self.level) > 5 * self._jitter:
+        pace, jitter = 1.05 if self._count > 20 else 1 + 1 / self._count, self._jitter
+        if not -jitter <= rate - self._last <= jitter:
+            self._jitter = jitter = jitter * pace
+        elif jitter > 1e-4:
+            self._jitter = jitter = jitter / pace
+        self._last, gap = rate, rate - self.level
+        if abs(gap) > 5.0 * jitter:
             self.level, self.change = rate, 0.0
         else:
-            self.change = (rate - self.level) / (1 + LAG)
-            self.level += self.change
-        return self.level if rate and abs(self.level - at_rest) > 2 * self._jitter else 0.0
+            self.change = change = gap / (1 + LAG)
+            self.level += change
+        return self.level if rate and abs(self.level - at_rest) > 2.0 * jitter else 0.0

@@ -15,6 +15,7 @@ from aladin_mhe.estimation.odometry.plausibility import (
     step_between,
 )
 from aladin_mhe.estimation.odometry.track import SLACK, Sample, Track
+from aladin_mhe.estimation.records import make
 from aladin_mhe.geometry import ORIGIN, Pose, Twist, compose, increment, invert, wrap
 from aladin_mhe.settings import Settings
 
@@ -54,10 +55,10 @@ class Integrator:
             self._counters.add('repeated_odometry', detail)
         elif elapsed < 0:
             self._counters.add('late_odometry', f'odometry came {-elapsed:.3f} s out of order')
-        elif message.pose_noise > max(_GIVEN_UP, 10 * self._last.pose_noise or math.inf):
+        elif message.pose_noise > _GIVEN_UP and message.pose_noise > 10 * self._last.pose_noise > 0:
             detail = f'odometry says that its pose is uncertain by {message.pose_noise:.3g} m'
             self._counters.raise_alarm('odometry_given_up', detail)
-        elif self._is_stale(message):
+        elif message.pose and self._is_stale(message):
             if elapsed > _LONGEST_STALL:
                 detail = 'the pose in the odometry stands still while its twist says otherwise'
                 self._counters.raise_alarm('odometry_inconsistent', detail)
@@ -166,9 +167,13 @@ class Integrator:
         last, elapsed = self.track.samples[-1], message.time - self.track.stamps[-1]
         if message.pose is None:
             twist = message.twist or _STILL
-            change = abs(twist[0] - last.twist[0]), abs(twist[2] - last.twist[2])
-            doubts = [c * c * elapsed if was_suspect and c > _OUTLANDISH else 0.0 for c in change]
-            self._append(message, self.track.extrapolate(last, elapsed), twist, None, *doubts)
+            pose = self.track.extrapolate(last, elapsed)
+            if was_suspect:
+                change = abs(twist[0] - last.twist[0]), abs(twist[2] - last.twist[2])
+                doubts = [c * c * elapsed if c > _OUTLANDISH else 0.0 for c in change]
+                self._append(message, pose, twist, None, *doubts)
+            else:
+                self._append(message, pose, twist, None)
             return
         frame = last.odom_in_track or compose(self._coast(message), invert(message.pose))
         x, y, yaw = compose(frame, message.pose)
@@ -214,7 +219,7 @@ class Integrator:
         elapsed = time - self.track.stamps[-1] if self.track.stamps else 0.0
         position = v_noise * v_noise * elapsed + position_doubt
         yaw = omega_noise * omega_noise * elapsed + yaw_doubt
-        self.track.append(Sample(time, pose, twist, position, yaw, odom_in_track))
+        self.track.append(make(Sample, (time, pose, twist, position, yaw, odom_in_track)))
         self._last = message
 
     def _note_jump(self, message: Message, twist: Twist, span: float) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 from aladin_mhe.estimation.odometry.excitation import Excitation
 from aladin_mhe.estimation.odometry.track import Sample
 from aladin_mhe.geometry import Pose, Twist
-from aladin_mhe.models.motion import Motion, OdometryCalibration, calibrated
+from aladin_mhe.models.motion import calibrated
 
 Stage = list[float]
 """The fields of `Motion`; the time, distance and turn that its noise grows with; and the least
@@ -31,13 +31,15 @@ class StageBuilder:
         """The next stage, in which odometry made `step`."""
         forward, lateral, turn = step
         speed_scale, turn_scale = calibration[0], calibration[2]
-        v = self._driving.real_part(forward / seconds, -calibration[1])
-        omega = self._turning.real_part(turn / seconds, -calibration[3])
-        self.twist = 0.0, speed_scale * lateral / seconds, 0.0
+        driving, turning = self._driving, self._turning
+        v = driving.real_part(forward / seconds, -calibration[1])
+        omega = turning.real_part(turn / seconds, -calibration[3])
+        sideways = speed_scale * lateral / seconds
         if v or omega:
-            driving, turning = self._driving, self._turning
-            self.twist = speed_scale * driving.level, self.twist[1], turn_scale * turning.level
+            self.twist = speed_scale * driving.level, sideways, turn_scale * turning.level
             self.gradual = self.gradual[0] + driving.change, self.gradual[1] + turning.change
+        else:
+            self.twist = 0.0, sideways, 0.0
         stage = plain_stage(step, seconds, sample)
         stage[:BIAS_SECONDS] = (
             speed_scale * (forward - v * seconds),
@@ -52,7 +54,8 @@ class StageBuilder:
 def plain_stage(step: Pose, seconds: float, sample: Sample) -> Stage:
     """A stage of any length, with all of its motion scalable."""
     forward, lateral, turn = step
-    distance = math.hypot(forward, lateral)
+    distance, turned = math.hypot(forward, lateral), abs(turn)
+    tightest = abs(forward) / _TIGHTEST_RADIUS
     return [
         0.0,
         forward,
@@ -61,20 +64,14 @@ def plain_stage(step: Pose, seconds: float, sample: Sample) -> Stage:
         turn,
         seconds if forward or turn else 0.0,  # a robot that reads exactly zero is standing
         # The turn that costs distance; a robot that spins on the spot has none to lose.
-        math.copysign(min(abs(turn), abs(forward) / _TIGHTEST_RADIUS), forward),
+        math.copysign(turned if turned < tightest else tightest, forward),
         seconds,
         distance,
-        abs(turn),
+        turned,
         sample.position_variance * seconds,
         0.0,
         sample.yaw_variance * seconds,
     ]
-
-
-def true_motion(stage: Stage, calibration: Any) -> tuple[float, float]:
-    """The calibrated distance and turn."""
-    values = OdometryCalibration(*calibration[0 : len(OdometryCalibration._fields)])
-    return calibrated(Motion(*stage[:SECONDS]), values)
 
 
 def allow_for_gap(stage: Stage, twist: Twist, start: float, end: float) -> None:
@@ -94,7 +91,7 @@ def slipping(stage: Stage, calibration: Any) -> Stage:
 
     The heading is widened too: with ranges alone, a reversed heading looks just like slip.
     """
-    forward, turn = true_motion(stage, calibration)
+    forward, turn = calibrated(stage, calibration)
     seconds, distance, turned = stage[SECONDS:LEAST_ALONG]
     position = forward * forward
     yaw = turn * turn + min(4 * position, 0.01)

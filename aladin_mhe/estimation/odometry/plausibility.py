@@ -32,6 +32,8 @@ def step_between(start: Pose, end: Pose) -> Pose:
 def is_sudden(twist: Twist, message: Message, elapsed: float, usual: float) -> bool:
     """Whether the velocity in `message` is out of reach, `elapsed` after `twist`."""
     assert message.twist is not None
+    if math.dist(message.twist, twist) <= _LEAST_CHANGE[0]:  # the least on any axis
+        return False
     if abs(elapsed - usual) > 0.2 * usual:  # a distance over an uneven interval is an uneven speed
         elapsed += _UNEVEN
     noises = message.v_noise, message.v_noise, message.omega_noise

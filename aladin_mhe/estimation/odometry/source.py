@@ -9,7 +9,9 @@ from aladin_mhe.estimation.odometry.gyro import GyroIntegrator, GyroReading
 from aladin_mhe.estimation.odometry.integrator import Integrator
 from aladin_mhe.estimation.odometry.motion import Stage, StageBuilder
 from aladin_mhe.estimation.odometry.track import Sample
+from aladin_mhe.estimation.records import make
 from aladin_mhe.geometry import ORIGIN, Pose, Twist, increment
+from aladin_mhe.models.motion import calibrated
 from aladin_mhe.settings import Settings
 from aladin_mhe.settings.sensors import GYRO
 
@@ -77,7 +79,7 @@ class StageSource:
             motion.allow_for_gap(stage, sample.twist, start, silence)
         if self.gyro and (reading := self._with_gyro(self.gyro, stage, then, time, calibration)):
             twist = twist[0], twist[1], self.gyro_rate(reading.omega, calibration)
-        self.last = State(time, then, track, twist, sample, is_missing, reading)
+        self.last = make(State, (time, then, track, twist, sample, is_missing, reading))
         return self.last, stage
 
     def between(self, start: State, time: float) -> tuple[Stage, Pose]:
@@ -117,7 +119,7 @@ class StageSource:
             self._unreported_turn += abs(reading.excited) * seconds
             stage[motion.TURN], stage[motion.LEAST_YAW] = turn, _UNKNOWN_TURN
         elif stage[motion.LEAST_YAW] < _UNKNOWN_TURN:  # else the wheels make no claim
-            gyro.weigh_wheels(stage, motion.true_motion(stage, calibration)[1], turn, seconds)
+            gyro.weigh_wheels(stage, calibrated(stage, calibration)[1], turn, seconds)
         return None if gyro.is_reversed else reading
 
 

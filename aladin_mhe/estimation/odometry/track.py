@@ -4,7 +4,7 @@ import math
 from bisect import bisect_right
 from typing import NamedTuple
 
-from aladin_mhe.geometry import Pose, Twist, arc, between, compose, wrap
+from aladin_mhe.geometry import Pose, Twist, between, driven, wrap
 
 SLACK = 1e-6  # s: stamps that differ by less are the same
 
@@ -50,14 +50,16 @@ class Track:
 
     def append(self, sample: Sample) -> None:
         if self._count:
-            last = self.samples[-1]
-            if sample.time - last.time > self.patience and sample.twist == last.twist:
-                self._harmless_gaps += any(sample.twist)
-            # One gap must not pass for the usual rate.
-            elapsed = min(sample.time - self.stamps[-1], self.patience)
-            self.interval += (elapsed - self.interval) / min(self._count, _REGULAR)
-            if self._count >= _REGULAR:
-                self.patience = max(_LEAST_PATIENCE, _PATIENCE * self.interval)
+            elapsed = sample.time - self.stamps[-1]
+            if elapsed > self.patience:
+                elapsed = self.patience  # one gap must not pass for the usual rate
+                self._harmless_gaps += any(sample.twist) and sample.twist == self.samples[-1].twist
+            if self._count < _REGULAR:
+                self.interval += (elapsed - self.interval) / self._count
+            else:
+                self.interval += (elapsed - self.interval) / _REGULAR
+                patience = _PATIENCE * self.interval
+                self.patience = patience if patience > _LEAST_PATIENCE else _LEAST_PATIENCE
         else:
             self.start = sample.time
         self._count += 1
@@ -87,8 +89,7 @@ class Track:
             elapsed = self._timeout
         if elapsed > self.patience and sample.odom_in_track:
             elapsed = min(elapsed, self.patience + _LONGEST_EXTRAPOLATION)
-        v, lateral, omega = sample.twist
-        return compose(sample.pose, arc(v * elapsed, omega * elapsed, lateral * elapsed))
+        return driven(sample.pose, sample.twist, elapsed)
 
     def is_missing(self, sample: Sample, time: float) -> bool:
         """Whether `sample` is too old to tell how the robot moves at `time`."""
