@@ -183,7 +183,8 @@ double coordinator_solve_qp(Coordinator *c) {
         longest = greater(longest, moved);
     }
     /* Steps that do not shrink are shortened. */
-    c->alpha = longest > SLOW * c->step_norm ? fmax(c->alpha / 2, SHORTEST_STEP) : c->alpha;
+    c->alpha = longest > SLOW * c->step_norm ? fmax(c->alpha / 2, SHORTEST_STEP)
+                                             : fmin(1.5 * c->alpha, 1);
     c->coordination_seconds += seconds() - started;
     return c->step_norm = all_finite(v, n) && all_finite(c->covariance, d * d) ? longest : INFINITY;
 }
