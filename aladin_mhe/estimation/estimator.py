@@ -184,7 +184,7 @@ class Estimator:
         """
         if not ids:
             return
-        starts = [0, *(np.flatnonzero(np.diff(rows[:, 0])) + 1).tolist()]
+        starts = [0, *(np.nonzero(rows[1:, 0] != rows[:-1, 0])[0] + 1).tolist()]
         frames: Sequence[Frame | None] = [None] * len(starts)
         # A subclass may want to see each sighting.
         is_plain = type(self).add_sightings is Estimator.add_sightings

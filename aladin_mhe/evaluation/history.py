@@ -2,21 +2,27 @@
 
 import itertools
 import math
+import struct
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from aladin_mhe.estimation.records import Estimate, Innovations
+from aladin_mhe.estimation.records import Estimate
 
 STATUSES = ('tracking', 'coasting', 'lost', 'ambiguous')
 
 Columns = dict[str, NDArray[Any]]
 
 _STATUS_CODES = {status: code for code, status in enumerate(STATUSES)}
-_STEP_COLUMNS = ('time', 'x', 'y', 'yaw', 'status', 'iterations', 'step_ms')
+_STEP_COLUMNS = (
+    *('time', 'x', 'y', 'yaw', 'status', 'iterations', 'step_ms'),
+    *('odom_x', 'odom_y', 'odom_yaw'),
+)
+_STEP = struct.Struct(f'{len(_STEP_COLUMNS)}d')
+_CALIBRATION_EVERY = 16  # steps: it changes slowly
 _COVARIANCE_COLUMNS = {
     'var_x': (0, 0),
     'cov_xy': (0, 1),
@@ -27,8 +33,18 @@ _COVARIANCE_COLUMNS = {
 }
 
 
+class _Frames:
+    """One sensor's `Innovations`, end to end."""
+
+    def __init__(self) -> None:
+        self.times: list[float] = []
+        self.counts: list[int] = []
+        self.ids: list[str] = []
+        self.numbers = bytearray()
+
+
 class History:
-    """Collects batches of estimates. With `details`, also what only the report shows."""
+    """Collects estimates, a batch at a time. With `details`, also what only the report shows."""
 
     def __init__(self, details: bool) -> None:
         self.sightings_used = 0
@@ -40,25 +56,50 @@ class History:
         self._innovations: dict[tuple[str, tuple[str, ...]], list[Columns]] = defaultdict(list)
         self._unmatched: dict[str, list[Columns]] = defaultdict(list)
         self._calibration: list[tuple[float, dict[str, float]]] = []
+        self._rows, self._covariances = bytearray(), bytearray()
+        self._frames: dict[tuple[str, tuple[str, ...]], _Frames] = defaultdict(_Frames)
+        self._last: Estimate | None = None
+        self.pending = 0
+        """The estimates in the batch that is being collected."""
 
-    def extend(self, batch: Sequence[Estimate]) -> Columns:
-        """Keep the batch, and return its step columns."""
-        rows = [
-            (e.time, e.x, e.y, e.yaw, _STATUS_CODES[e.status], e.timing.rounds, e.timing.total)
-            for e in batch
-        ]
-        steps = dict(zip(_STEP_COLUMNS, as_rows(rows, len(_STEP_COLUMNS)).T, strict=True))
-        steps['step_ms'] *= 1e3
-        odometry = as_rows([estimate.robot_in_odom for estimate in batch], 3)
-        steps |= dict(zip(('odom_x', 'odom_y', 'odom_yaw'), odometry.T, strict=True))
-        covariances = np.array([estimate.covariance for estimate in batch])
+    def add(self, estimate: Estimate) -> None:
+        """Copies the numbers out, so that the estimate's memory is reused while still in cache."""
+        timing, (x, y, yaw) = estimate.timing, estimate.robot_in_odom
+        status, step_ms = _STATUS_CODES[estimate.status], 1e3 * timing.total
+        self._rows += _STEP.pack(
+            estimate.time, estimate.x, estimate.y, estimate.yaw, status, timing.rounds, step_ms,
+            x, y, yaw,
+        )  # fmt: skip
+        self._covariances += estimate.covariance.tobytes()
+        for time, sensor, ids, channels, numbers in estimate.innovations:
+            frames = self._frames[sensor, channels]
+            frames.times.append(time)
+            frames.counts.append(len(ids))
+            frames.ids += ids
+            frames.numbers += numbers
+        if self._details and not self.pending % _CALIBRATION_EVERY:
+            self._calibration.append((estimate.time, estimate.calibration))
+        self._last = estimate
+        self.pending += 1
+
+    def end_batch(self) -> Columns:
+        """Keep what has been added, and return its step columns."""
+        rows = np.frombuffer(self._rows).reshape(self.pending, -1)
+        covariances = np.frombuffer(self._covariances).reshape(-1, 3, 3)
+        steps = dict(zip(_STEP_COLUMNS, rows.T, strict=True))
         steps |= {name: covariances[:, i, j] for name, (i, j) in _COVARIANCE_COLUMNS.items()}
-        self._add_innovations(batch)
-        if self._details:
-            # Calibration is slow: a few samples of each batch draw it.
-            self._calibration += [(e.time, e.calibration) for e in (*batch[:-1:16], batch[-1])]
         self._steps.append(steps)
+        self._keep_innovations()
+        if self._details and self._last and self._last.time > self._calibration[-1][0]:
+            self._calibration.append((self._last.time, self._last.calibration))
+        self._rows, self._covariances, self.pending = bytearray(), bytearray(), 0
+        self._frames.clear()
         return steps
+
+    def extend(self, batch: Iterable[Estimate]) -> Columns:
+        for estimate in batch:
+            self.add(estimate)
+        return self.end_batch()
 
     def steps(self) -> Columns:
         return _joined(self._steps)
@@ -92,22 +133,17 @@ class History:
             for name in (self._calibration[-1][1] if self._calibration else ())
         }
 
-    def _add_innovations(self, batch: Sequence[Estimate]) -> None:
-        by_sensor: dict[tuple[str, tuple[str, ...]], list[Innovations]] = defaultdict(list)
-        for estimate in batch:
-            for frame in estimate.innovations:
-                by_sensor[frame.sensor, frame.channels].append(frame)
-        for (sensor, channels), frames in by_sensor.items():
-            times, _, ids, _, numbers = zip(*frames, strict=True)
-            table = np.frombuffer(b''.join(numbers)).reshape(-1, 2 * len(channels) + 1)
+    def _keep_innovations(self) -> None:
+        for (sensor, channels), frames in self._frames.items():
+            table = np.frombuffer(frames.numbers).reshape(-1, 2 * len(channels) + 1)
             accepted = table[:, -1] > 0
             if channels != ('omega',):  # a gyro sights nothing
                 self.sightings_used += (used := int(accepted.sum()))
                 self.sightings_rejected += len(accepted) - used
             if self._details:
-                landmarks = map(self.landmark_numbers.__getitem__, itertools.chain(*ids))
+                landmarks = map(self.landmark_numbers.__getitem__, frames.ids)
                 columns = {
-                    'time': np.repeat(times, list(map(len, ids))),
+                    'time': np.repeat(frames.times, frames.counts),
                     'landmark': np.fromiter(landmarks, np.int32, len(table)),
                     'accepted': accepted,
                 }

@@ -78,21 +78,24 @@ class BoundarySolver(Solver):
         self._c.count = 0
 
     def solve(self) -> str:
-        kernel, coordinator, started = self._kernel, self._c, perf_counter()
+        kernel, coordinator, rounds = self._kernel, self._c, 0
+        deadline = self._time_budget and perf_counter() + self._time_budget
         if not kernel.coordinator_begin(coordinator):
             return 'the arrival cost is not positive definite'
-        for self._rounds in range(1, self._max_rounds + 1):  # noqa: B020
-            kernel.coordinator_ask(coordinator)
+        while True:
+            rounds += 1
             # Steps 1 and 2: the local problem (6) and its sensitivities, in parts that have work.
+            kernel.coordinator_ask(coordinator)
             if self._workers:
                 self._exchange(self._workers)
             kernel.coordinator_solve_parts(coordinator)
             # Steps 3 and 4: the coupled QP over all parts, (11) and (12).
-            self._moved = moved = kernel.coordinator_solve_qp(coordinator)
-            if not self._tolerance < moved < math.inf:
+            moved = kernel.coordinator_solve_qp(coordinator)
+            if not self._tolerance < moved < math.inf or rounds >= self._max_rounds:
                 break
-            if 0.0 < self._time_budget < perf_counter() - started:
+            if deadline and perf_counter() > deadline:
                 break
+        self._rounds, self._moved = rounds, moved
         if not moved < DIVERGED:
             return 'the iteration diverged'
         kernel.coordinator_end(coordinator)
