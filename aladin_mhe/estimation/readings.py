@@ -1,6 +1,7 @@
 """Holds readings, packed into frames, until their step."""
 
 import heapq
+import struct
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
