@@ -106,8 +106,8 @@ def data_dir() -> Path:
     return Path(os.environ.get('ALADIN_MHE_DATA') or CHECKOUT.parent / 'shared' / 'data')
 
 
-def load_mrclam(robot: int, folder: Path | None = None) -> Dataset:
-    """One robot of any MRCLAM run; by default, of run 6."""
+def load_mrclam(robot: int, folder: Path | None = None, with_robots: bool = False) -> Dataset:
+    """One robot of any MRCLAM run; by default, of run 6. It may also sight the other robots."""
     folder = folder or data_dir() / 'mrclam' / 'MRCLAM_Dataset6'
     surveyed = _read_dat(folder / 'Landmark_Groundtruth.dat', 3)
     landmarks = LandmarkMap({subject: position for subject, *position in surveyed.tolist()})
@@ -115,7 +115,7 @@ def load_mrclam(robot: int, folder: Path | None = None) -> Dataset:
     subjects = {
         barcode: subject
         for subject, barcode in _read_dat(folder / 'Barcodes.dat', 2).tolist()
-        if landmark_id(subject) in landmarks
+        if with_robots or landmark_id(subject) in landmarks
     }
     seen = _read_dat(folder / f'Robot{robot}_Measurement.dat', 4)
     seen = seen[np.isin(seen[:, 1], list(subjects))]

@@ -11,6 +11,7 @@ from aladin_mhe.io.maps import read_map
 from aladin_mhe.io.messages.names import live_sensors, sensor_source
 from aladin_mhe.io.parameter_files import NODE_NAME
 from aladin_mhe.io.parameters import to_settings
+from aladin_mhe.models.registry import BUILT_IN, sensor_model
 from aladin_mhe.settings import Settings
 
 
@@ -31,14 +32,23 @@ def estimator_processes(
     given = {key: typed.get(key, value) for key, value in parameters.items()}
     estimator = Node(NODE_NAME, 'aladin_mhe.ros.estimator_node', given, namespace)
     count = settings.subwindows if start_workers and settings.workers == 'nodes' else 0
-    return [estimator, *worker_processes(range(count), namespace)]
+    models = [own.model for own in settings.by_sensor.values() if own.model not in ('', *BUILT_IN)]
+    return [estimator, *worker_processes(range(count), namespace, models)]
 
 
-def worker_processes(indices: Iterable[int], namespace: str = '') -> list[Process]:
-    """Workers for these sub-windows. They keep to wall time: following /clock is costly."""
+def worker_processes(
+    indices: Iterable[int], namespace: str = '', models: Iterable[str] = ()
+) -> list[Process]:
+    """Workers for these sub-windows, which also know the sensor models at these import paths.
+
+    They keep to wall time: following /clock is costly.
+    """
+    own = {'models': paths} if (paths := sorted(set(models))) else {}
+    for path in paths:  # so that a mistake is one line, and not a node that respawns for ever
+        sensor_model(path)
     module = 'aladin_mhe.ros.worker_node'
     return [
-        Node(f'aladin_worker_{index}', module, {'index': index}, namespace, respawn=True)
+        Node(f'aladin_worker_{index}', module, {'index': index, **own}, namespace, respawn=True)
         for index in indices
     ]
 

@@ -23,6 +23,7 @@ LIVE_ARGUMENTS: Arguments = {
 }
 WORKER_ARGUMENTS: Arguments = {
     'indices': ('0-3', 'The sub-windows to serve, such as 0,2 or 0-3.'),
+    'models': ('', 'Import paths of your own sensor models, with commas between.'),
     **_NAMESPACE,
 }
 
@@ -46,4 +47,5 @@ def describe_live(values: Values, parent: Parent) -> list[Process]:
 def describe_workers(values: Values, parent: Parent) -> list[Process]:
     """The processes of worker.launch.py."""
     indices = worker_indices([values['indices']])
-    return worker_processes(indices, parent.resolve(values['namespace']))
+    models = values['models'].replace(',', ' ').split()
+    return worker_processes(indices, parent.resolve(values['namespace']), models)

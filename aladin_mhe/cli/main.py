@@ -8,12 +8,14 @@ from collections.abc import Sequence
 
 from aladin_mhe import __version__
 from aladin_mhe.errors import AladinMheError
+from aladin_mhe.machine import keep_numpy_to_one_thread
 
 COMMANDS = {
     'demo': 'run a simulated robot, the estimator and its workers',
     'start': 'start the estimator and its workers without ros2 launch',
     'worker': 'start workers for an estimator on another host',
     'replay': 'estimate over a bag or a CSV folder, without ROS',
+    'map': 'make the landmark map from recorded drives',
     'inspect': 'list the topics of a log',
     'play': 'publish a bag on simulation time',
     'tune': 'fit noise levels and delay to a log, without ground truth',
@@ -24,6 +26,8 @@ COMMANDS = {
 
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
+    if words[:1] == ['map']:  # so that --jobs alone decides how many cores it takes
+        keep_numpy_to_one_thread()
     parser = argparse.ArgumentParser(
         prog='aladin-mhe', description='Landmark localisation by moving-horizon estimation.'
     )

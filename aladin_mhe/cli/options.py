@@ -9,10 +9,14 @@ from aladin_mhe.io.parameters import read_parameters, to_settings
 from aladin_mhe.settings import Settings
 
 
-def add_settings_arguments(parser: argparse.ArgumentParser) -> None:
+def add_settings_arguments(
+    parser: argparse.ArgumentParser,
+    map_help: str = 'the landmarks, as CSV or YAML',
+    pose_help: str = 'where the robot starts, in metres and radians (default: it finds itself)',
+) -> None:
     # Before Python 3.13, argparse takes -1e-3 for an option, and has no public way to say no.
     parser._negative_number_matcher = re.compile(r'-\.?\d')
-    parser.add_argument('--map', type=Path, metavar='FILE', help='the landmarks, as CSV or YAML')
+    parser.add_argument('--map', type=Path, metavar='FILE', help=map_help)
     parser.add_argument('--config', type=Path, metavar='FILE', help='a ROS 2 parameter file')
     parser.add_argument(
         '--set',
@@ -26,7 +30,7 @@ def add_settings_arguments(parser: argparse.ArgumentParser) -> None:
         type=float,
         nargs=3,
         metavar=('X', 'Y', 'YAW'),
-        help='where the robot starts, in metres and radians (default: it finds itself)',
+        help=pose_help,
     )
 
 

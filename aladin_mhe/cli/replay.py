@@ -1,14 +1,10 @@
 """`aladin-mhe replay`: the estimator over a bag or a CSV folder, without ROS."""
 
 import argparse
-import contextlib
-import signal
-import sys
-from collections.abc import Iterator
 from pathlib import Path
 
 from aladin_mhe.cli.options import add_msg_path_argument, add_settings_arguments, settings_from
-from aladin_mhe.cli.terminal import print_summary, progress_bar
+from aladin_mhe.cli.terminal import print_summary, progress_bar, unwinding_on_sigterm
 from aladin_mhe.replay.pipeline import replay
 
 
@@ -25,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     settings = settings_from(arguments)
-    with _unwinding_on_sigterm(), progress_bar('replaying') as show_progress:
+    with unwinding_on_sigterm(), progress_bar('replaying') as show_progress:
         summary = replay(
             arguments.log,
             arguments.output,
@@ -41,13 +37,3 @@ def run(arguments: argparse.Namespace) -> int:
         state = 'still raised' if cause in summary['alarms_at_end'] else 'cleared'
         print(f'{"ALARM":<15}{words} ({cause}, {state})')
     return 0
-
-
-@contextlib.contextmanager
-def _unwinding_on_sigterm() -> Iterator[None]:
-    """So that the unfinished files are removed, as after Ctrl-C."""
-    before = signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, before)

@@ -1,6 +1,7 @@
-"""What `replay` and `demo` show: a progress bar, and the summary of a run."""
+"""What long commands share: a progress bar, the summary of a run, and a tidy end."""
 
 import contextlib
+import signal
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
@@ -44,3 +45,13 @@ def print_summary(summary: Mapping[str, Any], timing: Mapping[str, str], output:
     lines['result'] = str(report if report.exists() else output)
     for label, text in lines.items():
         print(f'{label:<15}{text}')
+
+
+@contextlib.contextmanager
+def unwinding_on_sigterm() -> Iterator[None]:
+    """So that the unfinished files are removed, as after Ctrl-C."""
+    before = signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)

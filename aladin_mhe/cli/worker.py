@@ -12,10 +12,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         'indices', nargs='+', metavar='INDEX', help='the sub-windows to serve, such as 0 2 or 0-3'
     )
     parser.add_argument('--namespace', default='', help="the estimator's namespace")
+    parser.add_argument(
+        '--model',
+        action='append',
+        default=[],
+        metavar='PATH',
+        help='a sensor model of your own, as package.module:Class; repeat for more',
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
-    processes = worker_processes(worker_indices(arguments.indices), arguments.namespace)
+    indices = worker_indices(arguments.indices)
+    processes = worker_processes(indices, arguments.namespace, arguments.model)
     check_machine()
     with Supervisor(processes) as supervisor:
         return supervisor.wait()

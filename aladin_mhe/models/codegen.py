@@ -51,15 +51,9 @@ def motion_source(model: DifferentialDrive) -> str:
 def sensor_source(model: SensorModel) -> str:
     """The residual and its Jacobian, and the robust term around them."""
     pose, previous = ca.SX.sym('pose', 3), ca.SX.sym('previous', 3)
-    names = [value.name for value in (*PLACEMENT, *model.calibration)]
-    values = ca.SX.sym('calibration', len(names))
-    calibration = SimpleNamespace(**dict(zip(names, ca.vertsplit(values), strict=True)))
     row = ca.SX.sym('row', row_width(model))
-    sensor = _sensor_in_map(pose, row, calibration)
-    sensor.turn = pose[2] - previous[2]
-    x, y, height, yaw = ca.vertsplit(row[layout.ROW_LANDMARK_X : layout.ROW_LANDMARK])
-    landmark = SimpleNamespace(x=x, y=y, height=height, yaw=yaw)
-    residual = _residual(model, sensor, landmark, _measured(model, row), calibration)
+    landmark = row[layout.ROW_LANDMARK_X : layout.ROW_LANDMARK]
+    values, residual = _reading(model, pose, previous, landmark, row)
 
     z = ca.vertcat(pose, values, *[previous] * ca.depends_on(residual, previous))
     sizes = {'SIZE': z.numel(), 'CHANNELS': residual.numel(), 'WIDTH': row.numel()}
@@ -69,6 +63,58 @@ def sensor_source(model: SensorModel) -> str:
         + ''.join(Path(__file__).with_name(name).read_text('utf-8') for name in _TEMPLATE)
         + _layout(z.numel(), row.numel(), np.array(np.tril_indices(z.numel())))
     )
+
+
+def mapping_source(model: SensorModel | DifferentialDrive) -> str:
+    """A residual and its Jacobian by a pose, the pose before, a landmark and the calibration."""
+    pose, previous, landmark = ca.SX.sym('pose', 3), ca.SX.sym('before', 3), ca.SX.sym('point', 4)
+    if isinstance(model, SensorModel):
+        row = ca.SX.sym('row', row_width(model))
+        from_sensor = landmark + ca.vertcat(0, 0, row[layout.ROW_LANDMARK_HEIGHT], 0)
+        values, residual = _reading(model, pose, previous, from_sensor, row)
+    else:
+        row = ca.SX.sym('row', layout.MOTION_WIDTH + 1)
+        values, residual = _process_noise(model, pose, previous, row)
+    z = ca.vertcat(pose, previous, landmark, values)
+    return _generate(row, {'linearise': (z, _with_jacobian(residual, z))})
+
+
+def _process_noise(model: DifferentialDrive, pose: Any, previous: Any, row: Any) -> tuple[Any, Any]:
+    """The calibration, and the error in sigmas that takes the robot from `previous` to `pose`.
+
+    Lengths are in a unit that the last calibration value sets, against the last entry of the row.
+    If they were in metres, a map could make every error smaller by shrinking.
+    """
+    values, error = ca.SX.sym('values', len(OdometryCalibration._fields) + 1), ca.SX.sym('error', 3)
+    metres = row[layout.MOTION_WIDTH] / values[-1]
+    motion = Motion(*ca.vertsplit(row[: layout.MOTION_NOISE]))
+    moved = model.move(
+        previous,
+        error * row[layout.MOTION_NOISE : layout.MOTION_WIDTH] * ca.vertcat(metres, metres, 1),
+        OdometryCalibration(*ca.vertsplit(values[:-1])),
+        motion._replace(forward=metres * motion.forward, lateral=metres * motion.lateral),
+    )
+    slope, miss = ca.jacobian(moved, error), pose - moved  # the motion is affine in its error
+    residual = ca.solve(slope, ca.vertcat(miss[:2], _wrapped(miss[2])))
+    return values, ca.substitute(residual, error, ca.SX.zeros(3))
+
+
+def _reading(
+    model: SensorModel, pose: Any, previous: Any, landmark: Any, row: Any
+) -> tuple[Any, Any]:
+    """The sensor's calibration, and its residual."""
+    names = [value.name for value in (*PLACEMENT, *model.calibration)]
+    values = ca.SX.sym('calibration', len(names))
+    calibration = SimpleNamespace(**dict(zip(names, ca.vertsplit(values), strict=True)))
+    sensor = _sensor_in_map(pose, row, calibration)
+    sensor.turn = pose[2] - previous[2]
+    x, y, height, yaw = ca.vertsplit(landmark)
+    seen = SimpleNamespace(x=x, y=y, height=height, yaw=yaw)
+    return values, _residual(model, sensor, seen, _measured(model, row), calibration)
+
+
+def _wrapped(angle: Any) -> Any:
+    return angle - math.tau * ca.floor(angle / math.tau + 0.5)
 
 
 def _sensor_in_map(pose: Any, row: Any, calibration: Any) -> SimpleNamespace:
@@ -102,7 +148,7 @@ def _residual(model: SensorModel, *arguments: Any) -> Any:
         )
     residual = ca.vertcat(
         *(
-            entry - math.tau * ca.floor(entry / math.tau + 0.5) if channel.is_angle else entry
+            _wrapped(entry) if channel.is_angle else entry
             for entry, channel in zip(entries, model.channels, strict=True)
         )
     )

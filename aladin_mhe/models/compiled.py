@@ -17,7 +17,7 @@ from aladin_mhe.models.registry import BUILT_IN, FORMULATIONS, sensor_model
 
 _FOLDER = Path(__file__).parent
 SOURCES = [*_FOLDER.glob('*.py'), *_FOLDER.glob('*.h'), compiler.KERNEL.with_name('lagrangian.py')]
-
+_LIBRARIES: list[Any] = []  # a library is unloaded once nothing refers to it
 
 Model = SensorModel | DifferentialDrive
 
@@ -34,6 +34,20 @@ def compiled(model: Model) -> CompiledModel:
     library = compiler.load(name, [], lambda: _source(model))
     is_sensor = isinstance(model, SensorModel)
     return CompiledModel(_term(library), library.linearise if is_sensor else library.propagate)
+
+
+@functools.cache
+def compiled_for_mapping(model: Model) -> Any:
+    """`linearise` of layout.h, with the landmark among its unknowns."""
+
+    def source() -> str:
+        from aladin_mhe.models import codegen
+
+        return codegen.mapping_source(model)
+
+    library = compiler.load(f'{type(model).__name__}-map-{model_key(model).hex()}', [], source)
+    _LIBRARIES.append(library)
+    return library.linearise
 
 
 @functools.cache

@@ -31,7 +31,7 @@ def draw_map(
     """The SVG, and how many times its ellipses are enlarged."""
     path = stacked(steps, 'x', 'y')
     seen = [landmarks[check.id][:2] for check in checks] or [p[:2] for p in landmarks.values()]
-    chart, pixels_per_metre = _chart(np.vstack([path, comparison.true_poses[:, :2], *seen]))
+    chart, pixels_per_metre = plan_chart(np.vstack([path, comparison.true_poses[:, :2], *seen]))
     stride = math.ceil(len(path) / MAX_PATH_POINTS)
     for style, poses in (
         ('odometry', comparison.odometry),
@@ -40,15 +40,17 @@ def draw_map(
     ):
         thinned = np.vstack([poses[::stride, :2], poses[-1, :2]])
         chart.line(thinned[:, 0], thinned[:, 1], style)
-    enlargement = _draw_ellipses(chart, steps, pixels_per_metre)
+    rows = np.unique(np.linspace(0, len(path) - 1, _ELLIPSES).astype(int))
+    covariances = stacked(steps, 'var_x', 'cov_xy', 'cov_xy', 'var_y')[rows].reshape(-1, 2, 2)
+    enlargement = draw_ellipses(chart, path[rows], covariances, pixels_per_metre)
     x, y = chart.x(path[0, 0]), chart.y(path[0, 1])
     chart.add(f'<circle class="start" cx="{x:.1f}" cy="{y:.1f}" r="5"/>')
-    _draw_landmarks(chart, landmarks, checks)
+    draw_landmarks(chart, landmarks, checks)
     _draw_detections(chart, detections or {})
     return chart.svg(), enlargement
 
 
-def _chart(points: Array) -> tuple[Chart, float]:
+def plan_chart(points: Array) -> tuple[Chart, float]:
     """Axes of equal scale around the points. Odometry may drift out of them."""
     pixels = np.subtract(_SIZE, (LEFT + RIGHT, TOP + BOTTOM))
     spans = np.array([span(axis, 0.08) for axis in points.T])
@@ -60,15 +62,14 @@ def _chart(points: Array) -> tuple[Chart, float]:
     return Chart(_SIZE, x_span, y_span, 'x (m)', 'y (m)'), scale
 
 
-def _draw_ellipses(chart: Chart, steps: Columns, pixels_per_metre: float) -> int:
-    rows = np.unique(np.linspace(0, len(steps['x']) - 1, _ELLIPSES).astype(int))
-    covariances = stacked(steps, 'var_x', 'cov_xy', 'cov_xy', 'var_y')[rows].reshape(-1, 2, 2)
+def draw_ellipses(chart: Chart, centres: Array, covariances: Array, pixels_per_metre: float) -> int:
+    """Returns how many times they are enlarged."""
     variances, axes = np.linalg.eigh(covariances)
     radii = pixels_per_metre * np.sqrt(CHI_SQUARED_95 * variances.clip(0.0))
     typical = np.median(radii[:, 1])
     enlargement = next((times for times in (1, 2, 5, 10, 20, 50) if times * typical >= 6), 100)
     angles = -np.degrees(np.arctan2(axes[:, 1, 1], axes[:, 0, 1]))
-    xs, ys = chart.x(steps['x'][rows]), chart.y(steps['y'][rows])
+    xs, ys = chart.x(centres[:, 0]), chart.y(centres[:, 1])
     for x, y, angle, (minor, major) in zip(xs, ys, angles, enlargement * radii, strict=True):
         chart.add(
             f'<ellipse class="ellipse" rx="{major:.1f}" ry="{minor:.1f}" '
@@ -85,7 +86,7 @@ def _draw_detections(chart: Chart, detections: Mapping[str, Points]) -> None:
         chart.add(f'<path class="dots {style}" d="{strokes}"/>')
 
 
-def _draw_landmarks(chart: Chart, landmarks: LandmarkMap, checks: Sequence[LandmarkCheck]) -> None:
+def draw_landmarks(chart: Chart, landmarks: LandmarkMap, checks: Sequence[LandmarkCheck]) -> None:
     suspects = {check.id: check.offset for check in checks if check.suspect}
     names = list(dict.fromkeys([*(check.id for check in checks), *landmarks]))
     positions = np.array([landmarks[name][:2] for name in names]).reshape(-1, 2)

@@ -43,10 +43,7 @@ def render(
     checks = check_landmarks(history, landmarks)
     charts = TimeCharts(history.steps())
     parts = [
-        '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8">',
-        '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f'<link rel="icon" href="data:,"><title>{escape(title)}</title>',
-        f'<style>{STYLE}</style></head><body><h1>{escape(title)}</h1>',
+        opening(title),
         *_headlines(summary),
         *_map(history, comparison, landmarks, checks, summary),
         *_errors(charts, comparison),
@@ -58,13 +55,23 @@ def render(
         '<h2>Timing and rounds</h2>',
         f'<p>Median {summary["step_ms_median"]:.3f} ms, p99 {summary["step_ms_p99"]:.3f} ms, '
         f'{summary["mean_rounds"]:.2f} rounds on average.</p>',
-        _legend([('line estimate', 'mean'), ('band bounds', 'least to most')]),
+        legend([('line estimate', 'mean'), ('band bounds', 'least to most')]),
         _grid(charts.timing(), 450),
         '<details><summary>Settings</summary>',
         pairs_table(('setting', 'value'), summary['settings']),
         '</details></body></html>\n',
     ]
     return '\n'.join(parts)
+
+
+def opening(title: str) -> str:
+    """The page up to its heading."""
+    return (
+        '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f'<link rel="icon" href="data:,"><title>{escape(title)}</title>'
+        f'<style>{STYLE}</style></head><body><h1>{escape(title)}</h1>'
+    )
 
 
 def _headlines(summary: Mapping[str, Any]) -> Iterator[str]:
@@ -89,7 +96,7 @@ def _map(
     seen = detections(history, landmarks, summary)
     picture, enlargement = draw_map(history.steps(), comparison, landmarks, checks, seen)
     enlarged = f', enlarged {enlargement} times' if enlargement > 1 else ''
-    yield _legend(
+    yield legend(
         [
             ('line estimate', 'estimate'),
             *([('line truth', 'truth')] if comparison.scores else []),
@@ -113,7 +120,7 @@ def _map(
 def _errors(charts: TimeCharts, comparison: Comparison) -> Iterator[str]:
     if comparison.scores:
         yield '<h2>Error within its bounds</h2>'
-        yield _legend([('line estimate', 'estimate minus truth'), ('band bounds', '95% bounds')])
+        yield legend([('line estimate', 'estimate minus truth'), ('band bounds', '95% bounds')])
     else:
         yield '<h2>Error bounds</h2><p>95% bounds. This run has no ground truth.</p>'
     yield from charts.errors(comparison)
@@ -148,7 +155,7 @@ def _sensors(history: History, summary: Mapping[str, Any]) -> Iterator[str]:
 def _rejections(charts: TimeCharts, history: History, counts: Mapping[str, int]) -> Iterator[str]:
     yield '<h2>Rejections</h2>'
     if residuals := history.sightings():
-        yield _legend(
+        yield legend(
             [
                 ('band bounds', 'used'),
                 ('band rejected', 'rejected'),
@@ -159,7 +166,7 @@ def _rejections(charts: TimeCharts, history: History, counts: Mapping[str, int])
     yield pairs_table(('cause', 'count'), counts) if counts else '<p>Nothing was counted.</p>'
 
 
-def _legend(entries: Iterable[tuple[str, str]]) -> str:
+def legend(entries: Iterable[tuple[str, str]]) -> str:
     keys = []
     for style, label in entries:
         shape, _, colour = style.partition(' ')

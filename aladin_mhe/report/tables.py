@@ -15,8 +15,11 @@ MAX_LANDMARK_ROWS = 40
 
 
 def pairs_table(headings: tuple[str, str], pairs: Mapping[str, Any]) -> str:
-    rows = (f'<tr>{_cells([escape(key), escape(str(value))])}</tr>' for key, value in pairs.items())
-    return _table(headings, rows)
+    return text_table(headings, ([key, str(value)] for key, value in pairs.items()))
+
+
+def text_table(headings: Iterable[str], rows: Iterable[Iterable[str]]) -> str:
+    return _table(headings, (f'<tr>{_cells(map(escape, row))}</tr>' for row in rows))
 
 
 def landmark_table(checks: Sequence[LandmarkCheck]) -> str:

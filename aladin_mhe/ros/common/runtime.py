@@ -78,13 +78,10 @@ def run_node(
     return 0
 
 
-def _run(
-    factory: Callable[[], Any], args: Sequence[str] | None, spin: Spin, running: Callable[[], bool]
-) -> None:
+def start_ros(args: Sequence[str] | None) -> Any:
+    """Import and initialise rclpy, and return it. Signals stay ours."""
     try:
         import rclpy.logging
-        from rclpy.exceptions import InvalidParameterTypeException
-        from rclpy.executors import SingleThreadedExecutor
         from rclpy.signals import SignalHandlerOptions
     except ImportError as error:
         raise SetupError(
@@ -98,6 +95,16 @@ def _run(
             check_log_folder()
         reason = ' '.join(re.sub(r',? at \S+\.c(pp)?:\d+', '', str(error)).split())
         raise SettingsError(f'ROS refuses its arguments: {reason}') from None
+    return rclpy
+
+
+def _run(
+    factory: Callable[[], Any], args: Sequence[str] | None, spin: Spin, running: Callable[[], bool]
+) -> None:
+    rclpy = start_ros(args)
+    from rclpy.exceptions import InvalidParameterTypeException
+    from rclpy.executors import SingleThreadedExecutor
+
     node, executor = None, SingleThreadedExecutor()
     try:
         _forward_log(rclpy.logging.get_logger('aladin_mhe'))

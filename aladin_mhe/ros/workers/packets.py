@@ -11,6 +11,7 @@ from typing import NamedTuple
 from aladin_mhe.errors import ProtocolError
 
 REPLY_TOPIC = 'aladin_workers/reply'
+MAP_REPLY_TOPIC = 'aladin_workers/map_reply'
 
 # The message is written as CDR here, which costs a fraction of building its Python objects:
 # encoding, options, number of dimensions (0), data offset (0), length of the array.
@@ -21,6 +22,10 @@ _HEADER = struct.Struct('<HHQ')
 
 def request_topic(index: int) -> str:
     return f'aladin_workers/request_{index}'
+
+
+def map_request_topic(index: int) -> str:
+    return f'aladin_workers/map_request_{index}'
 
 
 def worker_name(index: int) -> str:
@@ -34,6 +39,8 @@ class Kind(enum.IntEnum):
     """A request, or the reply to it."""
     REFUSAL = 3
     """In place of a reply, the reason in words."""
+    MAP = 4
+    """A message about submaps, or the reply to it."""
 
 
 class Packet(NamedTuple):

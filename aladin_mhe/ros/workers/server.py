@@ -1,8 +1,11 @@
-"""A worker: solves whichever sub-window it is sent. It has no map and no settings."""
+"""A worker: solves whichever sub-window or submap it is sent. It needs no map and no settings."""
 
 import contextlib
+import functools
 import os
 import re
+from collections.abc import Callable
+from typing import Any
 
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.node import Node
@@ -10,14 +13,15 @@ from rclpy.parameter import Parameter
 from std_msgs.msg import UInt8MultiArray
 
 from aladin_mhe.counters import Counters
-from aladin_mhe.errors import ProtocolError
+from aladin_mhe.errors import ProtocolError, SetupError
 from aladin_mhe.estimation.remote import SubwindowWorker
-from aladin_mhe.ros.common.inbox import Inbox, Input, best_effort
+from aladin_mhe.ros.common.inbox import Inbox, Input, best_effort, reliable
 from aladin_mhe.ros.workers import packets
 from aladin_mhe.ros.workers.packets import Kind
 from aladin_mhe.settings.declare import Declaration
 
 _INDEX = Declaration(0, 'The sub-window that this worker solves.', '', (0, 9999), (), None, False)
+_MODELS = Declaration((), 'Import paths of your own sensor models.', '', None, (), str, False)
 _MOST_SHARES = 4  # so that on a large machine each worker has several cores to move between
 
 
@@ -32,20 +36,40 @@ class WorkerNode(Node):
             packets.worker_name(0), parameter_overrides=[Parameter('use_sim_time', value=False)]
         )
         number = re.search(r'\d{1,4}$', self.get_name())
-        descriptor = ParameterDescriptor(
-            description=_INDEX.description, read_only=True, dynamic_typing=True
-        )
-        given = self.declare_parameter('index', int(number[0]) if number else 0, descriptor)
-        self._index = _INDEX.check('index', given.value)
-        self._solver = SubwindowWorker()
+        self._index = self._declare('index', _INDEX, int(number[0]) if number else 0)
+        self._models = [name for name in self._declare('models', _MODELS, ['']) if name]
+        self._solver = SubwindowWorker(self._models)
         self._counters = Counters()
-        self._replies = self.create_publisher(UInt8MultiArray, packets.REPLY_TOPIC, best_effort(1))
-        topic = packets.request_topic(self._index)
-        requests = Input(self, UInt8MultiArray, topic, self._answer, best_effort(4), raw=True)
-        self.inbox = Inbox(self, [requests])
+        routes = (
+            (packets.request_topic, packets.REPLY_TOPIC, best_effort, self._solver.serve),
+            (packets.map_request_topic, packets.MAP_REPLY_TOPIC, reliable, self._serve_submaps),
+        )
+        inputs = []
+        for requests, replies, qos, serve in routes:
+            publisher = self.create_publisher(UInt8MultiArray, replies, qos(1))
+            answer = functools.partial(self._answer, serve, publisher)
+            inputs.append(
+                Input(self, UInt8MultiArray, requests(self._index), answer, qos(4), raw=True)
+            )
+        self.inbox = Inbox(self, inputs)
         _take_share_of_cores(self._index)
 
-    def _answer(self, message: bytes) -> None:
+    def _declare(self, name: str, declaration: Declaration, default: Any) -> Any:
+        descriptor = ParameterDescriptor(
+            description=declaration.description, read_only=True, dynamic_typing=True
+        )
+        return declaration.check(name, self.declare_parameter(name, default, descriptor).value)
+
+    @functools.cached_property
+    def _submaps(self) -> Any:
+        from aladin_mhe.mapping.remote import SubmapWorker  # late: most workers never map
+
+        return SubmapWorker(self._models)
+
+    def _serve_submaps(self, message: bytes) -> bytes:
+        return bytes(self._submaps.serve(message))
+
+    def _answer(self, serve: Callable[[bytes], bytes], replies: Any, message: bytes) -> None:
         try:
             packet = packets.parse(message)
         except ProtocolError as error:
@@ -55,13 +79,14 @@ class WorkerNode(Node):
             if packet.kind == Kind.PING:
                 kind, payload = Kind.PING, self._solver.fingerprint.encode()
             else:
-                kind, payload = Kind.SOLVE, self._solver.serve(packet.payload)
-        except ProtocolError as error:
-            self._counters.add(error.cause, str(error))
+                kind, payload = (
+                    Kind.MAP if packet.kind == Kind.MAP else Kind.SOLVE,
+                    serve(packet.payload),
+                )
+        except (ProtocolError, SetupError) as error:  # mapping may find no compiler
+            self._counters.add(getattr(error, 'cause', 'not_compiled'), str(error))
             kind, payload = Kind.REFUSAL, str(error).encode()
-        self._replies.publish(
-            packets.Packet(kind, self._index, packet.request_id, payload).serialise()
-        )
+        replies.publish(packets.Packet(kind, self._index, packet.request_id, payload).serialise())
 
 
 def _take_share_of_cores(index: int) -> None:

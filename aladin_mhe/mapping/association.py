@@ -1,0 +1,168 @@
+"""Between solves: which landmark each sighting is of, and how much it weighs."""
+
+from typing import Any
+
+import numpy as np
+
+from aladin_mhe.mapping.drive import Array, Indices, Readings
+from aladin_mhe.mapping.factors import Factors
+from aladin_mhe.mapping.graph import Graph
+from aladin_mhe.mapping.native import c
+from aladin_mhe.mapping.noise import Noise, novelties
+from aladin_mhe.mapping.poses import wrap
+from aladin_mhe.mapping.survey import Survey
+from aladin_mhe.models.layout import layout
+
+_ID_CAUTION = 2.0  # gates; a wrong id is nearly always far off, and the loss deals with the rest
+_LONE_GATE = 3.5  # sigmas, for a channel that can fail alone
+_LEAST_UNCERTAINTY = 0.02  # m
+_HEIGHT = 1.0, 1.5  # m above the sensor: the mean and deviation of a beacon's prior
+
+
+def reading_uncertainty(graph: Graph) -> float:
+    """How many metres a usual sighting may be off."""
+    samples = [np.zeros(0)]
+    for factors in graph.sightings:
+        if factors.sees_landmarks:
+            some = factors.select(slice(None, None, 1 + len(factors.rows) // 500))
+            samples.append(some.locate(graph.poses, graph.calibration)[:, 2])
+    known = (whole := np.concatenate(samples))[np.isfinite(whole)]
+    return max(float(np.median(known)), _LEAST_UNCERTAINTY) if len(known) else 0.5
+
+
+def errors(survey: Survey, graph: Graph, factors: Factors) -> Array:
+    """In sigmas, by row and channel. NaN where there is none."""
+    residuals, _ = factors.evaluate(graph.poses, survey.landmarks['point'], graph.calibration)
+    return residuals * factors.noise(layout.PRECISION)
+
+
+def worst_errors(factors: Factors, sigmas: Array) -> Array:
+    """The largest of each row, among the channels that condemn it."""
+    together = [not channel.fails_alone for channel in factors.model.channels]  # type: ignore[union-attr]
+    return np.asarray(np.fmax.reduce(abs(sigmas[:, together]), axis=1, initial=0.0))
+
+
+def named_landmarks(survey: Survey, readings: Readings) -> Indices:
+    """The landmark that each reading's id names, or -1."""
+    mapped = survey.mapped()
+    labels = survey.landmarks['label'][mapped]
+    by_label = np.full(2 + max(labels.max(initial=0), readings.label.max()), -1)
+    by_label[labels[labels >= 0]] = mapped[labels >= 0]
+    return by_label[readings.label]
+
+
+def associate(survey: Survey, gate: float) -> float:
+    """Match every sighting anew. Returns the share of those in use that has changed."""
+    changed = 0
+    for graph, readings, factors in survey.sightings():
+        before, anonymous = factors.landmark, np.flatnonzero(readings.label < 0)
+        factors.landmark = named_landmarks(survey, readings)
+        if len(anonymous):
+            factors.landmark[anonymous] = _nearest(survey, graph, factors.select(anonymous))
+        _set_heights(survey, readings, factors)
+        worst = worst_errors(factors, errors(survey, graph, factors))
+        factors.landmark[worst > np.where(readings.label < 0, 1.0, _ID_CAUTION) * gate] = -1
+        if len(anonymous):  # a frame sees a landmark once
+            rows = np.lexsort((worst, factors.landmark, readings.time))
+            again = (np.diff(factors.landmark[rows]) == 0) & (np.diff(readings.time[rows]) == 0)
+            factors.landmark[rows[1:][again]] = -1
+        changed += int(np.count_nonzero(factors.landmark != before))
+    return changed / max(survey.counts().sum(), 1)
+
+
+def weigh(survey: Survey, noise: Noise, loss_width: float) -> None:
+    """Finish the rows for a solve."""
+    for graph in survey.graphs:
+        for readings, factors in zip(graph.drive.readings, graph.sightings, strict=True):
+            width, source = loss_width, np.append(survey.landmarks['same_as'], -1)[factors.landmark]
+            factors.noise(layout.WEIGHT)[:] = novelties(readings, source, noise)
+            if factors.sees_landmarks:
+                _set_heights(survey, readings, factors)
+                _drop_lone_outliers(survey, graph, factors)
+            elif survey.uses_fixes:  # fixes must be able to pull in a drive that has drifted
+                width = max(
+                    width, np.quantile(worst_errors(factors, errors(survey, graph, factors)), 0.75)
+                )
+            else:
+                factors.noise(layout.PRECISION)[:] = 0.0
+            if readings.sensor.model.has_outliers:
+                factors.noise(layout.SHARPNESS)[:] = width**-2
+
+
+def open_yaws_and_heights(survey: Survey) -> None:
+    """Start to estimate the yaw of tags and the height of beacons, where readings depend on it."""
+    table, votes = survey.landmarks, [np.zeros((0, 2))]
+    upright = table['point'].copy()
+    upright[:, c.POINT_Z], upright[:, c.POINT_YAW] = 1e3, 0.0
+    for graph, readings, factors in survey.sightings():
+        if readings.sensor.channels == ('range', 'bearing') and np.isfinite(readings.values).all():
+            continue
+        used = np.flatnonzero(factors.landmark >= 0)
+        landmark = factors.landmark[used]
+        residuals, slopes = factors.select(used).evaluate(graph.poses, upright, graph.calibration)
+        slopes[np.isnan(residuals)] = 0.0
+        rows, channels = np.nonzero(slopes[..., c.POINT_YAW])
+        votes.append(
+            np.column_stack(
+                [landmark[rows], -residuals[rows, channels] / slopes[rows, channels, c.POINT_YAW]]
+            )
+        )
+        lone = slopes[..., c.POINT_Z].any(axis=1) & (np.isfinite(residuals).sum(axis=1) == 1)
+        beacons = np.unique(landmark[lone & ~table['has_height'][landmark]])
+        height = np.median(readings.mounting[:, 3]) + _HEIGHT[0]
+        table['point'][beacons, c.POINT_Z], table['prior'][beacons, c.POINT_Z] = (
+            height,
+            (height, _HEIGHT[1] ** -2, 0.0),
+        )
+        table['has_height'][beacons] = table['is_free'][beacons, c.POINT_Z] = True
+    tags, yaws = np.vstack(votes)[np.argsort(np.vstack(votes)[:, 0])].T
+    names, starts = np.unique(tags.astype(np.intp), return_index=True)
+    for tag, own in zip(names, np.split(yaws, starts[1:]), strict=False):
+        if len(own) >= c.CONFIRMED:
+            table['point'][tag, c.POINT_YAW], table['is_free'][tag, c.POINT_YAW] = (
+                _commonest(own),
+                True,
+            )
+
+
+def hold_low_heights(survey: Survey) -> None:
+    """A range depends on the square of the height, about whose zero Gauss-Newton would swing."""
+    table = survey.landmarks
+    is_low = table['point'][:, c.POINT_Z] < table['prior'][:, c.POINT_Z, 0] - 0.25 * _HEIGHT[0]
+    table['is_free'][is_low, c.POINT_Z] = False
+
+
+def _commonest(angles: Array) -> float:
+    """A flipped tag reads a mirrored yaw, which changes with the view, while the true one stays."""
+    some = angles[:: 1 + len(angles) // 200]
+    apart = wrap(some[:, None] - some)
+    best = (abs(apart) < 0.15).sum(axis=0).argmax()
+    return float(some[best] + apart[abs(apart[:, best]) < 0.15, best].mean())
+
+
+def _nearest(survey: Survey, graph: Graph, factors: Factors) -> Any:
+    from scipy.spatial import cKDTree
+
+    mapped, found = survey.mapped(), np.full(len(factors.rows), -1)
+    points = factors.locate(graph.poses, graph.calibration)[:, :2]
+    if len(mapped):
+        placed = np.isfinite(points).all(axis=1)
+        found[placed] = mapped[
+            cKDTree(survey.landmarks['point'][mapped, :2]).query(points[placed])[1]
+        ]
+    return found
+
+
+def _set_heights(survey: Survey, readings: Readings, factors: Factors) -> None:
+    """A landmark whose height is not known is level with the sensor."""
+    table = survey.landmarks
+    has_height = np.append(table['has_height'][table['same_as']], False)[factors.landmark]
+    factors.rows[:, layout.ROW_LANDMARK_HEIGHT] = -readings.mounting[:, 3] * has_height
+
+
+def _drop_lone_outliers(survey: Survey, graph: Graph, factors: Factors) -> None:
+    alone = np.array([channel.fails_alone for channel in factors.model.channels])  # type: ignore[union-attr]
+    if alone.any():
+        factors.noise(layout.PRECISION)[
+            alone & (abs(errors(survey, graph, factors)) > _LONE_GATE)
+        ] = 0.0

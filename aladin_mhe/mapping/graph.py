@@ -1,0 +1,222 @@
+"""One drive as a factor graph: keyframes, the odometry between them, and the readings tied to them.
+
+A keyframe is a period that has readings, or ends a stretch of motion too long to be one stage.
+"""
+
+import numpy as np
+
+from aladin_mhe.estimation.calibration import ODOMETRY_VALUES, calibration_values
+from aladin_mhe.estimation.odometry import motion
+from aladin_mhe.estimation.sensors import sensor_named
+from aladin_mhe.estimation.subwindow import calibration_count
+from aladin_mhe.landmarks import LandmarkMap
+from aladin_mhe.mapping.drive import ANONYMOUS, Array, Drive, Indices, Readings
+from aladin_mhe.mapping.factors import Factors
+from aladin_mhe.mapping.noise import Noise, motion_variances, precisions
+from aladin_mhe.mapping.poses import as_complex, as_rows, between, compose, interpolate
+from aladin_mhe.models.layout import layout, row_width
+from aladin_mhe.models.motion import Motion, OdometryCalibration, calibrated
+from aladin_mhe.models.registry import FORMULATIONS
+from aladin_mhe.settings import Settings
+from aladin_mhe.settings.sensors import GYRO
+
+_LONGEST_STAGE = 1.0, 0.5, 0.2  # s, m and rad
+_VELOCITY_SPAN = 0.15  # s to either side; the jitter of one period would hide a delay
+_SLIP_WIDTH = 5.0  # sigmas at which odometry has half weight
+_NOT_ROBUST = 1e-18
+
+
+class Graph:
+    """`sightings` has the factors of each of the drive's `readings`, row for row."""
+
+    def __init__(self, drive: Drive, settings: Settings) -> None:
+        self.drive, self._period = drive, settings.period
+        sensors = [readings.sensor for readings in drive.readings]
+        if np.isfinite(drive.gyro[:, 0]).any():
+            sensors.append(sensor_named(GYRO, settings, LandmarkMap({})))
+        self.sensors = sensors
+        self.priors = calibration_values(settings, sensors)
+        self.names = [prior.name for prior in self.priors]
+        self.calibration = np.array([*(prior.value for prior in self.priors), 1.0])
+        """Every value by `names`, and last a constant."""
+        self.estimated = np.array([*(prior.estimated for prior in self.priors), False])
+        counts = np.cumsum([ODOMETRY_VALUES, *(calibration_count(s.model) for s in sensors)])
+        self._own_values = np.split(np.arange(counts[-1]), counts[:-1])[1:]
+        ranging = (
+            f'{r.sensor.name}.range_scale'
+            for r in drive.readings
+            if r.sensor.channels[0] == 'range' and np.isfinite(r.values[:, 0]).any()
+        )
+        self.range_scales = [self.names.index(name) for name in ranging if name in self.names]
+        self.sightings: list[Factors] = []
+        self.poses = np.zeros((0, 3))
+        """Of the keyframes."""
+        self.delays = np.zeros(len(drive.readings))
+        """Those that the readings were placed with."""
+
+    def lay_out(self, noise: Noise) -> None:
+        """Place keyframes and readings by the present calibration. What was solved is kept."""
+        path = self.path() if len(self.poses) else None
+        drive, stages = self.drive, self._scaled_stages()
+        self._dead_reckoning = self._dead_reckon(stages)
+        self.delays = self._present_delays()
+        periods = [
+            np.rint((r.time - delay - drive.times[0]) / self._period)
+            .clip(0, len(stages) - 1)
+            .astype(np.intp)
+            for r, delay in zip(drive.readings, self.delays, strict=True)
+        ]
+        effort = (stages[:, motion.SECONDS : motion.LEAST_ALONG] / _LONGEST_STAGE).max(axis=1)
+        has_gyro = np.isfinite(drive.gyro[:, 0])
+        is_keyframe = np.append((np.diff(np.cumsum(effort) // 1) > 0) | np.diff(has_gyro), True)
+        is_keyframe[np.concatenate([[0], *periods])] = True
+        self.keyframes = np.flatnonzero(is_keyframe)
+        self.poses = (self._dead_reckoning if path is None else path)[self.keyframes]
+        self.odometry = self._odometry_factors(stages, noise)
+        self.gyro = [self._gyro_factors(noise)] if has_gyro.any() else []
+        matched = [factors.landmark for factors in self.sightings]
+        self.sightings = []
+        for k, (readings, own) in enumerate(zip(drive.readings, periods, strict=True)):
+            rows = _rows(readings, noise)
+            self._place(rows, readings, own, self.delays[k])
+            landmark = matched[k] if matched else np.full(len(rows), ANONYMOUS)
+            state = (np.cumsum(is_keyframe) - 1)[own]
+            self.sightings.append(
+                Factors(readings.sensor.model, self._own_values[k], state, landmark, rows)
+            )
+
+    def delay_change(self) -> float:
+        """How far the estimated delays are from those that the readings were placed with."""
+        return float(abs(self._present_delays() - self.delays).max(initial=0.0))
+
+    def path(self) -> Array:
+        """A pose for each period: by odometry from the keyframes on both sides, blended."""
+        periods, keyframes = np.arange(len(self.drive.times)), self.keyframes
+        before = (keyframes.searchsorted(periods, 'right') - 1).clip(max=len(keyframes) - 2)
+        share = (periods - keyframes[before]) / np.diff(keyframes)[before]
+        forward, backward = (self.carried(k, periods) for k in (before, before + 1))
+        return forward + share[:, None] * (backward - forward)
+
+    def carried(self, keyframe: Indices, period: Indices) -> Array:
+        """The pose at `period`, by odometry from `keyframe`."""
+        reckoned = self._dead_reckoning
+        return compose(
+            self.poses[keyframe], between(reckoned[self.keyframes[keyframe]], reckoned[period])
+        )
+
+    def _present_delays(self) -> Array:
+        return np.array([self.calibration[own[0]] for own in self._own_values[: len(self.delays)]])
+
+    def _scaled_stages(self) -> Array:
+        stages, values = (
+            self.drive.stages.copy(),
+            OdometryCalibration(*self.calibration[:ODOMETRY_VALUES]),
+        )
+        stages[:, [motion.FORWARD, motion.LATERAL]] *= values.speed_scale
+        stages[:, motion.TURN] *= values.turn_scale
+        stages[0] = 0.0
+        return stages
+
+    def _dead_reckon(self, stages: Array) -> Array:
+        values = OdometryCalibration(*self.calibration[:ODOMETRY_VALUES])
+        forward, turn = calibrated(Motion(*stages[:, : motion.SECONDS].T), values)
+        if len(self.sensors) > len(self.drive.readings):
+            omega, _, seconds, _ = self.drive.gyro.T
+            scale, bias = self.calibration[self._own_values[-1][-2:]]
+            turn = np.where(np.isnan(omega), turn, (scale * omega + bias) * seconds)
+        yaw = np.cumsum(turn)
+        lateral = stages[:, motion.LATERAL] + values.axle_offset * turn
+        steps = (forward + 1j * lateral) * np.exp(1j * (yaw - turn / 2 + values.travel_angle))
+        return as_rows(np.cumsum(steps), yaw)
+
+    def _between_keyframes(self, values: Array) -> Array:
+        return np.add.reduceat(values, self.keyframes[:-1] + 1)
+
+    def _odometry_factors(self, stages: Array, noise: Noise) -> Factors:
+        merged = self._between_keyframes(stages[:, : motion.SECONDS])
+        values = OdometryCalibration(*self.calibration[:ODOMETRY_VALUES])
+        # The chord of several stages is not their sum, and the difference goes in unscaled.
+        reckoned = self._dead_reckoning[self.keyframes]
+        halfway = (reckoned[1:, 2] + reckoned[:-1, 2]) / 2 + values.travel_angle
+        chord = np.diff(as_complex(reckoned)) * np.exp(-1j * halfway)
+        merged[:, motion.FORWARD] += chord.real - calibrated(Motion(*merged.T), values)[0]
+        merged[:, motion.LATERAL] = chord.imag - values.axle_offset * np.diff(reckoned[:, 2])
+        variances = self._between_keyframes(motion_variances(stages, noise))
+        variances[:, 1] += (
+            variances[:, 2] * abs(chord) ** 2 * (1 - np.diff(self.keyframes) ** -2.0) / 12
+        )
+        unit = self.range_scales[0] if self.range_scales else len(self.priors)
+        loss = np.zeros(layout.PER_CHANNEL)
+        loss[[layout.PRECISION, layout.WEIGHT, layout.SHARPNESS]] = 1.0, 1.0, _SLIP_WIDTH**-2
+        ending = np.tile([self.calibration[unit], *loss, *loss, *loss], (len(merged), 1))
+        return Factors(
+            FORMULATIONS['landmarks'].motion,
+            np.append(np.arange(ODOMETRY_VALUES), unit),
+            np.arange(1, len(self.keyframes)),
+            np.full(len(merged), ANONYMOUS),
+            np.hstack([merged, np.sqrt(variances), ending]),
+        )
+
+    def _gyro_factors(self, noise: Noise) -> Factors:
+        omega, stated, seconds, excited = self.drive.gyro.T
+        sums = self._between_keyframes(
+            np.column_stack([omega, stated, excited, np.ones_like(omega)]) * seconds[:, None]
+        )
+        state = np.flatnonzero(np.isfinite(sums[:, 0])) + 1
+        sums, none = sums[state - 1], np.full(len(state), ANONYMOUS)
+        omega, stated, excited = (sums[:, :3] / sums[:, 3:]).T
+        times, extras = (
+            self.drive.times[self.keyframes[state]],
+            np.column_stack([sums[:, 3], excited]),
+        )
+        readings = Readings(
+            self.sensors[-1],
+            times,
+            times,
+            none,
+            none,
+            omega[:, None],
+            stated[:, None],
+            extras,
+            sums,
+        )
+        return Factors(
+            readings.sensor.model, self._own_values[-1], state, none, _rows(readings, noise)
+        )
+
+    def _place(self, rows: Array, readings: Readings, periods: Indices, delay: float) -> None:
+        """Fill in where the sensor was, and how it moved, in the frame of its keyframe."""
+        is_new = np.append(True, (np.diff(readings.time) != 0) | (np.diff(readings.offset) != 0))
+        is_new[1:] |= np.diff(readings.mounting, axis=0).any(axis=1)
+        times, mounting = (
+            (readings.time + readings.offset - delay)[is_new],
+            readings.mounting[is_new, :3],
+        )
+        keyframe = self._dead_reckoning[periods[is_new]]
+        now, later, earlier = (
+            compose(
+                between(
+                    keyframe, interpolate(times + lead, self.drive.times, self._dead_reckoning)
+                ),
+                mounting,
+            )
+            for lead in (0.0, _VELOCITY_SPAN, -_VELOCITY_SPAN)
+        )
+        views = np.hstack([now, (later - earlier) / (2 * _VELOCITY_SPAN)])
+        rows[:, : layout.ROW_DELAY] = views[np.cumsum(is_new) - 1]
+        rows[:, layout.ROW_DELAY] = delay
+
+
+def _rows(readings: Readings, noise: Noise) -> Array:
+    """With full weight, and as yet no robust loss."""
+    model = readings.sensor.model
+    rows = np.zeros((len(readings.time), row_width(model)))
+    ending = layout.ROW_VALUES + len(model.channels) + len(model.fields)
+    rows[:, layout.ROW_TIME] = readings.time
+    rows[:, layout.ROW_VALUES : ending] = np.hstack(
+        [np.nan_to_num(readings.values), readings.extras]
+    )
+    rows[:, ending + layout.PRECISION :: layout.PER_CHANNEL] = precisions(readings, noise)
+    rows[:, ending + layout.WEIGHT :: layout.PER_CHANNEL] = 1.0
+    rows[:, ending + layout.SHARPNESS :: layout.PER_CHANNEL] = _NOT_ROBUST
+    return rows

@@ -1,0 +1,194 @@
+"""From drives to a map. Each pass matches sightings to landmarks, and then solves by ALADIN."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from aladin_mhe.counters import Counters
+from aladin_mhe.errors import InputError
+from aladin_mhe.estimation.calibration import check_calibration, learns
+from aladin_mhe.estimation.noise import noise_values
+from aladin_mhe.io.log import Log
+from aladin_mhe.landmarks import LandmarkMap
+from aladin_mhe.mapping import outcome
+from aladin_mhe.mapping.association import associate, hold_low_heights, open_yaws_and_heights, weigh
+from aladin_mhe.mapping.drive import Drive
+from aladin_mhe.mapping.first_guess import first_guess
+from aladin_mhe.mapping.frames import join
+from aladin_mhe.mapping.graph import Graph
+from aladin_mhe.mapping.known import known_survey
+from aladin_mhe.mapping.learning import learn_noise, widen_noise
+from aladin_mhe.mapping.readings import Labels
+from aladin_mhe.mapping.review import MOVES, merge_twins, missing, review
+from aladin_mhe.mapping.scale import resize, size_uncertainty
+from aladin_mhe.mapping.solver import Posterior, Solver
+from aladin_mhe.mapping.survey import LANDMARK, Survey
+from aladin_mhe.mapping.uncertainty import landmark_covariances
+from aladin_mhe.settings import Settings
+
+TOLERANCE = 1e-3  # m or rad, of the last solve
+
+_ROUGH_TOLERANCE, _ROUGH_ROUNDS, _MOST_ROUNDS = 0.03, 25, 100
+_MOST_STARTS, _MOST_PASSES = 3, 6
+_FIRST_WIDENING = 3.0  # of the robust loss, while the first guess may be far off
+_SETTLED_MATCHES, _SETTLED_DELAY = 0.005, 0.02  # a share, and seconds
+_POOR_FIT = 0.25  # the share of sightings that are rejected
+_ADVICE = 'check the mounting, the units, the noise levels and the sign of bearings'
+
+
+class Mapper:
+    def __init__(
+        self, settings: Settings, known: LandmarkMap, labels: Labels, solver: Solver
+    ) -> None:
+        self._settings, self._known, self._labels, self._solver = settings, known, labels, solver
+        self._noise: dict[str, float] = {}
+        self._open: set[str] = set()
+        self._warnings: list[str] = []
+        self.on_progress: Callable[[float], object] = lambda share: None
+
+    def run(
+        self, drives: Sequence[Drive], logs: Sequence[Log], tolerance: float
+    ) -> outcome.MapResult:
+        for drive in drives:
+            values = noise_values(self._settings, Graph(drive, self._settings).sensors)
+            self._noise |= {value.name: value.value for value in values}
+            self._open |= {
+                value.name for value in values if value.is_open and learns(self._settings)
+            }
+        self.survey = survey = self._join([self._survey_alone(drive) for drive in drives])
+        self.on_progress(0.4)
+        if len(drives) > 1 or survey.frame != 'start':
+            self._pass(survey)
+        if self._open:
+            first_map = outcome.landmark_map(survey, self._labels.names, self._known, {})
+            graph = survey.graphs[0]
+            self._noise |= learn_noise(logs[graph.drive.log], graph, first_map, self._settings)
+            self._lay_out(survey)
+        for done in range(_MOST_PASSES):
+            self.on_progress(0.9 - 0.4 / (1 + done))
+            if not self._pass(survey):
+                break
+        self._require_landmarks(survey)
+        weigh(survey, self._noise, self._settings.loss_width)
+        return self._result(survey, self._solver.solve(survey, tolerance, _MOST_ROUNDS))
+
+    def _survey_alone(self, drive: Drive) -> Survey:
+        """In the frame of its own first pose."""
+        moving = np.zeros(0, LANDMARK)
+        for _ in range(_MOST_STARTS):  # what moves bends the solve, so start anew without it
+            graph = Graph(drive, self._settings)
+            graph.lay_out(self._noise)
+            survey = first_guess(graph, len(self._labels.names), moving['label'])
+            survey.absorb(Survey([], moving))
+            self._solve(survey, _FIRST_WIDENING)
+            widen_noise(survey, self._noise, self._open)
+            self._match(survey)
+            before, moving = len(moving), survey.landmarks[survey.landmarks['left_out'] == MOVES]
+            moving['same_as'] = np.arange(len(moving))
+            if len(moving) == before:
+                break
+        open_yaws_and_heights(survey)
+        return survey
+
+    def _join(self, surveys: list[Survey]) -> Survey:
+        self._require_landmarks(*surveys)
+        known = known_survey(self._known, self._labels) if self._known else None
+        useful = [survey for survey in surveys if survey.counts().any()]
+        empty = [survey for survey in surveys if not survey.counts().any()]
+        whole, apart = join(useful, known, self._settings.initial_pose or None)  # type: ignore[arg-type]
+        for survey in apart + empty:
+            for drive in (graph.drive for graph in survey.graphs):
+                self._warnings.append(
+                    f'{drive.name} is left out from {drive.times[0]:.1f} to {drive.times[-1]:.1f} '
+                    's: it shares too few landmarks with the rest'
+                )
+        return whole
+
+    def _pass(self, survey: Survey) -> bool:
+        """Returns whether another would differ."""
+        self._require_landmarks(survey)
+        self._solve(survey, 1.0)
+        return self._match(survey)
+
+    def _solve(self, survey: Survey, widening: float) -> None:
+        weigh(survey, self._noise, widening * self._settings.loss_width)
+        self._solver.solve(survey, _ROUGH_TOLERANCE, _ROUGH_ROUNDS)
+        survey.drop_copies()
+        resize(survey)
+        hold_low_heights(survey)
+
+    def _match(self, survey: Survey) -> bool:
+        gate = self._settings.gate
+        is_late = max(graph.delay_change() for graph in survey.graphs) > _SETTLED_DELAY
+        self._lay_out(survey)
+        changed = associate(survey, gate)
+        return any([is_late, changed > _SETTLED_MATCHES, review(survey, gate), merge_twins(survey)])
+
+    def _lay_out(self, survey: Survey) -> None:
+        self._solver.each(lambda graph: graph.lay_out(self._noise), survey.graphs)
+
+    def _require_landmarks(self, *surveys: Survey) -> None:
+        if not any(survey.counts().any() for survey in surveys):
+            reasons = {
+                entry.reason for s in surveys for entry in outcome.left_out(s, self._labels.names)
+            }
+            why = (
+                '; or '.join(sorted(reasons))
+                or 'it has no id, and no range and bearing that repeat'
+            )
+            raise InputError(f'no landmark could be mapped. Of each that was sighted, {why}')
+
+    def _result(self, survey: Survey, posterior: Posterior) -> outcome.MapResult:
+        names, counts = self._labels.names, survey.counts()
+        np.add.at(counts := np.zeros_like(counts), survey.landmarks['same_as'], survey.counts())
+        seen = survey.mapped()[counts[survey.mapped()] > 0]
+        covariances, of_frame = landmark_covariances(survey, posterior, seen)
+        landmarks = outcome.landmark_map(
+            survey, names, self._known, dict(zip(seen.tolist(), covariances, strict=True))
+        )
+        named, paths = outcome.landmark_names(survey, names), outcome.trajectories(survey)
+        moved = [name for k, name in named.items() if survey.landmarks['has_moved'][k]]
+        result = outcome.MapResult(
+            landmarks,
+            {name: int(counts[k]) for k, name in named.items()},
+            paths,
+            survey.frame,
+            outcome.left_out(survey, names),
+            {name: math.dist(landmarks[name][:2], self._known[name][:2]) for name in moved},
+            {name: self._noise[name] for name in self._noise if name in self._open}
+            | paths[0].calibration,
+            self._solver.effort,
+            self._warnings,
+        )
+        used, rejected = int(counts.sum()), outcome.rejected(survey)
+        result.figures = {
+            'sightings_used': used,
+            'sightings_rejected': rejected,
+            'size_uncertainty': size_uncertainty(survey),
+            'start_uncertainty': np.sqrt(of_frame.diagonal().clip(0)).tolist(),
+        }
+        self._add_warnings(result, survey, [named[k] for k in missing(survey)])
+        return result
+
+    def _add_warnings(self, result: outcome.MapResult, survey: Survey, absent: list[str]) -> None:
+        words, counters = result.warnings, Counters()
+        used, rejected = (result.figures[f'sightings_{key}'] for key in ('used', 'rejected'))
+        if rejected > _POOR_FIT * (used + rejected):
+            words.append(
+                f'{rejected / (used + rejected):.0%} of the sightings contradict the map: {_ADVICE}'
+            )
+        moving = sum(entry.reason == MOVES for entry in result.left_out)
+        if moving > len(result.landmarks):
+            words.append(f'most landmarks seem to move: {_ADVICE}')
+        for graph in survey.graphs:
+            check_calibration(
+                graph.priors, dict(zip(graph.names, graph.calibration, strict=False)), counters
+            )
+        words += [f'{text}, and the sign of bearings' for text in counters.raised.values()]
+        if absent:
+            words.append(
+                f'known landmarks were not seen where they should be: {", ".join(absent[:20])}'
+            )
+        if not result.effort.converged:
+            words.append(f'the last solve had not settled after {_MOST_ROUNDS} rounds')

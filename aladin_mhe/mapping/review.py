@@ -1,0 +1,188 @@
+"""Leaves out what is no landmark, and merges the twins that anonymous sightings give rise to."""
+
+from typing import Any
+
+import numpy as np
+
+from aladin_mhe.mapping.association import (
+    errors,
+    named_landmarks,
+    reading_uncertainty,
+    worst_errors,
+)
+from aladin_mhe.mapping.drive import Array, Indices, Mask
+from aladin_mhe.mapping.poses import as_complex, as_rows, compose, wrap
+from aladin_mhe.mapping.survey import Survey
+from aladin_mhe.models.layout import layout
+
+MOVES = 'it moves: runs of its sightings put it in other places'
+GLIMPSED = 'it was only glimpsed'
+SELDOM_SEEN = 'it was seldom there when its place was in view'
+UNDETERMINED = 'the drive does not determine where it is'
+
+_LEAST_WITH_ID, _LEAST_WITHOUT = 3, 6  # sightings
+_GLIMPSE = 10, 1.0  # fewer sightings than this, within so many seconds
+_ELSEWHERE = 0.35  # the share of its sightings that shows a landmark to move
+_SCATTER = 3.0  # median errors to a sigma, with room for heavy tails
+_RUN = 2.0  # s between sightings that confirm one another
+_SELDOM = 0.25  # of the usual share of chances to be seen that are taken
+_VAGUE = 0.15  # of the distance from which it was seen
+_TWINS, _TOGETHER = 3.0, 0.1  # uncertainties of a sighting; the share of frames that has both
+
+
+def review(survey: Survey, gate: float) -> bool:
+    """After `associate`. Returns whether anything was left out."""
+    table, before = survey.landmarks, len(survey.mapped())
+
+    def leave_out(is_faulty: Mask, reason: str) -> None:
+        mapped = survey.mapped()
+        survey.leave_out(mapped[is_faulty[mapped] & (table['known'][mapped] < 0)], reason)
+
+    leave_out(_moves(survey, gate), MOVES)
+    leave_out(_is_glimpsed(survey), GLIMPSED)
+    leave_out(_is_undetermined(survey), UNDETERMINED)
+    if (table['label'][survey.mapped()] < 0).any():
+        leave_out(_is_seldom_seen(survey) & (table['label'] < 0), SELDOM_SEEN)
+    return len(survey.mapped()) < before
+
+
+def missing(survey: Survey) -> Indices:
+    """Known landmarks that were seldom seen, although their place was in view."""
+    known = survey.mapped()[survey.landmarks['known'][survey.mapped()] >= 0]
+    return known[_is_seldom_seen(survey)[known]] if len(known) else known
+
+
+def _moves(survey: Survey, gate: float) -> Mask:
+    """A misread id is an outlier too, but the next sighting does not bear it out."""
+    elsewhere, here = np.zeros((2, len(survey.landmarks)))
+    for graph, readings, factors in survey.sightings():
+        named = named_landmarks(survey, readings)
+        rows = np.flatnonzero(named >= 0)
+        some = factors.select(rows := rows[np.argsort(named[rows], kind='stable')])
+        some.landmark = named[rows]
+        sigmas = errors(survey, graph, some)
+        for column in sigmas.T:  # a noise that was set far above the scatter would hide the motion
+            if len(known := abs(column[np.isfinite(column)])):
+                column /= np.clip(_SCATTER * np.median(known), 0.1, 1.0)
+        sigmas = np.nan_to_num(sigmas)
+        worst = worst_errors(some, sigmas)
+        is_outlier = worst > gate
+        agrees = worst_errors(some, np.diff(sigmas, axis=0)) < 0.5 * worst[1:]
+        agrees &= (np.diff(some.landmark) == 0) & (np.diff(readings.time[rows]) < _RUN)
+        in_run = (
+            is_outlier & np.append(False, agrees) & np.append(agrees, False)
+            if len(rows)
+            else is_outlier
+        )
+        elsewhere += np.bincount(some.landmark[in_run], minlength=len(here))
+        here += np.bincount(some.landmark[~is_outlier], minlength=len(here))
+    return np.asarray(elsewhere > _ELSEWHERE * (elsewhere + here) + 1)
+
+
+def _is_glimpsed(survey: Survey) -> Mask:
+    counts = survey.counts()
+    first, last = np.full(len(counts), np.inf), np.full(len(counts), -np.inf)
+    for _, readings, factors in survey.sightings():
+        rows: Any = (
+            (factors.landmark >= 0) & (counts[factors.landmark] < _GLIMPSE[0])
+            if len(counts)
+            else []
+        )
+        np.minimum.at(first, factors.landmark[rows], readings.time[rows])
+        np.maximum.at(last, factors.landmark[rows], readings.time[rows])
+    least = np.where(survey.landmarks['label'] < 0, _LEAST_WITHOUT, _LEAST_WITH_ID)
+    return np.asarray((counts < least) | ((counts < _GLIMPSE[0]) & (last - first < _GLIMPSE[1])))
+
+
+def _is_undetermined(survey: Survey) -> Mask:
+    """Whether all the readings of a landmark together tell less of it than one should."""
+    size = len(survey.landmarks)
+    sums = np.zeros((5, size))
+    for graph, readings, factors in survey.sightings():
+        used = factors.landmark >= 0
+        if readings.sensor.channels[:2] == ('range', 'bearing'):
+            whole = np.isfinite(readings.values[:, :2]).all(axis=1)
+            sums[4] += np.bincount(factors.landmark[used & whole], minlength=size)
+            used &= ~whole
+        some = factors.select(used)
+        _, slopes = some.evaluate(graph.poses, survey.landmarks['point'], graph.calibration)
+        dx, dy = np.nan_to_num(slopes[..., :2] * some.noise(layout.PRECISION)[..., None]).T
+        distances = abs(
+            as_complex(graph.poses[some.state])
+            - as_complex(survey.landmarks['point'][some.landmark])
+        )
+        for k, values in enumerate(
+            ((dx * dx).sum(0), (dx * dy).sum(0), (dy * dy).sum(0), distances)
+        ):
+            sums[k] += np.bincount(some.landmark, values, size)
+    xx, xy, yy, distance = sums[:4] / survey.counts().clip(1)
+    least = (xx + yy) / 2 - np.hypot((xx - yy) / 2, xy)
+    return np.asarray((sums[4] == 0) & (least * (_VAGUE * distance) ** 2 < 0.1))
+
+
+def _is_seldom_seen(survey: Survey) -> Mask:
+    """Against the frames that had it within the sensor's usual range and angle."""
+    from scipy.spatial import cKDTree
+
+    points, mapped = as_complex(survey.landmarks['point']), survey.mapped()
+    tree, (chances, taken) = cKDTree(as_rows(points[mapped])), np.zeros((2, len(points)))
+    for graph, readings, factors in survey.sightings():
+        used = np.flatnonzero(factors.landmark >= 0)
+        if not len(used):
+            continue
+        sensor = compose(graph.poses[factors.state], factors.rows[:, :3])
+
+        def relative(rows: Indices, landmarks: Indices, sensor: Array = sensor) -> Array:
+            offsets = points[landmarks] - as_complex(sensor[rows])
+            return np.array([abs(offsets), wrap(np.angle(offsets) - sensor[rows, 2])])
+
+        ranges, bearings = relative(used, factors.landmark[used])
+        reach, (right, left) = np.quantile(ranges, 0.9), np.quantile(bearings, [0.01, 0.99])
+        frames = np.unique(readings.time, return_index=True)[1]
+        frames = frames[:: 1 + len(frames) // 50_000]
+        near = cKDTree(sensor[frames, :2]).sparse_distance_matrix(
+            tree, reach, output_type='ndarray'
+        )
+        used = used[np.isin(readings.time[used], readings.time[frames])]
+        for total, rows, landmarks in (
+            (chances, frames[near['i']], mapped[near['j']]),
+            (taken, used, factors.landmark[used]),
+        ):
+            ranges, bearings = relative(rows, landmarks)
+            total += np.bincount(
+                landmarks[(ranges <= reach) & (bearings >= right) & (bearings <= left)],
+                minlength=len(total),
+            )
+    shares = taken / chances.clip(1)
+    usual = taken.sum() and np.average(shares, weights=taken)
+    return np.asarray(taken + 2 < _SELDOM * usual * chances)
+
+
+def merge_twins(survey: Survey) -> bool:
+    """Two are one if they stand close and are not seen together. Returns whether any are."""
+    table, mapped = survey.landmarks, survey.mapped()
+    if not (table['label'][mapped] < 0).any():
+        return False
+    from scipy.spatial import cKDTree
+
+    reach = _TWINS * max(map(reading_uncertainty, survey.graphs))
+    pairs = mapped[cKDTree(table['point'][mapped, :2]).query_pairs(reach, output_type='ndarray')]
+    frames: dict[int, set[tuple[int, float]]] = {
+        landmark: set() for landmark in pairs.ravel().tolist()
+    }
+    for k, (_, readings, factors) in enumerate(survey.sightings()):
+        rows = np.isin(factors.landmark, pairs)
+        for landmark, time in zip(
+            factors.landmark[rows].tolist(), readings.time[rows].tolist(), strict=True
+        ):
+            frames[landmark].add((k, time))
+    is_named, merged = (table['label'] >= 0) | (table['known'] >= 0), False
+    for pair in pairs[np.argsort(abs(np.diff(as_complex(table['point'])[pairs]).ravel()))]:
+        copy, original = sorted(table['same_as'][pair], key=lambda k: (is_named[k], len(frames[k])))
+        if not is_named[copy] and len(frames[copy] & frames[original]) <= _TOGETHER * len(
+            frames[copy]
+        ):
+            survey.merge(copy, original)
+            frames[original] |= frames[copy]
+            merged = True
+    return merged

@@ -1,0 +1,150 @@
+"""Solves a survey by ALADIN, with the local solves on threads or on worker nodes."""
+
+import time
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from aladin_mhe.aladin.consensus import Consensus
+from aladin_mhe.aladin.engine import REASONS
+from aladin_mhe.aladin.frontal import FrontalCholesky
+from aladin_mhe.aladin.native import c
+from aladin_mhe.errors import InputError
+from aladin_mhe.mapping.drive import Array, Indices
+from aladin_mhe.mapping.partition import Partition, partition
+from aladin_mhe.mapping.remote import RemoteSubmaps
+from aladin_mhe.mapping.submap import Submap, shape_of
+from aladin_mhe.mapping.survey import Survey
+from aladin_mhe.settings import Settings
+
+_LONG_STEP = 0.2  # m or rad
+
+
+@dataclass
+class Effort:
+    """What the solves have cost, together. Bytes are those of the rounds, wherever they ran."""
+
+    passes: int = 0
+    rounds: int = 0
+    submaps: int = 0
+    bytes_up: int = 0
+    bytes_down: int = 0
+    seconds: float = 0.0
+    coordination_seconds: float = 0.0
+    converged: bool = False
+
+
+class Posterior(NamedTuple):
+    """The Gauss-Newton information of a solve, and where each value is in it, or -1."""
+
+    information: FrontalCholesky
+    size: int
+    of_landmarks: Indices
+    of_calibration: list[Indices]
+
+
+class Solver:
+    def __init__(self, settings: Settings, jobs: int, remote: RemoteSubmaps | None = None) -> None:
+        self.effort = Effort()
+        self.on_round: Callable[[], object] = lambda: None
+        self._settings, self._remote = settings, remote
+        self._threads = ThreadPoolExecutor(jobs) if jobs > 1 else None
+
+    def each(self, function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
+        """Side by side: the kernel runs without the interpreter's lock."""
+        return list((self._threads.map if self._threads else map)(function, items))
+
+    def solve(self, survey: Survey, tolerance: float, most_rounds: int) -> Posterior:
+        """Leaves the optimum in `survey`."""
+        started = time.perf_counter()
+        parts = partition(survey, self._settings.subwindows, tolerance)
+        self._data, self._submaps = [cut.data for cut in parts.cuts], dict[int, Submap]()
+        if self._remote:
+            self._remote.load(self._data)
+        shapes = [shape_of(data.size) for data in self._data]
+        engine = Consensus(shapes, [cut.variables for cut in parts.cuts], self._settings.variant)
+        for part, data in zip(engine.parts, self._data, strict=True):
+            part.solution[:], part.weight[:] = data.start, 1.0
+        engine.hook('exchange', lambda: self._exchange(engine))
+        engine.assign(rho=self._settings.rho, tolerance=tolerance)
+        self._iterate(engine, most_rounds)
+        self._take(survey, parts, engine.common)
+        self._data, self._submaps = [], {}
+        self.effort.passes += 1
+        self.effort.submaps = len(shapes)
+        self.effort.seconds += time.perf_counter() - started
+        return Posterior(
+            engine.factors, len(engine.common), parts.of_landmarks, parts.of_calibration
+        )
+
+    def _iterate(self, engine: Consensus, rounds: int) -> None:
+        """Matrices from elsewhere resist turning a stretch of the map, and so hide a step that is
+        still due. Hence they are fresh for as long as steps are long, and again in the last round.
+        """
+        variant = {name: getattr(engine.c, name) for name in ('quasi_newton', 'triggered')}
+
+        def choose_matrices() -> None:
+            engine.assign(
+                **dict.fromkeys(variant, False) if engine.c.step_norm > _LONG_STEP else variant
+            )
+
+        engine.hook('observe', choose_matrices)
+        while True:
+            engine.assign(max_rounds=max(rounds, 1))
+            self._run(engine)
+            rounds -= engine.c.rounds
+            if engine.log[c.LOG_EXTRA] == c.EXTRA_MATRICES:
+                break
+        self.effort.converged = bool(engine.c.converged)
+
+    def _run(self, engine: Consensus) -> None:
+        status, effort = engine.run(), self.effort
+        effort.rounds += engine.c.rounds
+        effort.bytes_up += 8 * round(engine.c.numbers_up)
+        effort.bytes_down += 8 * round(engine.c.numbers_down)
+        effort.coordination_seconds += engine.c.coordination_seconds
+        if status not in (c.OK, c.OUT_OF_ROUNDS) or not np.isfinite(engine.common).all():
+            raise InputError(
+                f'the map cannot be solved, as {REASONS[status]}: check units and noise levels'
+            )
+
+    def _submap(self, k: int) -> Submap:
+        if k not in self._submaps:
+            self._submaps[k] = Submap(self._data[k])
+        return self._submaps[k]
+
+    def _exchange(self, engine: Consensus) -> None:
+        parts = engine.parts
+        requests = [part.request[: part.shape.data_start] for part in parts]
+        replies = (
+            self._remote.answer(requests, [p.c.reply_size for p in parts]) if self._remote else {}
+        )
+
+        def answer(k: int) -> None:
+            if k in replies:
+                parts[k].reply[: len(replies[k])] = replies[k]
+            else:
+                self._submap(k).answer(requests[k], parts[k].reply)
+            parts[k].c.answered = True
+
+        self.each(answer, range(len(parts)))
+        self.on_round()
+
+    def _take(self, survey: Survey, parts: Partition, common: Array) -> None:
+        shared: Sequence[Array] = [common[cut.variables] for cut in parts.cuts]
+        fetched = self._remote.finish(shared) if self._remote else {}
+
+        def finish(k: int) -> None:
+            graph, first, last, data, _ = parts.cuts[k]
+            inner = fetched[k] if k in fetched else self._submap(k).finish(shared[k])
+            start = shared[k][np.count_nonzero(data.estimated) :][:3]
+            graph.poses[first : last + 1] = np.hstack([start, inner, shared[k][-3:]]).reshape(-1, 3)
+
+        self.each(finish, range(len(shared)))
+        places = [parts.of_landmarks, *parts.of_calibration]
+        values = [survey.landmarks['point'], *(graph.calibration for graph in survey.graphs)]
+        for own, place in zip(values, places, strict=True):
+            np.copyto(own, common[place], where=place >= 0)

@@ -1,0 +1,78 @@
+import numpy as np
+import pytest
+from support.mapping import QUICK, drive, sight
+
+from aladin_mhe.landmarks import LandmarkMap
+from aladin_mhe.mapping import make_map
+from aladin_mhe.mapping.poses import Similarity
+from aladin_mhe.mapping.registration import match_by_pattern
+from aladin_mhe.mapping.review import SELDOM_SEEN
+from aladin_mhe.simulation.scenario import simulate
+from benchmarks.mapping_scores import best_fit, landmark_rmse, points_of
+from benchmarks.mapping_site import simulate_site
+
+ROOM = dict(simulate(0.0).landmarks)
+
+
+@pytest.mark.parametrize(
+    'sensor',
+    [
+        {'anonymous': 1.0},
+        {'anonymous': 1.0, 'clutter': 4.0},
+        {'anonymous': 0.5},
+        {'anonymous': 1.0, 'events': {'blackout': (25.0, 55.0)}},
+        {'anonymous': 1.0, 'events': {'kidnap': (40.0, (2.0, -2.0, 2.5))}},
+    ],
+    ids=str,
+)
+def test_each_landmark_is_mapped_once(tmp_path, sensor):
+    run, log = drive(tmp_path, 80.0, **sensor)
+    made = make_map([log], QUICK).landmarks
+    assert len(made) == len(ROOM)
+    assert landmark_rmse(made, run.landmarks, run.initial_pose) < 0.08
+
+
+@pytest.mark.parametrize(('ids', 'jitter'), [(True, 1.5), (False, 1.5)])
+def test_loops_close_on_a_site_that_is_never_seen_whole(ids, jitter):
+    site = simulate_site(100, 700.0, ids=ids, jitter=jitter)
+    made = make_map([site.log()], QUICK).landmarks
+    motion, errors = best_fit(made, site.landmarks, site.initial_pose)
+    nearest = abs(motion(points_of(made))[:, None] - points_of(site.landmarks)).argmin(axis=1)
+    assert len(set(nearest)) == len(made) > 85
+    assert errors.max() < 0.5
+
+
+def test_a_person_who_stood_for_a_while_is_left_out(tmp_path):
+    _, log = drive(tmp_path, 80.0, anonymous=1.0)
+    sight(log, log.truth()[200:280:2], '', 0.5 + 1.5j)
+    result = make_map([log], QUICK)
+    assert len(result.landmarks) == len(ROOM)
+    assert SELDOM_SEEN in {entry.reason for entry in result.left_out}
+
+
+def test_classes_are_told_from_ids(tmp_path):
+    classes = {name: 'cone' if int(name) % 3 else 'post' for name in ROOM}
+    _, log = drive(tmp_path, 40.0, landmarks=LandmarkMap(ROOM, classes=classes), anonymous=1.0)
+    made = make_map([log], QUICK).landmarks
+    assert sorted(made.classes.values()) == sorted(classes.values())
+
+
+@pytest.mark.parametrize('seed', range(10))
+def test_a_pattern_is_found_where_it_is_and_nowhere_else(seed):
+    random = np.random.default_rng(seed)
+    site, elsewhere = random.uniform(0, 60, (2, 150, 2)) @ [1, 1j]
+    near = np.argsort(abs(site - 30 - 30j))[:12]
+    motion = Similarity(np.exp(1j * random.uniform(-3, 3)), 7 - 4j)
+    points = motion(np.append(site[near], site[near[:4]] + 2j)) + random.normal(
+        0, 0.03, (16, 2)
+    ) @ [1, 1j]
+    match = match_by_pattern(points, site, 0.2)
+    assert (
+        dict(zip(match.points, match.targets, strict=True)).items() >= dict(enumerate(near)).items()
+    )
+    assert match_by_pattern(points, elsewhere, 0.2) is None
+
+
+def test_a_regular_grid_fits_in_many_ways_and_so_in_none():
+    grid = 4.0 * (np.arange(64) // 8 + 1j * (np.arange(64) % 8))
+    assert match_by_pattern(grid[[0, 1, 2, 8, 9, 10, 16, 17]] + 1.0, grid, 0.2) is None
