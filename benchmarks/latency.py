@@ -1,4 +1,4 @@
-"""Live speed: latency, sustained rate, start-up and memory, with worker nodes and inline.
+"""Live speed: step time, latency, lost steps, CPU, start-up and memory, with workers and inline.
 
 The latency is a client's round trip, so it includes the two hops to and from the estimator.
 Between `ready` and the first estimate lies DDS discovery, which with Fast DDS often lasts until the
@@ -6,67 +6,78 @@ robot's next announcement. Those come every 3 s.
 """
 
 import argparse
+import itertools
+from pathlib import Path
 
-from benchmarks.live import live_run, lost_steps, megabytes
+from benchmarks.live import cpu_seconds, live_run, lost_steps, megabytes
 
 # isort: split
 import numpy as np
 
 from aladin_mhe.machine import describe_machine
+from benchmarks import baseline
 
-_SETTLE = 5.0  # s, for the workers to join and the window to fill
-_COLUMNS = (
-    'workers',
-    'steps a second',
-    'median ms',
-    'p99 ms',
-    'of which the step, ms',
-    'rounds',
-    'steps lost',
-    'steps without a worker',
-    'ready s',
-    'first estimate s',
-    'estimator MB',
-    'worker MB',
-)
+_WORKERS = ('nodes', 'inline')
+_WINDOW = 26  # steps, after which it is full
+_LONGEST_SETTLING = 15.0  # s
 
 
-def measure(workers: str, period: float, duration: float) -> list[str]:
-    with live_run(period, workers) as (nodes, robot, start_up):
-        ready = nodes.seconds_to_ready()
-        robot.drive(_SETTLE)
+def measure(workers: str, rate: float, duration: float, checkout: Path | None) -> dict[str, str]:
+    """The cells of one row, by their columns."""
+    with live_run(1 / rate, workers, checkout) as (nodes, robot, start_up):
+        pids = [process.pid for process in nodes.processes.values()]
+
+        def has_settled() -> bool:
+            return len(robot.steps) > _WINDOW and nodes.log().count(' is up') >= len(pids) - 1
+
+        robot.drive(_LONGEST_SETTLING, until=has_settled)
+        robot.drive(0.5)
         robot.steps.clear()
         robot.timings.clear()
+        before = np.array([cpu_seconds(pid) for pid in pids])
         robot.drive(duration)
-        estimator, *others = (megabytes(p.pid, 'VmHWM') for p in nodes.processes.values())
+        cpu, *workers_cpu = 100 * ([cpu_seconds(pid) for pid in pids] - before) / duration
+        memory, *workers_memory = (megabytes(pid, 'VmHWM') for pid in pids)
+        ready = nodes.seconds_to_ready()
     median, p99 = 1e3 * np.percentile([step.latency for step in robot.steps], [50, 99])
-    return [
-        f'{len(others)} nodes' if others else 'inline',
-        f'{len(robot.steps) / duration:.1f}',
-        f'{median:.2f}',
-        f'{p99:.2f}',
-        f'{np.median([timing["total_ms"] for timing in robot.timings]):.2f}',
-        f'{np.mean([timing["rounds"] for timing in robot.timings]):.1f}',
-        str(lost_steps([step.time for step in robot.steps], period)),
-        str(sum(timing['solved_locally'] > 0 for timing in robot.timings)) if others else '',
-        f'{ready:.2f}',
-        f'{start_up:.2f}',
-        f'{estimator:.0f}',
-        f'{max(others):.0f}' if others else '',
-    ]
+    timings = {key: np.array([each[key] for each in robot.timings]) for key in robot.timings[0]}
+    return {
+        'version': 'baseline' if checkout else 'this',
+        'workers': f'{len(workers_cpu)} nodes' if workers_cpu else 'inline',
+        'steps a second': f'{len(robot.steps) / duration:.1f}',
+        'step ms': f'{np.median(timings["total_ms"]):.2f}',
+        'latency ms': f'{median:.2f}',
+        'p99 ms': f'{p99:.2f}',
+        'rounds': f'{timings["rounds"].mean():.1f}',
+        'steps lost': str(lost_steps([step.time for step in robot.steps], 1 / rate)),
+        'steps without a worker': str(np.count_nonzero(timings['solved_locally'])),
+        'estimator CPU %': f'{cpu:.1f}',
+        "workers' CPU %": f'{sum(workers_cpu):.1f}' if workers_cpu else '',
+        'ready s': f'{ready:.2f}',
+        'first estimate s': f'{start_up:.2f}',
+        'estimator MB': f'{memory:.0f}',
+        'worker MB': f'{max(workers_memory):.0f}' if workers_memory else '',
+    }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument('--duration', type=float, default=60.0, help='seconds for each row')
-    duration = parser.parse_args().duration
-    with live_run(0.1, 'inline'):
-        pass  # compiles whatever is not cached, so that the starts below are warm
-    print('|', ' | '.join(_COLUMNS), '|')
-    print('|' + '---|' * len(_COLUMNS))
-    for workers in ('nodes', 'inline'):
-        for period in (0.1, 0.02):
-            print('|', ' | '.join(measure(workers, period, duration)), '|', flush=True)
+    parser.add_argument('--duration', type=float, default=14.0, help='seconds for each row')
+    parser.add_argument('--workers', nargs='+', choices=_WORKERS, default=_WORKERS)
+    parser.add_argument('--rates', nargs='+', type=float, default=(10, 100), help='steps a second')
+    baseline.add_argument(parser)
+    arguments = parser.parse_args()
+    checkouts = [None, arguments.baseline] if arguments.baseline else [None]
+    for checkout in checkouts:
+        with live_run(0.1, 'inline', checkout):
+            pass  # compiles whatever is not cached, so that the starts below are warm
+    cases = itertools.product(arguments.workers, arguments.rates, checkouts)
+    for number, (workers, rate, checkout) in enumerate(cases):
+        row = measure(workers, rate, arguments.duration, checkout)
+        if not number:
+            print('|', ' | '.join(row), '|')
+            print('|' + '---|' * len(row))
+        print('|', ' | '.join(row.values()), '|', flush=True)
     print(f'\n{describe_machine()}')
 
 
