@@ -28,17 +28,16 @@ def graph(tmp_path):
 
 def test_a_simulation_sends_a_real_base_nothing_and_warns_of_its_odometry(graph):
     base, truth = graph.listen(Twist, 'cmd_vel'), graph.listen(Odometry, 'ground_truth')
-    _, sensor, _ = (
-        graph.start(f'aladin_mhe.ros.{role}_node', {'map': MAP})
-        for role in ('robot', 'sensor', 'driver')
+    _, driver = (
+        graph.start(f'aladin_mhe.ros.{role}_node', {'map': MAP}) for role in ('robot', 'driver')
     )
     graph.wait_until(lambda: truth and truth[-1].pose.pose.position.x > 0.6, 'the robot to drive')
     assert not base and not graph.node.count_publishers('/cmd_vel')
-    assert 'odometry' not in sensor.output
+    assert 'odometry' not in driver.output
     for topic in ('/odom', '/base_controller/odom'):
         graph.node.create_publisher(Odometry, topic, 1)
         warning = f'/client also publishes odometry, on {topic}'
-        graph.wait_until(lambda warning=warning: warning in sensor.output, warning)
+        graph.wait_until(lambda warning=warning: warning in driver.output, warning)
 
 
 def test_commands_and_goals_in_a_bag_are_played_under_other_names(graph, tmp_path):

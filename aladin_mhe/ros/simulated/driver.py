@@ -9,6 +9,7 @@ from rclpy.qos import qos_profile_sensor_data
 from aladin_mhe.io.commands import DRIVE_TOPIC
 from aladin_mhe.io.messages.poses import planar_pose
 from aladin_mhe.ros.simulated.base import MapSettings, SimulationNode
+from aladin_mhe.ros.simulated.foreign_odometry import warn_of_foreign_odometry
 from aladin_mhe.settings.declare import setting
 from aladin_mhe.simulation.route import Driver, Route
 
@@ -32,6 +33,7 @@ class DriverNode(SimulationNode):
         self._teleop = self.create_subscription(Twist, 'cmd_vel', self._on_teleop, 1)
         if settings.route:
             self.create_subscription(Odometry, 'ground_truth', self._steer, qos_profile_sensor_data)
+        warn_of_foreign_odometry(self)  # here, as this node runs with every simulator and sensor
 
     def destroy_node(self) -> None:
         if self._on_route:

@@ -15,7 +15,6 @@ from aladin_mhe.gazebo.messages import ImuSample, Scan
 from aladin_mhe.geometry import Pose
 from aladin_mhe.ros.common import conversions
 from aladin_mhe.ros.simulated.base import MapSettings, SimulationNode
-from aladin_mhe.ros.simulated.foreign_odometry import warn_of_foreign_odometry
 from aladin_mhe.ros.simulated.lidar_topics import LidarTopics
 from aladin_mhe.ros.simulated.topics import RobotTopics
 from aladin_mhe.settings.declare import setting
@@ -40,7 +39,6 @@ class GazeboNode(SimulationNode):
         self._time = self.create_publisher(Clock, '/clock', 1)
         if settings.lidar:
             self._lidar = LidarTopics(self)
-            warn_of_foreign_odometry(self)  # in place of the landmark sensor
         if not (isolation := sandbox.isolation()):
             self.get_logger().warning(
                 'namespaces are not allowed here, so gzserver listens on every network interface'

@@ -22,7 +22,6 @@ from aladin_mhe.ros.simulated.base import (
     MapSettings,
     SimulationNode,
 )
-from aladin_mhe.ros.simulated.foreign_odometry import warn_of_foreign_odometry
 from aladin_mhe.settings.declare import setting
 from aladin_mhe.simulation.fixes import FIX_TOPIC, Fix, FixSensor, FixSettings
 from aladin_mhe.simulation.sensor import LandmarkSensor, LandmarkSensorSettings, as_dict
@@ -51,7 +50,6 @@ class SensorNode(SimulationNode):
         kind, topic = (tf_message_type(), 'tf') if self._tags else (PointCloud2, 'landmarks')
         self._publisher = self.create_publisher(kind, topic, QUEUE_DEPTH)
         self.create_subscription(Odometry, 'ground_truth', self._on_truth, QUEUE_DEPTH)
-        warn_of_foreign_odometry(self)  # here, as this node runs with every simulator
 
     def _on_truth(self, truth: Odometry) -> None:
         pose = planar_pose(truth.pose.pose)
