@@ -156,7 +156,9 @@ class Robot:
 
 
 @contextlib.contextmanager
-def live_run(period: float, workers: str, checkout: Path | None = None) -> Iterator[tuple[Nodes, Robot, float]]:
+def live_run(
+    period: float, workers: str, checkout: Path | None = None
+) -> Iterator[tuple[Nodes, Robot, float]]:
     """Running nodes, their robot, and the seconds from their launch to the first estimate."""
     with private_domain(), tempfile.NamedTemporaryFile('ab') as log:
         context = rclpy.Context()

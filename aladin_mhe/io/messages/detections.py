@@ -32,6 +32,7 @@ class DetectionReader:
         self._landmarks = landmarks
         self._classes = set(getattr(landmarks, 'classes', {}).values())
         self._paths: dict[str, Path] = {}
+        self._cloud_fields: tuple[str, ...] | None = None
         self.type = ''
         self.has_ids = True
         """Whether the messages have a field for them."""
@@ -90,8 +91,28 @@ class DetectionReader:
         points = decode_cloud(cloud)
         if not len(points) and not cloud.fields:
             return []
-        of_model = [name for name in self._of_model if name in (points.dtype.names or ())]
-        names = [name for name in points.dtype.names or () if name not in of_model]
+        if (fields := points.dtype.names or ()) != self._cloud_fields:
+            self._cloud_columns, self._cloud_fields = self._columns_among(fields), fields
+        wanted, cartesian, of_model = self._cloud_columns
+        self._check_size(len(points))
+        columns = {column: points[name].tolist() for column, name in wanted.items()}
+        if cartesian:
+            x, y = points['x'].tolist(), points['y'].tolist()
+            z = (
+                points['z'].tolist()
+                if 'z' in fields and 'z' not in of_model
+                else [0.0] * len(points)
+            )
+            columns['position'] = list(zip(x, y, z, strict=True))
+        if of_model:
+            rows = points[of_model].tolist()
+            columns['values'] = [dict(zip(of_model, row, strict=True)) for row in rows]
+        return self._rows(columns)
+
+    def _columns_among(self, fields: tuple[str, ...]) -> tuple[dict[str, str], bool, list[str]]:
+        """A cloud's field for each column, whether it holds positions, and the model's fields."""
+        of_model = [name for name in self._of_model if name in fields]
+        names = [name for name in fields if name not in of_model]
         layout = layouts.overlay(layouts.by_name(names), self._given)
         cartesian = not (layout.range or layout.bearing) and {'x', 'y'} <= set(names)
         wanted = {column: name for column, name in zip(Layout._fields, layout, strict=True) if name}
@@ -100,18 +121,9 @@ class DetectionReader:
             raise ValueError(f'the cloud needs {needs}; it has {", ".join(names)}')
         layouts.check_anonymous(layout, names)
         self.has_ids = bool(layout.id)
-        self._check_size(len(points))
         if not (self._given or of_model or (layout.range and layout.bearing)):
             self.unread = layouts.unread_fields(layout, names)
-        columns = {column: points[name].tolist() for column, name in wanted.items()}
-        if cartesian:
-            x, y = points['x'].tolist(), points['y'].tolist()
-            z = points['z'].tolist() if 'z' in names else [0.0] * len(points)
-            columns['position'] = list(zip(x, y, z, strict=True))
-        if of_model:
-            rows = points[of_model].tolist()
-            columns['values'] = [dict(zip(of_model, row, strict=True)) for row in rows]
-        return self._rows(columns)
+        return wanted, cartesian, of_model
 
     def _read_tags(self, message: Any) -> list[Detection]:
         detections = []

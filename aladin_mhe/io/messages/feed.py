@@ -132,7 +132,8 @@ class Feed:
     def _release_sightings(self, now: float) -> None:
         self._mountings.frames.read_tf()
         for sensor, reader in self._sensors.items():
-            self._add_sightings(sensor, reader.release(now))
+            if reader.waiting:
+                self._add_sightings(sensor, reader.release(now))
 
     def _add_sightings(self, sensor: str, batches: Batches) -> None:
         for (time, mounting, planar), sightings in batches.items():

@@ -58,7 +58,7 @@ class FixReader(MountedReader):
             self._count_malformed(error)
             return {}
         if fix and time is not None:
-            self._waiting.append(Group(time, frame, kind, received, [fix]))
+            self.waiting.append(Group(time, frame, kind, received, [fix]))
         return self.release(received)
 
     def _of_satellites(self, message: Any) -> _Fix | None:

@@ -41,7 +41,7 @@ class MountedReader(abc.ABC):
         self._mountings = mountings
         self._counters = counters
         self._stamps = StampReader(name, counters)
-        self._waiting: list[Group] = []
+        self.waiting: list[Group] = []
         self._missing_since: dict[str, float] = {}
 
     @abc.abstractmethod
@@ -55,7 +55,7 @@ class MountedReader(abc.ABC):
     def release(self, now: float) -> relay.Batches:
         """The waiting sightings that can be placed by now. Those that cannot be are counted."""
         batches: relay.Batches = {}
-        groups, self._waiting = self._waiting, []
+        groups, self.waiting = self.waiting, []
         for index, group in enumerate(groups):
             overflowing = index < len(groups) - _MOST_WAITING
             waited = overflowing or abs(now - group.received) >= self._timeout
@@ -74,7 +74,7 @@ class MountedReader(abc.ABC):
             elif waited:
                 self._count_missing(group)
             else:
-                self._waiting.append(group)
+                self.waiting.append(group)
         return batches
 
     def _count_malformed(self, error: Exception) -> None:

@@ -51,7 +51,7 @@ class SensorReader(MountedReader):
         except MALFORMED as error:
             self._count_malformed(error)
             return {}
-        self._waiting += groups
+        self.waiting += groups
         return self.release(received)
 
     def _groups(self, message: Any, received: float) -> list[Group]:

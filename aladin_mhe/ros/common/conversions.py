@@ -10,12 +10,17 @@ from aladin_mhe.io.messages.poses import set_planar
 
 
 def stamp(seconds: float) -> Time:
-    """The nearest stamp that a message can hold."""
+    sec, nanosec = stamp_fields(seconds)
+    return Time(sec=sec, nanosec=nanosec)
+
+
+def stamp_fields(seconds: float) -> tuple[int, int]:
+    """The `sec` and `nanosec` of the nearest stamp that a message can hold."""
     seconds = min(max(seconds, 0.0), 2.0**31 - 1)
     whole = int(seconds)
     # A double resolves today's dates to 0.2 microseconds; the digits below that are noise.
     carry, microseconds = divmod(round((seconds - whole) * 1e6), 1_000_000)
-    return Time(sec=whole + carry, nanosec=microseconds * 1000)
+    return whole + carry, microseconds * 1000
 
 
 def set_pose(message: Any, pose: Pose) -> None:

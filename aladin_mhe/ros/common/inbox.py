@@ -41,6 +41,11 @@ class _NeverExecuted(ReentrantCallbackGroup):
         return False
 
 
+def is_input(subscription: Any) -> bool:
+    """Whether it belongs to an Input, and so not to the executor."""
+    return isinstance(subscription.callback_group, _NeverExecuted)
+
+
 class Input:
     """One subscription. With `counters`, messages that it misses are counted."""
 
@@ -63,16 +68,16 @@ class Input:
         self._depth: int = qos.depth
         self._counters = counters
         self._sequence = 0
-        self._arrival = ArrivalClock()
+        self.arrival = ArrivalClock()
 
     def take(self) -> list[Arrival]:
         """What is waiting, but no more than a queue's worth, however fast it refills."""
         subscription, messages, infos = self.subscription, [], []
+        take, kind, raw = subscription.handle.take_message, subscription.msg_type, subscription.raw
         skipped = 0
-        self._arrival.start_reading()
+        self.arrival.start_reading()
         for _ in range(self._depth):
-            taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
-            if taken is None:
+            if (taken := take(kind, raw)) is None:
                 break
             message, info = taken
             messages.append(message)
@@ -88,7 +93,7 @@ class Input:
         if skipped and self._counters and self._node.count_publishers(self.topic) <= 1:
             detail = f'messages on {self.topic} were dropped, by the network or a full queue'
             self._counters.add('message_dropped', detail, skipped)
-        dated = zip(self._arrival.dates(infos), messages, strict=True)
+        dated = zip(self.arrival.dates(infos), messages, strict=True)
         return [(date, subscription.callback, message) for date, message in dated]
 
     def also_on(self, topic: str) -> 'Input':
@@ -122,6 +127,8 @@ class Inbox:
         self, node: Node, inputs: Sequence[Input], before_batch: Callable[[], None] = lambda: None
     ) -> None:
         self._inputs = inputs
+        self._handles = [source.subscription.handle for source in inputs]
+        self._pointers = [handle.pointer for handle in self._handles]
         self._before_batch = before_batch
         self._wait_set = rclpy_implementation.WaitSet(
             len(inputs), 1, 0, 0, 0, 0, node.context.handle
@@ -132,12 +139,20 @@ class Inbox:
     def serve(self, timeout: float) -> bool:
         """Handle what is there, or what comes first within `timeout` seconds. False for nothing."""
         self._wait_set.clear_entities()
-        for source in self._inputs:
-            self._wait_set.add_subscription(source.subscription.handle)
+        for handle in self._handles:
+            self._wait_set.add_subscription(handle)
         if not self._inputs:
             self._wait_set.add_guard_condition(self._never)
         self._wait_set.wait(int(max(timeout, 0.0) * 1e9))
-        arrivals = [arrival for source in self._inputs for arrival in source.take()]
+        ready, has_backlog = self._wait_set.get_ready_entities('subscription'), False
+        arrivals: list[Arrival] = []
+        for source, pointer in zip(self._inputs, self._pointers, strict=True):
+            if has_backlog or pointer in ready:
+                arrivals += (taken := source.take())
+                # A second message may have come since the wait, and others before it.
+                has_backlog = has_backlog or len(taken) > 1
+            else:
+                source.arrival.start_reading()
         arrivals.sort(key=itemgetter(0))
         self._before_batch()
         for _, callback, message in arrivals:

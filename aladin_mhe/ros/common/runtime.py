@@ -3,7 +3,6 @@
 rclpy is imported late, so that signals are ours before the slow imports begin.
 """
 
-import contextlib
 import gc
 import logging
 import re
@@ -20,8 +19,7 @@ Spin = Callable[[Any, Any, Callable[[], bool]], None]
 """Serves a node, given its executor, for as long as the third argument returns true."""
 
 _LONGEST_WAIT = 0.1  # s; Python sees a signal only between waits
-_IDLE = 0.003  # s: longer than the pause between two rounds of a step
-_CALLBACKS_IN_A_TURN = 8
+_PATIENCE = 0.025  # s that a chore waits for an input to wake the node, which saves a wake-up
 
 
 def spin_executor(node: Any, executor: Any, running: Callable[[], bool]) -> None:
@@ -30,23 +28,20 @@ def spin_executor(node: Any, executor: Any, running: Callable[[], bool]) -> None
 
 
 def spin_inbox(node: Any, executor: Any, running: Callable[[], bool]) -> None:
-    """Wait on `node.inbox`, and give the executor a turn, when idle, every `node.TURN` seconds.
+    """Wait on `node.inbox`, and after its messages do what any `node.schedule` has due.
 
-    Services, timers and /clock then cost a step nothing, and there is one thread and no lock.
+    Services and /clock are looked at every `node.TURN` seconds. They then cost a step nothing, and
+    there is one thread and no lock.
     """
-    from rclpy.executors import TimeoutException
+    from aladin_mhe.ros.common.chores import ExecutorTurns, Schedule
 
     gc.freeze()  # a full collection would otherwise walk every imported module within a step
-    due = 0.0
+    schedule = getattr(node, 'schedule', None) or Schedule()
+    schedule.add(node.TURN, ExecutorTurns(node, executor).offer)
     while running():
-        busy = node.inbox.serve(min(max(due - time.monotonic(), _IDLE), _LONGEST_WAIT))
-        if time.monotonic() >= due + (node.TURN if busy else 0.0):
-            with contextlib.suppress(TimeoutException):
-                for _ in range(_CALLBACKS_IN_A_TURN):
-                    task, *_ = executor.wait_for_ready_callbacks(timeout_sec=0.0)
-                    task()
-                    task.result()  # raises what the callback raised
-            due = time.monotonic() + node.TURN
+        node.inbox.serve(min(schedule.due + _PATIENCE - time.monotonic(), _LONGEST_WAIT))
+        if (now := time.monotonic()) >= schedule.due:
+            schedule.run(now)
 
 
 def run_node(

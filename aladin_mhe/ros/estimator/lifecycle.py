@@ -8,13 +8,13 @@ from typing import Any
 from geometry_msgs.msg import Twist, TwistStamped
 from lifecycle_msgs.srv import ChangeState
 from rcl_interfaces.msg import SetParametersResult
-from rclpy.clock import Clock, ClockType
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 from std_srvs.srv import Empty
 
 from aladin_mhe.errors import AladinMheError, SettingsError
 from aladin_mhe.io.commands import replayed
 from aladin_mhe.io.parameter_files import NODE_NAME
+from aladin_mhe.ros.common.chores import Schedule
 from aladin_mhe.ros.common.inbox import Inbox, Input
 from aladin_mhe.ros.common.parameters import declare_settings, settings_among
 from aladin_mhe.ros.estimator.checkpoint import SAVE_PERIOD
@@ -31,18 +31,19 @@ SUCCESS, FAILURE = TransitionCallbackReturn.SUCCESS, TransitionCallbackReturn.FA
 class EstimatorNode(LifecycleNode):
     """To be spun by `runtime.spin_inbox`."""
 
-    TURN = 0.05  # s
+    TURN = 0.1  # s
 
     def __init__(self) -> None:
         # First, since rclpy also destroys a node whose constructor has raised.
         self._pipeline: Pipeline | None = None
         self._configured: set[tuple[Callable[[Any], Any], Any]] = set()
+        self.schedule = Schedule()
         super().__init__(NODE_NAME)
         self._settings = declare_settings(self)
         self.add_on_set_parameters_callback(self._on_parameters)
         self.inbox = Inbox(self, [])
         self._diagnostics = Diagnostics(self)
-        self._every(DIAGNOSTICS_PERIOD, self._report)
+        self.schedule.add(DIAGNOSTICS_PERIOD, self._report)
         self._refuse_impossible_transitions()
         if self._settings.autostart:
             self._configure()  # outside the transition, which would swallow the error
@@ -88,7 +89,7 @@ class EstimatorNode(LifecycleNode):
             self._offer('~/reset', pipeline.estimator.reset, pipeline.display.clear)
             self._offer('~/relocalise', pipeline.estimator.relocalise, pipeline.display.clear)
         finally:
-            self._configured = self._entities() - permanent
+            self._configured |= self._entities() - permanent
 
     def _replayed_commands(self, inputs: list[Input]) -> list[Input]:
         """A player never publishes commands under their own name, where a robot would obey them."""
@@ -112,7 +113,6 @@ class EstimatorNode(LifecycleNode):
             self.destroy_publisher: self.publishers,
             self.destroy_subscription: self.subscriptions,
             self.destroy_service: self.services,
-            self.destroy_timer: self.timers,
         }
         return {(destroy, entity) for destroy, entities in kinds.items() for entity in entities}
 
@@ -147,8 +147,9 @@ class EstimatorNode(LifecycleNode):
             self._diagnostics.publish([self._diagnostics.not_active(state)])
 
     def _every(self, period: float, callback: Callable[[], None]) -> None:
-        # On steady time, so that a missing or paused /clock can still be reported.
-        self.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        """Until the node is cleaned up."""
+        self.schedule.add(period, callback)
+        self._configured.add((self.schedule.remove, callback))
 
     def _offer(self, name: str, *actions: Callable[[], None]) -> None:
         def serve(request: Any, response: Any) -> Any:

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
@@ -13,17 +13,15 @@ from aladin_mhe.errors import SettingsError
 from aladin_mhe.estimation.estimator import Estimator
 from aladin_mhe.estimation.records import Estimate, Timing
 from aladin_mhe.geometry import Pose, compose, invert
+from aladin_mhe.io.messages.cdr import writing
 from aladin_mhe.io.messages.names import frame_name
-from aladin_mhe.io.messages.poses import spatial_covariance
-from aladin_mhe.ros.common.conversions import set_pose, stamp, transform
+from aladin_mhe.ros.common.conversions import stamp_fields
 from aladin_mhe.ros.common.tf_message import tf_message_type
 from aladin_mhe.ros.estimator import estimate_json
 
 _DEPTH = 400  # so that a listener loses none of the steps that catch up after a gap
 _CLOCK_JUMP = 1.0  # s back, which is also what resets the estimator
 _RESOLUTION = 2e-6  # s; stamps are rounded to microseconds
-_OUT_OF_PLANE = [14, 21, 28]
-_OUT_OF_PLANE_VARIANCE = 1e-6  # not zero, so that a consumer can invert the matrix
 
 
 class _IncreasingTimes:
@@ -40,7 +38,7 @@ class _IncreasingTimes:
 
 
 class Outputs:
-    """Messages are built once and refilled, since building one costs more than sending it."""
+    """Messages are written as bytes, since building one in rclpy costs more than sending it."""
 
     def __init__(self, node: Node, estimator: Estimator) -> None:
         settings = self._settings = estimator.settings
@@ -50,14 +48,7 @@ class Outputs:
         if len({'', *map(frame_name, frames)}) < 4:
             raise SettingsError(f'map_frame, odom_frame and base_frame must differ, not {frames}')
         self._steps, self._filtered = _IncreasingTimes(), _IncreasingTimes()
-
-        self._odometry = Odometry(child_frame_id=self._base_frame)
-        self._pose = PoseWithCovarianceStamped()
-        self._smoothed = PoseStamped()
-        for message in (self._odometry, self._pose, self._smoothed):
-            message.header.frame_id = self.map_frame
-        name = f'{node.get_fully_qualified_name()}: timing'
-        self._timing = DiagnosticArray(status=[DiagnosticStatus(name=name)])
+        self._timing_name = f'{node.get_fully_qualified_name()}: timing'
 
         self._odometry_out = node.create_publisher(Odometry, 'odometry/filtered', _DEPTH)
         self._pose_out = node.create_publisher(PoseWithCovarianceStamped, 'pose', _DEPTH)
@@ -66,68 +57,58 @@ class Outputs:
         self._json_out = node.create_publisher(String, f'~/{estimate_json.TOPIC}', _DEPTH)
         self._tf_out = None
         if settings.publish_tf:
-            self._tf = tf_message_type()()
-            self._tf_out = node.create_publisher(type(self._tf), 'tf', 100)
+            self._tf_out = node.create_publisher(tf_message_type(), 'tf', 100)
 
     def publish_pose(self, estimate: Estimate) -> bool:
         """The urgent part of a step. False if its stamp would not increase, so nothing is sent."""
         if not self._steps.accepts(estimate.time):
             return False
-        time = stamp(estimate.time)
+        stamp = stamp_fields(estimate.time)
         if not self._settings.predict:
-            self.publish_odometry(estimate, time)
-        self._pose_out.publish(_filled(self._pose, estimate, time))
+            self.publish_odometry(estimate, stamp)
+        belief = estimate.pose, estimate.covariance.tolist()
+        self._pose_out.publish(writing.pose_with_covariance(stamp, self.map_frame, *belief))
         return True
 
-    def publish_odometry(self, estimate: Estimate, time: Any) -> None:
+    def publish_odometry(self, estimate: Estimate, stamp: writing.Stamp) -> None:
         if self._filtered.accepts(estimate.time):
-            twist = self._odometry.twist.twist
-            twist.linear.x, twist.angular.z = float(estimate.v), float(estimate.omega)
-            self._odometry_out.publish(_filled(self._odometry, estimate, time))
+            link = stamp, self.map_frame, self._base_frame, estimate.pose
+            self._odometry_out.publish(
+                writing.odometry(link, estimate.covariance.tolist(), estimate.v, estimate.omega)
+            )
 
     def publish_transform(self, estimate: Estimate, odom_in_map: Pose, with_base: bool) -> None:
         """map -> odom (REP 105); `with_base` adds odom -> base, for a robot with no odometry."""
         if self._tf_out is None:
             return
-        ahead = stamp(estimate.time + self._settings.transform_tolerance)
-        transforms = [transform(self.map_frame, self.odom_frame, odom_in_map, ahead)]
+        ahead = stamp_fields(estimate.time + self._settings.transform_tolerance)
+        links = [(ahead, self.map_frame, self.odom_frame, odom_in_map)]
         if with_base:
-            robot_in_odom, now = compose(invert(odom_in_map), estimate.pose), stamp(estimate.time)
-            transforms.append(transform(self.odom_frame, self._base_frame, robot_in_odom, now))
-        self._tf.transforms = transforms
-        self._tf_out.publish(self._tf)
+            now = stamp_fields(estimate.time)
+            robot_in_odom = compose(invert(odom_in_map), estimate.pose)
+            links.append((now, self.odom_frame, self._base_frame, robot_in_odom))
+        self._tf_out.publish(writing.tf_message(links))
 
     def publish_details(self, estimate: Estimate, solved_locally: int) -> None:
         """The rest of a step, for whoever listens."""
-        if estimate.smoothed and self._smoothed_out.get_subscription_count():
+        if self._smoothed_out.get_subscription_count() and estimate.smoothed:
             time, x, y, yaw = estimate.smoothed
-            self._smoothed.header.stamp = stamp(time)
-            set_pose(self._smoothed.pose, (x, y, yaw))
-            self._smoothed_out.publish(self._smoothed)
+            self._smoothed_out.publish(
+                writing.pose_stamped(stamp_fields(time), self.map_frame, (x, y, yaw))
+            )
         if self._timing_out.get_subscription_count():
-            values = _timing_values(estimate.timing) | {'solved_locally': solved_locally}
-            self._timing.header.stamp = stamp(estimate.time)
-            self._timing.status[0].message = estimate.status
-            self._timing.status[0].values = key_values(values)
-            self._timing_out.publish(self._timing)
+            values = as_text(_timing_values(estimate.timing) | {'solved_locally': solved_locally})
+            stamp, name = stamp_fields(estimate.time), self._timing_name
+            self._timing_out.publish(writing.diagnostic(stamp, name, estimate.status, values))
         if self._json_out.get_subscription_count():
             self._json_out.publish(String(data=estimate_json.encode(estimate, self._counts)))
 
 
-def key_values(values: dict[str, Any]) -> list[KeyValue]:
-    return [
-        KeyValue(key=key, value=f'{value:.6g}' if isinstance(value, float) else str(value))
+def as_text(values: dict[str, Any]) -> dict[str, str]:
+    return {
+        key: f'{value:.6g}' if isinstance(value, float) else str(value)
         for key, value in values.items()
-    ]
-
-
-def _filled(message: Any, estimate: Estimate, time: Any) -> Any:
-    message.header.stamp = time
-    set_pose(message.pose.pose, estimate.pose)
-    covariance = spatial_covariance(estimate.covariance)
-    covariance[_OUT_OF_PLANE] = _OUT_OF_PLANE_VARIANCE
-    message.pose.covariance = covariance
-    return message
+    }
 
 
 def _timing_values(timing: Timing) -> dict[str, Any]:

@@ -15,13 +15,14 @@ from aladin_mhe.estimation.records import Estimate
 from aladin_mhe.io.commands import OUTPUT_TOPICS
 from aladin_mhe.io.maps import read_map
 from aladin_mhe.io.messages import names
+from aladin_mhe.io.messages.cdr.reading import reader
 from aladin_mhe.io.messages.feed import Feed
 from aladin_mhe.io.messages.poses import planar_covariance, planar_pose
 from aladin_mhe.io.messages.stamps import seconds
 from aladin_mhe.io.messages.tf_tree import TF_QUEUE_DEPTH, TfQueue
 from aladin_mhe.io.sensors import NONE
 from aladin_mhe.landmarks import LandmarkMap
-from aladin_mhe.ros.common.conversions import stamp
+from aladin_mhe.ros.common.conversions import stamp_fields
 from aladin_mhe.ros.common.inbox import Input, best_effort, either_reliability, latched
 from aladin_mhe.ros.common.message_types import message_class
 from aladin_mhe.ros.common.tf_message import tf_message_type
@@ -129,14 +130,22 @@ class Pipeline:
         except RuntimeError:
             raise SettingsError(f'{key} must be a topic name, not {source.topic!r}') from None
 
+        kind = message_class(source.type)
+        read = reader(source.type, lambda data: deserialize_message(data, kind))
+
         def receive(message: Any) -> None:
-            if self.active:
+            if not self.active:
+                return
+            try:
+                message = read(message) if read else message
+            except (RuntimeError, ValueError) as error:
+                self._counters.add('undecodable_message', f'a message on {monitor.topic}: {error}')
+            else:
                 handler(message, monitor.note(message))
 
-        qos = best_effort(self.estimator.settings.queue_size)
-        kind = message_class(source.type)
+        qos, counters = best_effort(self.estimator.settings.queue_size), self._counters
         self.inputs.append(
-            Input(self._node, kind, source.topic, receive, qos, counters=self._counters)
+            Input(self._node, kind, source.topic, receive, qos, raw=bool(read), counters=counters)
         )
         self._monitors.append(monitor)
 
@@ -168,7 +177,8 @@ class Pipeline:
         # Any later time would have completed a step, had the estimator believed its stamp.
         believed = latest and -1e-6 <= time - latest.time <= self.estimator.settings.period
         if believed and (predicted := self.estimator.predict(time)):
-            self._outputs.publish_odometry(predicted, message.header.stamp if own else stamp(time))
+            stated = own and (message.header.stamp.sec, message.header.stamp.nanosec)
+            self._outputs.publish_odometry(predicted, stated or stamp_fields(time))
 
     def _publish(self, estimates: list[Estimate]) -> None:
         for estimate in estimates:
