@@ -40,7 +40,9 @@ def _solve(survey: Survey, ours: np.ndarray) -> np.ndarray:
         ca.SX.sym('noises', 3, len(graph.poses) - 1),
     )
     named = {name.rpartition('.')[2]: values[k] for k, name in enumerate(graph.names)}
-    cost = sum(((values[k] - float(p.value)) / float(p.prior)) ** 2 / 2 for k, p in enumerate(graph.priors))
+    cost = sum(
+        ((values[k] - float(p.value)) / float(p.prior)) ** 2 / 2 for k, p in enumerate(graph.priors)
+    )
 
     dynamics, odometry = [], OdometryCalibration(*(named[n] for n in OdometryCalibration._fields))
     for k, row in enumerate(graph.odometry.rows.tolist()):

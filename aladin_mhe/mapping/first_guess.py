@@ -17,6 +17,7 @@ from aladin_mhe.mapping.segments import Segment, filter_drive
 from aladin_mhe.mapping.survey import Survey, new_landmarks
 
 _DRIFT_CAUTION = 9.0  # times the filter's variances
+_WIDENING = 0.01, 0.1, 1.0  # shares of that drift: of two places that fit, the nearer is likelier
 _GATE = 16.0
 _ANYWHERE = np.diag([1e6, 1e6, 10.0])
 _ENOUGH_IDS = 4  # that agree, to believe them however far the drive would have to have drifted
@@ -70,11 +71,9 @@ class _Layout:
         self._follow(number, number - 1, segment.drift)
         relative = self._relative_drift(number)
         points = self._motion(segment.points)
-        match = (
-            self._by_ids(segment, points, relative)
-            or self._by_pattern(segment, points, relative / _DRIFT_CAUTION, first)
-            or self._by_pattern(segment, points, relative, first)
-        )
+        match = self._by_ids(segment, points, relative)
+        for share in _WIDENING:
+            match = match or self._by_pattern(segment, points, share * relative, first)
         if not match and segment.is_adrift:  # then it is the odometry that must give way
             match = self._by_pattern(segment, points, relative + _ANYWHERE, first)
         elif number:
@@ -167,7 +166,15 @@ class _Layout:
             )
 
         match = match_by_pattern(points, self.points[targets], self._tolerance, is_plausible)
-        return match and match._replace(targets=targets[match.targets])
+        if not match:
+            return None
+        # Evenly spaced landmarks fit just as well a whole step away, where there may be none yet.
+        spacings = np.sort(abs(points[:, None] - points), axis=1)[:, 1]
+        low, usual, high = np.quantile(spacings, [0.25, 0.5, 0.75])
+        correction = abs(match.motion(points) - points)[match.points].mean()
+        if high - low < self._tolerance and correction > usual / 2:
+            return None
+        return match._replace(targets=targets[match.targets])
 
     def _unite(self, copy: int, target: int) -> None:
         roots = []

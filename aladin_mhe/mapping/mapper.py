@@ -20,10 +20,11 @@ from aladin_mhe.mapping.graph import Graph
 from aladin_mhe.mapping.known import known_survey
 from aladin_mhe.mapping.learning import learn_noise, widen_noise
 from aladin_mhe.mapping.readings import Labels
-from aladin_mhe.mapping.review import MOVES, merge_twins, missing, review
+from aladin_mhe.mapping.review import MOVES, missing, review
 from aladin_mhe.mapping.scale import resize, size_uncertainty
 from aladin_mhe.mapping.solver import Posterior, Solver
 from aladin_mhe.mapping.survey import LANDMARK, Survey
+from aladin_mhe.mapping.twins import merge_twins, share_of_strangers
 from aladin_mhe.mapping.uncertainty import landmark_covariances
 from aladin_mhe.settings import Settings
 
@@ -186,6 +187,11 @@ class Mapper:
                 graph.priors, dict(zip(graph.names, graph.calibration, strict=False)), counters
             )
         words += [f'{text}, and the sign of bearings' for text in counters.raised.values()]
+        if (share := share_of_strangers(survey)) > _POOR_FIT:
+            words.append(
+                f'{share:.0%} of the landmarks were never seen with their nearest neighbour: a '
+                'loop may have stayed open, so look for doubles in the report'
+            )
         if absent:
             words.append(
                 f'known landmarks were not seen where they should be: {", ".join(absent[:20])}'

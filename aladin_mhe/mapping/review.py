@@ -1,4 +1,4 @@
-"""Leaves out what is no landmark, and merges the twins that anonymous sightings give rise to."""
+"""Leaves out what is no landmark, or cannot be placed."""
 
 from typing import Any
 
@@ -7,7 +7,6 @@ import numpy as np
 from aladin_mhe.mapping.association import (
     errors,
     named_landmarks,
-    reading_uncertainty,
     worst_errors,
 )
 from aladin_mhe.mapping.drive import Array, Indices, Mask
@@ -27,7 +26,6 @@ _SCATTER = 3.0  # median errors to a sigma, with room for heavy tails
 _RUN = 2.0  # s between sightings that confirm one another
 _SELDOM = 0.25  # of the usual share of chances to be seen that are taken
 _VAGUE = 0.15  # of the distance from which it was seen
-_TWINS, _TOGETHER = 3.0, 0.1  # uncertainties of a sighting; the share of frames that has both
 
 
 def review(survey: Survey, gate: float) -> bool:
@@ -156,33 +154,3 @@ def _is_seldom_seen(survey: Survey) -> Mask:
     shares = taken / chances.clip(1)
     usual = taken.sum() and np.average(shares, weights=taken)
     return np.asarray(taken + 2 < _SELDOM * usual * chances)
-
-
-def merge_twins(survey: Survey) -> bool:
-    """Two are one if they stand close and are not seen together. Returns whether any are."""
-    table, mapped = survey.landmarks, survey.mapped()
-    if not (table['label'][mapped] < 0).any():
-        return False
-    from scipy.spatial import cKDTree
-
-    reach = _TWINS * max(map(reading_uncertainty, survey.graphs))
-    pairs = mapped[cKDTree(table['point'][mapped, :2]).query_pairs(reach, output_type='ndarray')]
-    frames: dict[int, set[tuple[int, float]]] = {
-        landmark: set() for landmark in pairs.ravel().tolist()
-    }
-    for k, (_, readings, factors) in enumerate(survey.sightings()):
-        rows = np.isin(factors.landmark, pairs)
-        for landmark, time in zip(
-            factors.landmark[rows].tolist(), readings.time[rows].tolist(), strict=True
-        ):
-            frames[landmark].add((k, time))
-    is_named, merged = (table['label'] >= 0) | (table['known'] >= 0), False
-    for pair in pairs[np.argsort(abs(np.diff(as_complex(table['point'])[pairs]).ravel()))]:
-        copy, original = sorted(table['same_as'][pair], key=lambda k: (is_named[k], len(frames[k])))
-        if not is_named[copy] and len(frames[copy] & frames[original]) <= _TOGETHER * len(
-            frames[copy]
-        ):
-            survey.merge(copy, original)
-            frames[original] |= frames[copy]
-            merged = True
-    return merged

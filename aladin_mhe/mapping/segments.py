@@ -48,6 +48,9 @@ def filter_drive(graph: Graph, labels: int, ignored: Indices) -> list[Segment]:
     index[estimated] = places = np.arange(c.Z_LANDMARK, first_slot)
     mean[places] = graph.calibration[estimated]
     covariance[places, places] = [graph.priors[k].prior ** 2 for k in estimated]
+    if graph.estimated[0] and any((readings.label < 0).any() for readings, _ in own):
+        held = [index[k] for k in graph.range_scales[:1] if graph.estimated[k]]
+        covariance[held, held] = 0.0  # a wrong size is no drift: loops close all the same
     tracks = np.zeros((sum(len(factors.rows) for _, factors in own), c.TRACK_WIDTH))
     slots = ffi.new('Slot[]', _SLOTS)
     state = Struct(

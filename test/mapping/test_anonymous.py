@@ -32,9 +32,9 @@ def test_each_landmark_is_mapped_once(tmp_path, sensor):
     assert landmark_rmse(made, run.landmarks, run.initial_pose) < 0.08
 
 
-@pytest.mark.parametrize(('ids', 'jitter'), [(True, 1.5), (False, 1.5)])
-def test_loops_close_on_a_site_that_is_never_seen_whole(ids, jitter):
-    site = simulate_site(100, 700.0, ids=ids, jitter=jitter)
+@pytest.mark.parametrize('jitter', [1.5, 0.02], ids=['scattered', 'on a grid'])
+def test_loops_close_on_a_site_that_is_never_seen_whole(jitter):
+    site = simulate_site(100, 700.0, ids=False, jitter=jitter)
     made = make_map([site.log()], QUICK).landmarks
     motion, errors = best_fit(made, site.landmarks, site.initial_pose)
     nearest = abs(motion(points_of(made))[:, None] - points_of(site.landmarks)).argmin(axis=1)

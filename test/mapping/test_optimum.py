@@ -30,8 +30,10 @@ def test_every_variant_and_any_number_of_submaps_reach_one_optimum(tmp_path):
 
 
 def test_more_jobs_give_the_very_same_map():
-    log = simulate_site(36, 200.0).log()
+    site = simulate_site(64, 400.0)
+    log = site.log()
     one, two = (make_map([log], QUICK, jobs=jobs) for jobs in (1, 2))
+    assert best_fit(one.landmarks, site.landmarks)[1].max() < 0.3
     assert dict(one.landmarks) == dict(two.landmarks)
     assert (one.trajectories[0].rows == two.trajectories[0].rows).all()
 

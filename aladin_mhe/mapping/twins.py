@@ -1,0 +1,64 @@
+"""Without ids, one landmark can come to be mapped twice. Such twins are never seen together."""
+
+from typing import Any
+
+import numpy as np
+
+from aladin_mhe.mapping.association import reading_uncertainty
+from aladin_mhe.mapping.poses import as_complex
+from aladin_mhe.mapping.survey import Survey
+
+_REACH = 3.0  # uncertainties of a sighting
+_TOGETHER = 0.1  # the share of its frames that has the other too
+
+
+def merge_twins(survey: Survey) -> bool:
+    """Those that stand close. Returns whether there were any."""
+    table, mapped = survey.landmarks, survey.mapped()
+    if not (table['label'][mapped] < 0).any():
+        return False
+    reach = _REACH * max(map(reading_uncertainty, survey.graphs))
+    pairs = mapped[_tree(survey, mapped).query_pairs(reach, output_type='ndarray')]
+    frames, merged = _frames(survey, pairs), False
+    is_named = (table['label'] >= 0) | (table['known'] >= 0)
+    for pair in pairs[np.argsort(abs(np.diff(as_complex(table['point'])[pairs]).ravel()))]:
+        copy, original = sorted(table['same_as'][pair], key=lambda k: (is_named[k], len(frames[k])))
+        together = len(frames[copy] & frames[original])
+        if not is_named[copy] and together <= _TOGETHER * len(frames[copy]):
+            survey.merge(copy, original)
+            frames[original] |= frames[copy]
+            merged = True
+    return merged
+
+
+def share_of_strangers(survey: Survey) -> float:
+    """Of the landmarks without an id, those never seen with the nearest one that was seen at all.
+
+    It is large where a loop has stayed open, and two copies of a place lie over one another.
+    """
+    seen = np.flatnonzero(survey.counts())
+    nameless = seen[survey.landmarks['label'][seen] < 0]
+    if len(nameless) < 4:
+        return 0.0
+    _, nearest = _tree(survey, seen).query(survey.landmarks['point'][nameless, :2], [2])
+    pairs = np.column_stack([nameless, seen[nearest]])[:: 1 + len(nameless) // 300]
+    frames = _frames(survey, pairs)
+    return float(np.mean([frames[a].isdisjoint(frames[b]) for a, b in pairs.tolist()]))
+
+
+def _tree(survey: Survey, landmarks: Any) -> Any:
+    from scipy.spatial import cKDTree
+
+    return cKDTree(survey.landmarks['point'][landmarks, :2])
+
+
+def _frames(survey: Survey, landmarks: Any) -> dict[int, set[tuple[int, float]]]:
+    """Those in which each of these landmarks was seen."""
+    frames: dict[int, set[tuple[int, float]]] = {k: set() for k in landmarks.ravel().tolist()}
+    for source, (_, readings, factors) in enumerate(survey.sightings()):
+        rows = np.isin(factors.landmark, landmarks)
+        for k, time in zip(
+            factors.landmark[rows].tolist(), readings.time[rows].tolist(), strict=True
+        ):
+            frames[k].add((source, time))
+    return frames
