@@ -15,13 +15,12 @@
     turn_noise: 0.005
     loss_width: 10.0  # the ranges are noisy, but have few outliers
 
-    # The mower is calibrated beforehand. For a run with another bias of the gyro, raise
-    # turn_bias_prior to 0.01.
+    # The mower is calibrated beforehand, on Plaza2. The gyro's bias may differ from run to run.
     speed_bias: -0.008
     speed_scale: 1.001
     turn_scale: 1.0115
     turn_bias: 0.0066
-    turn_bias_prior: 0.0002
+    turn_bias_prior: 0.0008
     travel_angle: 0.0125
     calibrate_speed_scale: false
     calibrate_speed_bias: false
