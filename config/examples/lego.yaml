@@ -1,6 +1,7 @@
 # Claus Brenner's Lego robot: tracks with encoders, and raw scans of six cylinders.
 /**:
   ros__parameters:
+    learn: false
     odometry_delay: 0.28
 
     sensor:

@@ -25,8 +25,10 @@
     yaw_noise: 0.004
     forward_noise: 0.045
     lateral_noise: 0.002
-    steering_noise: 0.08
-    turn_noise: 0.008
+    # The heading is mostly better than this, but now and then far worse. Without ids, one such
+    # error makes it take a landmark for its neighbour.
+    steering_noise: 0.16
+    turn_noise: 0.05
 
     sensor:
       range_kind: depth
@@ -38,6 +40,6 @@
       range_noise_per_metre: 0.015
       range_correlation_time: 0.5
       # A bearing's error depends on where the barcode lies in the image, so it hardly changes.
-      bearing_noise: 0.015
+      bearing_noise: 0.02
       bearing_noise_across: 0.005
-      bearing_correlation_time: 100.0
+      bearing_correlation_time: 30.0

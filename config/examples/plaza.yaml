@@ -20,7 +20,7 @@
     speed_scale: 1.001
     turn_scale: 1.0115
     turn_bias: 0.0066
-    turn_bias_prior: 0.0008
+    turn_bias_prior: 0.0006
     travel_angle: 0.0125
     calibrate_speed_scale: false
     calibrate_speed_bias: false

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from aladin_mhe import Settings, read_settings
-from benchmarks import datasets
+from benchmarks import anonymous_data, datasets
 from benchmarks.accuracy import false_alarms, mounting
+from benchmarks.association import run_anonymous
 from benchmarks.peers.runs import run_ours, with_gaps
 
 LOADERS = {
@@ -27,7 +28,7 @@ def check(runs, rmse):
 
 
 @pytest.mark.parametrize(
-    ('name', 'rmse'), [('mrclam', 0.092), ('woods', 0.0175), ('plaza', 0.255), ('byu', 0.057)]
+    ('name', 'rmse'), [('mrclam', 0.094), ('woods', 0.0175), ('plaza', 0.255), ('byu', 0.057)]
 )
 def test_example_settings(data_dir, name, rmse):
     check([run_ours(log, read_settings(log.config)) for log in LOADERS[name](data_dir)], rmse)
@@ -54,3 +55,19 @@ def test_a_bias_of_the_camera_is_no_slip(data_dir, given, learn):
 def test_the_gyro_carries_the_mower_through_gaps(data_dir, run, rmse):
     log = with_gaps(datasets.load_mower(run, data_dir / 'mower_uwb'))
     assert run_ours(log, read_settings(log.config)).rmse <= rmse
+
+
+@pytest.mark.parametrize(
+    ('load', 'limit'),
+    [
+        (lambda data: anonymous_data.load_utc(data / 'utc_poles'), 0.26),
+        (lambda data: anonymous_data.load_lego(data / 'lego_robot4'), 0.021),
+        (lambda data: anonymous_data.load_mrclam(2, data / 'mrclam' / 'MRCLAM_Dataset6'), 0.25),
+        (lambda data: anonymous_data.load_woods(data / 'woods' / 'dataset2.mat'), 0.018),
+    ],
+    ids=['utc', 'lego', 'mrclam', 'woods'],
+)
+def test_accuracy_without_ids(data_dir, load, limit):
+    run = load(data_dir)
+    outcome = run_anonymous(run, read_settings(run.config), from_truth=run.family != 'woods')
+    assert outcome.figure <= limit
