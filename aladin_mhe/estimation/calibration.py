@@ -81,8 +81,8 @@ def check_calibration(
 ) -> None:
     """Calibration can make up for a wrong set-up, such as a map in the wrong unit."""
     for name, start, prior, _, _, is_open in values:
-        limit = _IMPLAUSIBLE * (max(prior, _LEAST_OPEN) if is_open else prior)
-        if abs((value := estimated.get(name, start)) - start) > limit:
+        width = _LEAST_OPEN if is_open and prior < _LEAST_OPEN else prior
+        if name in estimated and abs((value := estimated[name]) - start) > _IMPLAUSIBLE * width:
             detail = f'{name} has gone from {start:g} to {value:.3g}: check mounting and units'
             counters.raise_alarm('implausible_calibration', detail)
             return

@@ -1,6 +1,8 @@
 """From the window's belief to the estimate that is given out."""
 
+from collections.abc import Mapping
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 
@@ -46,30 +48,19 @@ class Output:
         started: float,
     ) -> Estimate:
         """Of the newest state. Call once a step, which began at the `perf_counter` `started`."""
-        window, period = self._admission.window, self._period
-        newest = window.newest
-        if self.mirrored and self.mirrored.is_ruled_out(innovations, newest.pose):
+        window = self._admission.window
+        if self.mirrored and self.mirrored.is_ruled_out(innovations, window.newest.pose):
             self.mirrored = None
-        (x, y, yaw), covariance = self.pose(newest, state, status)
-        forward, turn = calibrated(by_gyro(stage, state), window.calibration)
-        estimate = Estimate(
-            state.time,
-            x,
-            y,
-            wrap(yaw),
-            covariance,
-            status,
-            forward / period,
-            turn / period,
-            state.sample.in_odom(state.track),
-            dict(zip(window.names, window.estimated)),  # noqa: B905 (a keyword slows the call)
-            [],
-            self._timeline.leaving(window),
-            window.solver.timing(perf_counter() - started),
-            innovations,
-            tuple(self._counters.alarms),
-        )
-        del estimate.residuals  # so that they are made from the innovations, if anybody asks
+        estimate = Estimate.__new__(Estimate)
+        (estimate.x, estimate.y, yaw), estimate.covariance = self.pose(window.newest, state, status)
+        estimate.time, estimate.yaw, estimate.status = state.time, wrap(yaw), status
+        estimate.robot_in_odom = state.sample.in_odom(state.track)
+        estimate.smoothed = self._timeline.leaving(window)
+        estimate.innovations, estimate.alarms = innovations, tuple(self._counters.alarms)
+        motion = by_gyro(stage, state) if state.gyro else stage
+        calibration = window.calibration.tobytes()
+        estimate._deferred = _calibrated_fields, motion, self._period, calibration, window.places
+        estimate.timing = window.solver.timing(perf_counter() - started)
         return estimate
 
     def pose(self, belief: Belief, state: State, status: str) -> tuple[Pose, Array]:
@@ -94,4 +85,14 @@ class Output:
             covariance += admission.unmodelled.when_lost
         if self.mirrored:
             covariance += self.mirrored.spread(belief.pose)
-        return delays.carried(belief.pose, state, belief), covariance
+        pose = belief.pose
+        return delays.carried(pose, state, belief) if delays.clock_entry else pose, covariance
+
+
+def _calibrated_fields(
+    stage: Stage, period: float, calibration: bytes, places: Mapping[str, int]
+) -> dict[str, Any]:
+    values = memoryview(calibration).cast('d')
+    forward, turn = calibrated(stage, values)
+    estimated = {name: values[place] for name, place in places.items()}
+    return {'v': forward / period, 'omega': turn / period, 'calibration': estimated}

@@ -104,8 +104,14 @@ class SmoothedPose(NamedTuple):
     yaw: float
 
 
+class _Deferring:
+    __slots__ = ('_deferred',)
+    _deferred: tuple[Any, ...]
+    """A function and its arguments, which give `v`, `omega` and `calibration` by name."""
+
+
 @dataclass(slots=True)
-class Estimate:
+class Estimate(_Deferring):
     """The pose in the map frame at `time`, from data stamped up to `time` only."""
 
     time: float
@@ -134,11 +140,16 @@ class Estimate:
     """The causes of the faults that are going on."""
 
     def __getattr__(self, name: str) -> Any:
-        # The estimator leaves `residuals` unset, since few callers read them.
-        if name != 'residuals':
+        # The estimator leaves unset what few callers read.
+        if name == 'residuals':
+            value = [one for frame in self.innovations for one in frame.residuals()]
+        elif name in ('v', 'omega', 'calibration'):
+            function, *arguments = self._deferred
+            value = function(*arguments)[name]
+        else:
             raise AttributeError(name)
-        self.residuals = [one for frame in self.innovations for one in frame.residuals()]
-        return self.residuals
+        setattr(self, name, value)
+        return value
 
     @property
     def pose(self) -> Pose:

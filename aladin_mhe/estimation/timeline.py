@@ -43,7 +43,9 @@ class Timeline:
             pose = self._unsent.popleft()
         elif len(self.states) > self._horizon:
             state, first = self.states[0], window.c.poses
-            x, y, yaw = self._delays.carried((first[0], first[1], first[2]), state, window.newest)
+            x, y, yaw = first[0], first[1], first[2]
+            if self._delays.clock_entry:
+                x, y, yaw = self._delays.carried((x, y, yaw), state, window.newest)
             pose = make(SmoothedPose, (state.time, x, y, wrap(yaw)))
         else:
             return None

@@ -298,6 +298,6 @@ class Tracker:
         self.delays.review(window)
         self.source.learnt_delay = self.delays.of_odometry
         self._admission.unmodelled.review(self._admission.consistency.fitted, time, window)
-        values = dict(zip(window.names, window.estimated, strict=True))
+        values = {name: window.calibration[place] for name, place in window.places.items()}
         check_calibration(window.values, values, self._counters)
         self.source.forget(time - (window.horizon + 1) * self.settings.period)

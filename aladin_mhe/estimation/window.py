@@ -40,7 +40,9 @@ class Window:
         self.sensors, self.landmarks = sensors, landmarks
         self.values = calibration_values(settings, sensors)
         estimated = tuple(value.estimated for value in self.values)
-        self.names = [value.name for value in self.values if value.estimated]
+        self.places = {value.name: k for k, value in enumerate(self.values) if value.estimated}
+        """Where each estimated value stands among them all."""
+        self.names = list(self.places)
         self.dimension = size = 3 + len(self.names)
         models = Models(formulation.motion, tuple(sensor.model for sensor in sensors), estimated)
         self._struct = store = Store(models, horizon)
@@ -72,8 +74,6 @@ class Window:
         # Python reads a memoryview more quickly than an array of NumPy's or of C's.
         self.calibration: Any = self._calibration.data
         """Every value, estimated or not."""
-        self.estimated: Any = self.newest.mean[3:size].data
-        """The values of `names`."""
         self.correction: Any = store.held['correction'].data
         kind = BoundarySolver if settings.exchange == 'boundary' else VectorSolver
         self.solver: Solver = kind(store, settings, workers)
@@ -114,8 +114,8 @@ class Window:
 
     def narrow_prior(self, name: str, prior: float) -> None:
         """As if a calibration value that is open to learning had started with no wider a prior."""
-        place = next((k for k, v in enumerate(self.values) if v.name == name and v.is_open), None)
-        if place is None or prior >= (value := self.values[place]).prior:
+        place = self.places.get(name)
+        if place is None or prior >= (value := self.values[place]).prior or not value.is_open:
             return
         k, variance = 3 + self.names.index(name), 1 / (prior**-2 - value.prior**-2)
         self.values[place] = value._replace(prior=prior)

@@ -161,10 +161,6 @@ class History:
             columns[name][unmatched] = np.nan
 
 
-def as_rows(rows: Iterable[Iterable[float]], width: int) -> NDArray[np.float64]:
-    return np.fromiter(itertools.chain.from_iterable(rows), float).reshape(-1, width)
-
-
 def stacked(columns: Columns, *names: str) -> NDArray[np.float64]:
     return np.column_stack([columns[name] for name in names])
 

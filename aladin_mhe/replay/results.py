@@ -1,11 +1,12 @@
 """Writes the output folder of a run."""
 
 import contextlib
+import itertools
 import json
 import logging
 import math
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ from numpy.typing import NDArray
 from aladin_mhe import __version__
 from aladin_mhe.errors import InputError
 from aladin_mhe.estimation.records import Estimate, SmoothedPose
-from aladin_mhe.evaluation.history import STATUSES, Columns, History, as_rows, stacked
+from aladin_mhe.evaluation.history import STATUSES, Columns, History, stacked
 from aladin_mhe.evaluation.scoring import compare, position_rmse
 from aladin_mhe.io.staging import Staging
 from aladin_mhe.landmarks import LandmarkMap
@@ -70,10 +71,10 @@ class ResultWriter:
         self._report = report
         self._title = title
         self._started = time.perf_counter() if started is None else started
-        self._batch: list[Estimate] = []
+        self._last: Estimate | None = None
+        self._leaving: list[float] = []
         self._history = History(details=report)
         self._smoothed: list[NDArray[np.float64]] = []
-        self._calibration: dict[str, float] = {}
 
     def __enter__(self) -> 'ResultWriter':
         with contextlib.ExitStack() as stack:
@@ -96,8 +97,10 @@ class ResultWriter:
         return self._staging.path / BAG_NAME
 
     def add(self, estimate: Estimate) -> None:
-        self._batch.append(estimate)
-        if len(self._batch) == _BATCH:
+        self._history.add(estimate)
+        self._leaving += estimate.smoothed or ()
+        self._last = estimate
+        if self._history.pending == _BATCH:
             self._write_batch()
 
     def finish(
@@ -117,7 +120,8 @@ class ResultWriter:
         self._write_batch()
         if not (steps := self._history.steps()):
             raise InputError(f'no estimates: {why_empty}')
-        self._write_smoothed(window)
+        self._leaving += itertools.chain.from_iterable(window)
+        self._write_smoothed()
         for file in (self._estimates_file, self._smoothed_file, self._tum_file):
             file.close()
         comparison = compare(
@@ -142,21 +146,20 @@ class ResultWriter:
         return summary
 
     def _write_batch(self) -> None:
-        if not self._batch:
+        if not self._history.pending:
             return
-        steps = self._history.extend(self._batch)
+        steps = self._history.end_batch()
         self._estimates_file.write(_csv(_ESTIMATE_FORMATS, stacked(steps, *_ESTIMATE_FORMATS)))
         half_yaw = 0.5 * steps['yaw']
         tum = np.column_stack(
             [stacked(steps, 'time', 'x', 'y'), np.sin(half_yaw), np.cos(half_yaw)]
         )
         self._tum_file.write(_lines(_TUM_LINE, tum))
-        self._write_smoothed(e.smoothed for e in self._batch if e.smoothed is not None)
-        self._calibration = self._batch[-1].calibration
-        self._batch.clear()
+        self._write_smoothed()
 
-    def _write_smoothed(self, poses: Iterable[SmoothedPose]) -> None:
-        self._smoothed.append(as_rows(poses, 4))
+    def _write_smoothed(self) -> None:
+        self._smoothed.append(np.array(self._leaving).reshape(-1, 4))
+        self._leaving.clear()
         self._smoothed_file.write(_csv(_POSE_FORMATS, self._smoothed[-1]))
 
     def _summary(
@@ -182,7 +185,7 @@ class ResultWriter:
             'sightings_used': self._history.sightings_used,
             'sightings_rejected': self._history.sightings_rejected,
             'counts': {cause: int(times) for cause, times in sorted(counts.items())},
-            'calibration': dict(self._calibration),
+            'calibration': dict(self._last.calibration if self._last else {}),
             'mean_rounds': float(steps['iterations'].mean()),
             'step_ms_median': float(np.median(steps['step_ms'])),
             'step_ms_p99': float(np.percentile(steps['step_ms'], 99)),

@@ -85,7 +85,6 @@ class BoundarySolver(Solver):
         while True:
             rounds += 1
             # Steps 1 and 2: the local problem (6) and its sensitivities, in parts that have work.
-            kernel.coordinator_ask(coordinator)
             if self._workers:
                 self._exchange(self._workers)
             kernel.coordinator_solve_parts(coordinator)
@@ -135,6 +134,7 @@ class BoundarySolver(Solver):
 
     def _exchange(self, workers: Workers) -> None:
         kernel, coordinator, requests = self._kernel, self._c, {}
+        kernel.coordinator_ask(coordinator)
         for k in range(coordinator.oldest, coordinator.oldest + coordinator.count):
             slot = k % coordinator.slots
             part, index = coordinator.parts + slot, slot % self._count

@@ -136,6 +136,7 @@ static void note_sent(Coordinator *c, Subwindow *part) {
 
 /* Solves the parts that have work and that no worker has answered for. */
 void coordinator_solve_parts(Coordinator *c) {
+    if (!c->has_workers) coordinator_ask(c);
     for (int i = 0; i < c->count; i++) {
         Subwindow *part = part_at(c, i);
         if (!part->has_work) continue;

@@ -5,7 +5,7 @@
 #include "window.c"
 
 static const double STAGE_LEVER = 0.1; /* m, or s */
-enum { QUIET = 4 }; /* poses in a row that have not moved, after which earlier ones have not either */
+enum { QUIET = 3 }; /* poses in a row that have not moved, after which earlier ones have not either */
 
 int subwindow_size(const Window *w, int length) {
     return (3 + 2 * length) * schur_size(w->dimension) + (length + 1) * (w->dimension + POSE) +

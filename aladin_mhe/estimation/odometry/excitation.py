@@ -17,8 +17,10 @@ class Excitation:
 
     def real_part(self, rate: float, at_rest: float) -> float:
         """`rate` without its jitter, and 0 if it cannot be told from the reading `at_rest`."""
-        self._count += 1
-        pace, jitter = 1.05 if self._count > 20 else 1 + 1 / self._count, self._jitter
+        pace, jitter = 1.05, self._jitter
+        if self._count < 20:
+            self._count += 1
+            pace = 1 + 1 / self._count
         if not -jitter <= rate - self._last <= jitter:
             self._jitter = jitter = jitter * pace
         elif jitter > 1e-4:

@@ -77,6 +77,8 @@ class Track:
         if k < 0:
             return self.samples[0].pose, self.samples[0]
         sample, elapsed = self.samples[k], time - stamps[k]
+        if not elapsed:
+            return sample.pose, sample
         if sample.odom_in_track is None or k + 1 == len(stamps) or stamps[k + 1] > known:
             return self.extrapolate(sample, elapsed), sample
         share = elapsed / (stamps[k + 1] - stamps[k])
