@@ -51,6 +51,8 @@ def driven(start: Pose, twist: Twist, seconds: float) -> Pose:
 
 def increment(start: Pose, end: Pose) -> Pose:
     """Forward, lateral and turn from `start` to `end`, in the frame of the heading halfway."""
-    dx, dy, turn = end[0] - start[0], end[1] - start[1], end[2] - start[2]
-    cos, sin = math.cos(start[2] + turn / 2), math.sin(start[2] + turn / 2)
+    (x, y, yaw), (end_x, end_y, end_yaw) = start, end
+    dx, dy, turn = end_x - x, end_y - y, end_yaw - yaw
+    halfway = yaw + 0.5 * turn
+    cos, sin = math.cos(halfway), math.sin(halfway)
     return cos * dx + sin * dy, cos * dy - sin * dx, turn

@@ -32,12 +32,12 @@ class Recovery:
 
     def review(self, placed: list[PlacedFrame], time: float, may_move: bool) -> Located | None:
         """While readings keep failing, a pose that explains them better than the estimate."""
-        window = self._admission.window
         consistency, matches = self._admission.consistency, self._admission.matches
         was_lost, self.is_lost = self.is_lost, consistency.is_lost or matches.is_lost
         if consistency.since is None and matches.since is None:
             self.localiser = None
             return None
+        window = self._admission.window
         if not self.localiser:
             self._trusted_calibration = window.calibration_in(window.arrival)
         localiser = self._hold(placed, None)  # the gate has already counted each reading

@@ -1,5 +1,6 @@
 """Position tracking: one step moves the window, admits readings, solves, and checks the result."""
 
+import dataclasses
 import math
 from time import perf_counter
 
@@ -246,7 +247,7 @@ class Tracker:
             self.window.narrow_prior('curvature_bias', curvature_prior(second.twist[0]))
             self.window.restart()
             self._admission.associator = None
-            self.timeline.states[-1] = first._replace(twist=second.twist)
+            self.timeline.states[-1] = dataclasses.replace(first, twist=second.twist)
 
     def _admit(self, state: State, placed: list[PlacedFrame]) -> list[Innovations]:
         admission, was_lost = self._admission, self.recovery.is_lost

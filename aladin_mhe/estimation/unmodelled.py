@@ -1,12 +1,14 @@
 """Errors that no innovation shows, and that the covariance given out must cover all the same."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from aladin_mhe.estimation.belief import Array
 from aladin_mhe.estimation.native import c
 from aladin_mhe.estimation.records import Innovations
+from aladin_mhe.estimation.sensors import Sensor
 from aladin_mhe.estimation.window import Window
 from aladin_mhe.landmarks import LandmarkMap
 
@@ -22,17 +24,24 @@ class UnmodelledError:
         """What the landmarks in view are off by. Seeing them again does not average that out."""
         self.inflation = 1.0
         """Of the covariance, for errors that last longer than the window's weights allow for."""
-        self.when_lost = np.diag([_WHEN_LOST[0], *_WHEN_LOST])
         self._landmarks = landmarks
+        self._rejected: tuple[Innovations, Sequence[Sensor]] | None = None
 
     def note_rejections(self, frame: Innovations, window: Window) -> None:
-        """A lost pose is off by at least as much as the readings say."""
-        model = next(sensor.model for sensor in window.sensors if sensor.name == frame.sensor)
+        self._rejected = frame, window.sensors
+
+    @property
+    def when_lost(self) -> Array:
+        """A lost pose is off by at least as much as the last rejected readings say."""
+        if not self._rejected:
+            return np.diag([_WHEN_LOST[0], *_WHEN_LOST])
+        frame, sensors = self._rejected
+        model = next(sensor.model for sensor in sensors if sensor.name == frame.sensor)
         squares = np.nan_to_num(frame.table()[:, : len(model.channels)] ** 2).max(axis=0).tolist()
         pairs = list(zip(model.channels, squares, strict=True))
         position = _WHEN_LOST[0] + sum(square for channel, square in pairs if channel.unit == 'm')
         yaw = _WHEN_LOST[1] + max((square for own, square in pairs if own.is_angle), default=0.0)
-        self.when_lost = np.diag([position, position, yaw])
+        return np.diag([position, position, yaw])
 
     def review(self, fitted: Mapping[str, float], time: float, window: Window) -> None:
         channels = window.noise[c.ODOMETRY_NOISES :].tolist()

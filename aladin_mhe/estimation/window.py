@@ -47,6 +47,8 @@ class Window:
         models = Models(formulation.motion, tuple(sensor.model for sensor in sensors), estimated)
         self._struct = store = Store(models, horizon)
         self.c, self._sensors, self._kernel = store.c, store.sensors, kernel()
+        self._advance, self._admit = kernel().window_advance, kernel().window_admit
+        self._verdict_sizes = [8 * (2 * len(sensor.channels) + 1) for sensor in sensors]
         for own, sensor in zip(self._sensors, sensors, strict=True):
             own.assign(is_polar=sensor.is_polar, last_seen=np.full(len(landmarks), -math.inf))
         self.arrival, self.newest = (Belief(size + 3 * self.c.keeps_previous) for _ in range(2))
@@ -158,7 +160,7 @@ class Window:
 
     def advance(self, stage: Stage) -> None:
         """Marginalise the oldest pose into the arrival cost, and predict a new one."""
-        self._kernel.window_advance(self.c, stage)
+        self._advance(self.c, stage)
 
     def revise(self, age: int, stage: Stage) -> None:
         """Replace the motion that led to the pose of `age` periods ago."""
@@ -183,10 +185,9 @@ class Window:
         `matches` gives the landmark, or -1, of those that name none. Returns how many passed
         whole, and the verdicts.
         """
-        own = self._sensors[sensor].c
-        if own.stored + count > self._struct.capacity:
-            self._reserve(own.stored + count)
-        whole = self._kernel.window_admit(
+        if (needed := self._sensors[sensor].c.stored + count) > self._struct.capacity:
+            self._reserve(needed)
+        whole = self._admit(
             self.c,
             self.horizon - 1 - age,
             sensor,
@@ -196,7 +197,7 @@ class Window:
             matches or ffi.NULL,
             self._verdicts,
         )
-        return whole, self._verdict_bytes[: count * (16 * own.channels + 8)]
+        return whole, self._verdict_bytes[: count * self._verdict_sizes[sensor]]
 
     def _reserve(self, count: int) -> None:
         self._struct.reserve(count)

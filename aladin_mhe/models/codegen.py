@@ -19,7 +19,7 @@ from aladin_mhe.models.symbolic import rotate
 _TEMPLATE = 'layout.h', 'robust_term.h'
 _FUNCTION = """
 __attribute__((flatten))
-void {name}(int size, const double *z, const double *row, int count, double *out) {{
+void {name}(int size, const double *z, const double *row, int count, double *restrict out) {{
     const double *arg[] = {{z, row}};
     double *res[] = {{out}}, w[{work}];
     {name}_generated(arg, res, 0, w, 0);

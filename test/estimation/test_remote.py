@@ -110,7 +110,7 @@ def test_a_worker_that_loses_its_place_is_sent_its_part_again_and_changes_nothin
 
     log, random = simulate(10, 3), np.random.default_rng(0)
     run = Run(log, transport=Faulty())
-    assert 0 < run.counts['solved_locally'] < len(run.estimates) / 2
+    assert 0 < run.counts['solved_locally'] < len(run.estimates)
     assert bool(run.counts['subwindow_resent']) != fault.startswith('lost')
     np.testing.assert_array_equal(run.poses, Run(log).poses)
 

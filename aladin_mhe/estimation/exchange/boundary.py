@@ -60,6 +60,9 @@ class BoundarySolver(Solver):
         )
         self._c, self._local_seconds = self._struct.c, self._struct.held['local_seconds'].data
         self._rounds, self._moved = 1, 0.0
+        self._begin, self._end = kernel().coordinator_begin, kernel().coordinator_end
+        self._solve_parts = kernel().coordinator_solve_parts
+        self._solve_coupled_qp = kernel().coordinator_solve_qp
         if workers:
             kind = messages.Kind.KEPT_PART
             self._structures = [
@@ -78,18 +81,18 @@ class BoundarySolver(Solver):
         self._c.count = 0
 
     def solve(self) -> str:
-        kernel, coordinator, rounds = self._kernel, self._c, 0
+        coordinator, rounds = self._c, 0
         deadline = self._time_budget and perf_counter() + self._time_budget
-        if not kernel.coordinator_begin(coordinator):
+        if not self._begin(coordinator):
             return 'the arrival cost is not positive definite'
         while True:
             rounds += 1
             # Steps 1 and 2: the local problem (6) and its sensitivities, in parts that have work.
             if self._workers:
                 self._exchange(self._workers)
-            kernel.coordinator_solve_parts(coordinator)
+            self._solve_parts(coordinator)
             # Steps 3 and 4: the coupled QP over all parts, (11) and (12).
-            moved = kernel.coordinator_solve_qp(coordinator)
+            moved = self._solve_coupled_qp(coordinator)
             if not self._tolerance < moved < math.inf or rounds >= self._max_rounds:
                 break
             if deadline and perf_counter() > deadline:
@@ -97,7 +100,7 @@ class BoundarySolver(Solver):
         self._rounds, self._moved = rounds, moved
         if not moved < DIVERGED:
             return 'the iteration diverged'
-        kernel.coordinator_end(coordinator)
+        self._end(coordinator)
         self.is_far = moved > self._tolerance and moved * moved > self._least_variance()
         return ''
 

@@ -89,6 +89,7 @@ int coordinator_begin(Coordinator *c) {
     Subwindow *oldest = part_at(c, 0);
     if (is_leaving(oldest)) keep_remainders(c, oldest);
     for (int i = 0; i < c->count; i++) part_at(c, i)->unseen = part_at(c, i)->stages;
+    current_state(c->window, c->window->newest->mean, c->mean);
     c->alpha = c->joined = 1;
     c->step_norm = INFINITY;
     c->coordination_seconds = c->numbers_up = c->numbers_down = 0;
@@ -142,7 +143,7 @@ void coordinator_solve_parts(Coordinator *c) {
         if (!part->has_work) continue;
         if (!part->is_answered) {
             const double started = seconds();
-            solve_locally(c->window, part, c->trigger, c->alpha);
+            solve_locally(c->window, part, c->mean, trigger_for(c, part), c->alpha);
             if (is_leaving(part)) c->has_remainders = 0, keep_remainders(c, part);
             c->local_seconds[part - c->parts] += seconds() - started;
         }

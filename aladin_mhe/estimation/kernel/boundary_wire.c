@@ -5,7 +5,8 @@
 
 #include "subwindow.c"
 
-/* A request is this header, the calibration, `before`, and `after` unless the part is the last.
+/* A request is this header, the fixed calibration, the last QP's state, what `before` says of the
+ * first pose, and what `after` says of the last, unless the part is the last.
  * Then come the stages from ASK_FROM on: their points, their motions, and for each sensor and stage
  * how many readings the worker is to keep, how many are new, and the new ones. */
 enum {
@@ -45,12 +46,28 @@ static double *pack(int n, double *to, const double *schur) {
 
 static const double *unpack(int n, const double *from, double *schur) {
     for (int r = 0; r < n; r++) from = extract(from, schur + r * n, r + 1);
-    tidy(n, (double(*)[n])schur);
+    mirror(n, (double(*)[n])schur);
+    return extract(from, schur + n * n, POSE);
+}
+
+/* A neighbour's, as the three rows from `first` on, which are all that bear on the boundary. */
+static double *pack_rows(int n, double *to, const double *schur, int first) {
+    return append(append(to, schur + first * n, POSE * n), schur + n * n, POSE);
+}
+
+static const double *unpack_rows(int n, const double *from, double *schur, int first) {
+    for (int r = first; r < first + POSE; r++)
+        for (int c = 0; c < n; c++) schur[r * n + c] = schur[c * n + r] = *from++;
     return extract(from, schur + n * n, POSE);
 }
 
 static int is_count(double number, int most) {
     return number >= 0 && number <= most && number == floor(number);
+}
+
+/* New data always move the poses near them a little, and their part is asked again soon. */
+static double trigger_for(const Coordinator *c, const Subwindow *part) {
+    return part->changed < part->stages ? 1.6 * c->trigger : c->trigger;
 }
 
 static int first_unsent(const Subwindow *part) { return part->is_held ? part->changed : 0; }
@@ -61,7 +78,7 @@ static int readings_held(const Window *w, const Subwindow *part, int k, int sens
 
 static int size_without_readings(const Window *w, int stages, int is_last) {
     const int d = w->dimension;
-    return ASK_HEADER + w->calibrations + (2 - is_last) * packed_size(schur_order(d)) + d +
+    return ASK_HEADER + w->calibrations + (2 - is_last) * POSE * (schur_order(d) + 1) + 2 * d +
            stages * (d + MOTION_WIDTH + 2 * w->sensor_count);
 }
 
@@ -79,13 +96,14 @@ void boundary_write_request(const Coordinator *c, const Subwindow *part, double 
     const Window *w = c->window;
     const int n = schur_order(w->dimension), from = first_unsent(part), count = part->stages - from;
     const double header[ASK_HEADER] = {
-        part->stages,  from,       part->changed, fmin(w->age - part->age, w->horizon),
-        part->is_last, c->trigger, c->alpha,      w->loss_width,
+        part->stages, from, part->changed, fmin(w->age - part->age, w->horizon),
+        part->is_last, trigger_for(c, part), c->alpha, w->loss_width,
     };
     request = append(request, header, ASK_HEADER);
     request = append(request, w->calibration, w->calibrations);
-    request = pack(n, request, part->before);
-    if (!part->is_last) request = pack(n, request, part->after);
+    request = append(request, c->mean, w->dimension);
+    request = pack_rows(n, request, part->before, lambda_in(n));
+    if (!part->is_last) request = pack_rows(n, request, part->after, 0);
     request = append(request, point_of(w, part, from), (count + 1) * w->dimension);
     request = append(request, w->motions + (part->begin + from) * MOTION_WIDTH, count * MOTION_WIDTH);
     for (int i = 0; i < w->sensor_count; i++) {
@@ -134,8 +152,8 @@ static int take_request(Window *w, Subwindow *part, const double *request, int s
     part->stages = from + count, part->factored = from, part->changed = (int)ask[ASK_CHANGED];
     part->is_last = (int)ask[ASK_IS_LAST], w->loss_width = ask[ASK_LOSS_WIDTH];
     request = extract(request + ASK_HEADER, w->calibration, w->calibrations);
-    request = unpack(n, request, part->before);
-    if (!part->is_last) request = unpack(n, request, part->after);
+    request = unpack_rows(n, request + w->dimension, part->before, lambda_in(n));
+    if (!part->is_last) request = unpack_rows(n, request, part->after, 0);
     request = extract(request, point_of(w, part, from), (count + 1) * w->dimension);
     request = extract(request, w->motions + from * MOTION_WIDTH, count * MOTION_WIDTH);
     for (int i = 0; i < w->sensor_count && request; i++)
@@ -154,7 +172,8 @@ int boundary_reply_size(const Window *w, int moved_stages) {
 int boundary_serve(Window *w, Subwindow *part, const double *request, int size, double *reply) {
     const double started = seconds();
     if (!take_request(w, part, request, size)) return 0;
-    solve_locally(w, part, request[ASK_TRIGGER], request[ASK_ALPHA]);
+    const double *state = request + ASK_HEADER + w->calibrations;
+    solve_locally(w, part, state, request[ASK_TRIGGER], request[ASK_ALPHA]);
     double *end = pack(schur_order(w->dimension), reply + ANSWER_HEADER, part->schur);
     end = append(end, point_of(w, part, part->moved) + POSE, w->dimension - POSE);
     for (int k = part->moved; k <= part->stages; k++) end = append(end, point_of(w, part, k), POSE);

@@ -55,7 +55,8 @@ static void narrow(int n, const double S[][n], double spread[POSE][POSE]) {
     }
 }
 
-/* Replaces the first pose of S by `map` v plus noise of that `spread`, and eliminates the noise. */
+/* Replaces the first pose of S by `map` v plus noise of that `spread`, and eliminates the noise.
+ * Only the lower triangle is kept up. */
 static void substitute(int n, double S[restrict][n], const double map[restrict POSE][n],
                        double spread[POSE][POSE]) {
     double pull[POSE][n], half[POSE][n];
@@ -77,16 +78,15 @@ static void substitute(int n, double S[restrict][n], const double map[restrict P
         for (int j = 0; j < POSE; j++) pull[i][j] = 0;
     }
     for (int r = 0; r < n; r++)
-        for (int c = 0; c < n; c++)
+        for (int c = 0; c <= r; c++)
             for (int i = 0; i < POSE; i++)
                 S[r][c] += map[i][r] * half[i][c] + half[i][r] * map[i][c] - pull[i][r] * pull[i][c];
 }
 
-/* Round-off would otherwise make S lopsided, and the cost's constant could grow without end. */
-static void tidy(int n, double S[][n]) {
+/* Copies the lower triangle to the upper. */
+static void mirror(int n, double S[][n]) {
     for (int r = 1; r < n; r++)
         for (int c = 0; c < r; c++) S[c][r] = S[r][c];
-    S[one_in(n)][one_in(n)] = 0;
 }
 
 /* Of two stretches in a row: eliminates the pose between them, and its multiplier. */
@@ -103,8 +103,9 @@ __attribute__((noinline)) static void join(int n, const double *earlier, const d
     }
     spread_of(n, first, spread);
     substitute(n, S, map, spread);
-    for (int r = 0; r < lambda; r++) add_scaled(S[r], 1, first[r], 0, lambda);
-    tidy(n, S);
+    for (int r = 0; r < lambda; r++) add_scaled(S[r], 1, first[r], 0, r + 1);
+    S[one][one] = 0; /* a constant of the cost, which could only grow */
+    mirror(n, S);
 }
 
 /* The last pose, were lambda zero. Spoils the pose in v. */
@@ -159,7 +160,7 @@ static int schur_of_belief(int n, const Belief *b, double S[][n]) {
         for (int j = 0; j < one; j++) S[r][place_of_entry(n, j)] = -b->covariance[i * b->size + j];
     }
     const int is_regular = sweep(n, S, -1);
-    tidy(n, S);
+    mirror(n, S);
     return is_regular;
 }
 

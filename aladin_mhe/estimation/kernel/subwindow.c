@@ -5,7 +5,7 @@
 #include "window.c"
 
 static const double STAGE_LEVER = 0.1; /* m, or s */
-enum { QUIET = 3 }; /* poses in a row that have not moved, after which earlier ones have not either */
+enum { QUIET = 2 }; /* poses in a row that have not moved, after which earlier ones have not either */
 
 int subwindow_size(const Window *w, int length) {
     return (3 + 2 * length) * schur_size(w->dimension) + (length + 1) * (w->dimension + POSE) +
@@ -72,24 +72,37 @@ static void fit_noise(const Window *w, const double *pose, const double *next, c
     }
 }
 
-/* Adds Gauss-Newton's model of a reading to S. Past its n rows come those of the pose before. */
-static void add_reading(int n, int width, double S[][width], const Sensor *s, const double *row,
-                        const Linearisation *l) {
-    for (int c = 0; c < s->channels; c++) {
-        const double weight = robust_weight(channel_noise(s, row, c), l->out[c]);
-        if (weight == 0) continue;
-        double slope[MOST_VALUES + 1];
-        int at[MOST_VALUES + 1], count = 1;
-        at[0] = one_in(n), slope[0] = l->out[c];
-        for (int k = 0; k < l->size; k++) {
-            const int entry = l->index[k];
-            if (entry < 0) continue;
-            if (entry >= POSE && entry < one_in(n)) slope[0] -= slope_of(l, c)[k] * l->z[k];
-            at[count] = entry < one_in(n) ? entry : entry - one_in(n) + n;
-            slope[count++] = slope_of(l, c)[k];
+/* Adds Gauss-Newton's model of a sensor's readings from `pose` to S, past whose n rows come those
+ * of the pose `before`. */
+static void add_readings(const Window *w, const Sensor *s, const double *rows, int count,
+                         const double *pose, const double *before, int width, double S[][width]) {
+    const int n = schur_order(w->dimension), one = one_in(n);
+    int own[s->size], at[s->size + 1], used = 0;
+    for (int k = 0; k < s->size; k++) {
+        const int entry = s->belief_index[k];
+        if (entry >= 0) own[used] = k, at[used++] = entry < one ? entry : entry - one + n;
+    }
+    at[used] = one;
+    double sum[used + 1][used + 1], slope[used + 1];
+    clear(sum[0], (used + 1) * (used + 1));
+    for (const double *row = rows; row < rows + count * s->width; row += s->width) {
+        Linearisation l;
+        linearise_at(w, s, pose, before, row, &l);
+        for (int c = 0; c < s->channels; c++) {
+            const double weight = robust_weight(channel_noise(s, row, c), l.out[c]);
+            if (weight == 0) continue;
+            double residual = l.out[c];
+            for (int i = 0; i < used; i++) {
+                slope[i] = slope_of(&l, c)[own[i]];
+                if (at[i] >= POSE && at[i] < one) residual -= slope[i] * l.z[own[i]];
+            }
+            slope[used] = residual;
+            for (int i = 0; i < used; i++) add_scaled(sum[i], weight * slope[i], slope, 0, used + 1);
         }
-        for (int i = 0; i < count; i++)
-            for (int j = 0; j < count; j++) S[at[i]][at[j]] += weight * slope[i] * slope[j];
+    }
+    for (int i = 0; i < used; i++) {
+        for (int j = 0; j <= used; j++) S[at[i]][at[j]] += sum[i][j];
+        S[one][at[i]] += sum[i][used];
     }
 }
 
@@ -110,12 +123,11 @@ static void linearise_stage(const Window *window, int stage, const double *point
         S[lambda + i][i] = S[i][lambda + i] = 1;
         S[lambda + i][one] = S[one][lambda + i] = next[i];
     }
-    for (int k = 0; k < w.sensor_count; k++)
-        for (int i = 0; i < w.sensors[k]->counts[stage]; i++, rows[k] += w.sensors[k]->width) {
-            Linearisation l;
-            linearise_at(&w, w.sensors[k], next, point, rows[k], &l);
-            add_reading(n, width, S, w.sensors[k], rows[k], &l);
-        }
+    for (int k = 0; k < w.sensor_count; k++) {
+        const int count = w.sensors[k]->counts[stage];
+        if (count) add_readings(&w, w.sensors[k], rows[k], count, next, point, width, S);
+        rows[k] += count * w.sensors[k]->width;
+    }
 
     Transition t;
     double noise[POSE];
@@ -132,6 +144,7 @@ static void linearise_stage(const Window *window, int stage, const double *point
         for (int j = 0; j < POSE; j++) spread[j][i] = slope[POSE + j];
     }
     substitute(width, S, map, spread);
+    mirror(width, S);
 
     for (int i = n; i < width; i++) { /* the pose before is now the first pose */
         add_scaled(S[i - n], 1, S[i], 0, width);
@@ -139,7 +152,7 @@ static void linearise_stage(const Window *window, int stage, const double *point
     }
     for (int r = 0; r < n; r++) copy(schur + r * n, S[r], n);
     copy(schur + n * n, point, POSE);
-    tidy(n, (double(*)[n])schur);
+    if (width > n) mirror(n, (double(*)[n])schur); /* against round-off */
 }
 
 /* Brings the factors up to date, from the first stage that has changed or moved. */
@@ -159,21 +172,21 @@ __attribute__((noinline)) static void factorise(const Window *w, Subwindow *part
     copy(part->schur, part->factors + (part->stages - 1) * size, size);
 }
 
-/* One Gauss-Newton step on the local problem. The neighbours' Schur complements are its terms
- * lambda^T A x + |x - y|^2 / 2, in the norm of their own curvature. It solves back from the last
- * pose, past the stage `reach` and for as long as poses move by more than `trigger`.
- * Writes `solution`, and the calibration to v. Returns the first pose that moves, or -1. */
+/* One Gauss-Newton step on the local problem, at the calibration in v. The neighbours' Schur
+ * complements are its terms lambda^T A x + |x - y|^2 / 2, in the norm of their own curvature.
+ * It solves back from the last pose, past the stage `reach` and for as long as poses move by more
+ * than `trigger`. Writes `solution`, and returns the first pose that moves, or -1. */
 static int local_step(const Window *w, const Subwindow *part, int reach, double trigger, double *v) {
-    const int d = w->dimension, n = schur_order(d), size = schur_size(d), first = first_stage(part);
-    double through[size], whole[size], at_start[n], *poses = part->solution;
+    const int n = schur_order(w->dimension), size = schur_size(w->dimension);
+    const int first = first_stage(part);
+    double onwards[size], *poses = part->solution;
     double *start = poses + POSE * first, *end = poses + POSE * part->stages;
-    join(n, part->before, part->schur, through);
-    if (!part->is_last) join(n, through, part->after, whole);
-    if (!solve_whole(n, part->is_last ? through : whole, v, NULL)) return -1;
-    if (part->is_last) copy(end, v, POSE);
-    else split(n, through, part->after, through + n * n, v, end);
-    copy(at_start, v, n);
-    split(n, part->before, part->schur, part->before + n * n, at_start, start);
+    if (!part->is_last) join(n, part->schur, part->after, onwards);
+    clear(v + lambda_in(n), POSE);
+    split(n, part->before, part->is_last ? part->schur : onwards, part->before + n * n, v, start);
+    clear(v + lambda_in(n), POSE);
+    if (part->is_last) free_end(n, part->schur, start, v, end);
+    else split(n, part->schur, part->after, start, v, end);
 
     int moved = start_distance(w, part, start, v) > trigger ? first : -1;
     for (int k = part->stages; k > first && (moved == first || k > reach - QUIET); k--) {
@@ -203,11 +216,14 @@ static void move_points(const Window *w, Subwindow *part, int from, const double
 }
 
 /* Steps 1 and 2: the local solution, and the sensitivities there. Only what has changed, or has
- * moved by more than `trigger`, is linearised anew. */
+ * moved by more than `trigger`, is linearised anew. `state` has the calibration of the last QP. */
 __attribute__((noinline)) static void solve_locally(const Window *w, Subwindow *part,
-                                                    double trigger, double alpha) {
+                                                    const double *state, double trigger,
+                                                    double alpha) {
     double v[schur_order(w->dimension)];
     int from = part->stages + 1;
+    copy(v, state, w->dimension);
+    v[w->dimension] = 1;
     part->moved = part->stages;
     factorise(w, part);
     /* Without new data, the first step only goes to y. */
@@ -222,11 +238,12 @@ __attribute__((noinline)) static void solve_locally(const Window *w, Subwindow *
 /* The poses of the whole window, from a step on all of it as one `part`. Returns 0 on failure. */
 int window_smooth(const Window *w, Subwindow *part) {
     const int n = schur_order(w->dimension);
-    double v[n];
+    double v[n], whole[schur_size(w->dimension)];
     part->is_last = 1;
     for (int k = 0; k <= part->stages; k++)
         current_state(w, w->poses + POSE * (part->begin + k), point_of(w, part, k));
     factorise(w, part);
-    return schur_of_belief(n, w->arrival, (double(*)[n])part->before) &&
-           local_step(w, part, 0, -1, v) == 0;
+    if (!schur_of_belief(n, w->arrival, (double(*)[n])part->before)) return 0;
+    join(n, part->before, part->schur, whole);
+    return solve_whole(n, whole, v, NULL) && local_step(w, part, 0, -1, v) == 0;
 }

@@ -139,7 +139,8 @@ static void take_newest(const Window *w, const double *solution, const double *s
     for (int i = 0; i < 2; i++)
         for (int j = 0; j < 2; j++)
             w->correction[2] += ahead[i] * ahead[j] * (covariance[i * n + j] - solved[i * d + j]);
-    w->correction[3] = covariance[2 * n + 2] - solved[2 * d + 2];
+    w->correction[2] = greater(w->correction[2], 0);
+    w->correction[3] = greater(covariance[2 * n + 2] - solved[2 * d + 2], 0);
 
     copy(mean, solution, d);
     copy(w->poses + POSE * w->horizon, solution, POSE);

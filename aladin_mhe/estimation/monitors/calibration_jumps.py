@@ -3,9 +3,6 @@
 After a stretch without sightings, being carried a little looks just like a wrong scale.
 """
 
-import numpy as np
-
-from aladin_mhe.estimation.belief import Array
 from aladin_mhe.estimation.calibration import ODOMETRY_VALUES
 from aladin_mhe.estimation.window import Window
 
@@ -14,23 +11,21 @@ _JUMP = 2.5  # deviations, from one review to the next
 
 class JumpMonitor:
     def __init__(self) -> None:
-        self._last: tuple[Array, Array] | None = None  # means and variances
+        self._last: dict[int, tuple[float, float]] = {}  # mean and variance, by entry of a belief
 
     def forget(self) -> None:
         """The calibration may have been replaced on purpose."""
-        self._last = None
+        self._last = {}
 
     def reopen(self, window: Window) -> bool:
         """Make an open value that has jumped as uncertain as its jump. Returns whether any did."""
-        last, belief = self._last, window.newest
-        is_open = [value.is_open for value in window.values[:ODOMETRY_VALUES] if value.estimated]
-        if not any(is_open):
-            return False
-        own = 3 + np.flatnonzero(is_open)
-        self._last = belief.mean[own], belief.covariance[own, own]
-        if last is None:
-            return False
-        squares = (self._last[0] - last[0]) ** 2
-        has_jumped = squares > _JUMP**2 * last[1]
-        belief.covariance[own, own] += squares * has_jumped
-        return bool(has_jumped.any())
+        belief, has_jumped = window.newest, False
+        for entry, place in enumerate(window.places.values(), start=3):
+            if place < ODOMETRY_VALUES and window.values[place].is_open:
+                mean, variance = belief.values[entry], belief.covariance.item(entry, entry)
+                last_mean, last_variance = self._last.get(entry, (mean, variance))
+                self._last[entry] = mean, variance
+                if (square := (mean - last_mean) ** 2) > _JUMP**2 * last_variance:
+                    belief.covariance[entry, entry] += square
+                    has_jumped = True
+        return has_jumped

@@ -40,7 +40,6 @@ class ConsistencyMonitor:
         self._seen: Counter[str] = Counter()
         self._misses: Counter[str] = Counter()
         self._contradicting = ''
-        self._last_whole: tuple[list[str], float] = [], 0.0  # frame: the next is usually the same
         self._whole = 0  # readings that were accepted whole, less those accepted in part
         counters.clear_alarm('sightings_rejected')
 
@@ -60,7 +59,6 @@ class ConsistencyMonitor:
             if self._whole < _MOST_CREDIT:
                 self._whole = min(self._whole + len(sources), _MOST_CREDIT)
             self._running *= (1 - _PACE) ** len(sources)
-            self._last_whole = sources, time
             fitted = self.fitted
             for source in sources:
                 fitted[source] = time
@@ -97,15 +95,16 @@ class ConsistencyMonitor:
     def shift(self, seconds: float) -> None:
         """Follow a step of the clock."""
         self.since = None if self.since is None else self.since + seconds
-        self._last_whole = [], 0.0
         for times in (self.fitted, self.rejected):
             times.update({name: time + seconds for name, time in times.items()})
 
     def has_missed(self, sources: list[str], since: float) -> bool:
         """Whether one of `sources` has not fitted since then."""
-        if sources == self._last_whole[0] and self._last_whole[1] > since:
-            return False
-        return any(self.fitted.get(name, since) <= since for name in sources)
+        fitted = self.fitted
+        for name in sources:  # noqa: SIM110 (a generator takes three times as long)
+            if name not in fitted or fitted[name] <= since:
+                return True
+        return False
 
     def _passes(self, time: float, source: str, verdict: float) -> bool:
         """A tag's yaw may flip now and then. If most fail, the pose rests on a flipped one."""

@@ -41,12 +41,8 @@ class SlipMonitor:
             forward = yaw = 0.0
         self._forward = forward = keep * self._forward + forward
         self._yaw = yaw = keep * self._yaw + yaw
-        self._forward_variance *= keep * keep
-        self._yaw_variance *= keep * keep
-        if forward_variance > 0.0:
-            self._forward_variance += forward_variance
-        if yaw_variance > 0.0:
-            self._yaw_variance += yaw_variance
+        self._forward_variance = keep * keep * self._forward_variance + forward_variance
+        self._yaw_variance = keep * keep * self._yaw_variance + yaw_variance
         self._driven = keep * self._driven + abs(stage[FORWARD] + stage[SCALABLE_FORWARD])
         self._turned = keep * self._turned + abs(stage[TURN] + stage[SCALABLE_TURN])
         was_slipping = self.steps_left > 0

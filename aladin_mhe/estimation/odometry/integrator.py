@@ -4,6 +4,7 @@ A message that does not follow from the last is held until the next one shows wh
 a jump of the odom frame, or a real change of speed. Meanwhile the track goes on as it was going.
 """
 
+import dataclasses
 import math
 
 from aladin_mhe.counters import Counters
@@ -15,7 +16,6 @@ from aladin_mhe.estimation.odometry.plausibility import (
     step_between,
 )
 from aladin_mhe.estimation.odometry.track import SLACK, Sample, Track
-from aladin_mhe.estimation.records import make
 from aladin_mhe.geometry import ORIGIN, Pose, Twist, compose, increment, invert, wrap
 from aladin_mhe.settings import Settings
 
@@ -105,7 +105,9 @@ class Integrator:
             self._rebase(message)
         else:
             self._suspect = message
-            self.track.append(last._replace(time=message.time, pose=self._coast(message)))
+            self.track.append(
+                dataclasses.replace(last, time=message.time, pose=self._coast(message))
+            )
 
     def _settle(self, suspect: Message, message: Message) -> None:
         self._suspect = None
@@ -219,7 +221,7 @@ class Integrator:
         elapsed = time - self.track.stamps[-1] if self.track.stamps else 0.0
         position = v_noise * v_noise * elapsed + position_doubt
         yaw = omega_noise * omega_noise * elapsed + yaw_doubt
-        self.track.append(make(Sample, (time, pose, twist, position, yaw, odom_in_track)))
+        self.track.append(Sample(time, pose, twist, position, yaw, odom_in_track))
         self._last = message
 
     def _note_jump(self, message: Message, twist: Twist, span: float) -> None:

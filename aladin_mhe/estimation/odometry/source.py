@@ -1,7 +1,8 @@
 """Gives each step its stage, from the wheels and, if there is one, the gyro."""
 
+import dataclasses
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 from aladin_mhe.counters import Counters
 from aladin_mhe.estimation.odometry import motion
@@ -9,7 +10,6 @@ from aladin_mhe.estimation.odometry.gyro import GyroIntegrator, GyroReading
 from aladin_mhe.estimation.odometry.integrator import Integrator
 from aladin_mhe.estimation.odometry.motion import Stage, StageBuilder
 from aladin_mhe.estimation.odometry.track import Sample
-from aladin_mhe.estimation.records import make
 from aladin_mhe.geometry import ORIGIN, Pose, Twist, increment
 from aladin_mhe.models.motion import calibrated
 from aladin_mhe.settings import Settings
@@ -20,7 +20,8 @@ _LONGEST_DELAY = 2.0  # s, of a sensor
 _UNKNOWN_TURN = 0.01  # rad^2 in a stage, where only the gyro tells
 
 
-class State(NamedTuple):
+@dataclasses.dataclass(slots=True)
+class State:
     """Odometry at the time of one state of the window."""
 
     time: float
@@ -79,7 +80,7 @@ class StageSource:
             motion.allow_for_gap(stage, sample.twist, start, silence)
         if self.gyro and (reading := self._with_gyro(self.gyro, stage, then, time, calibration)):
             twist = twist[0], twist[1], self.gyro_rate(reading.omega, calibration)
-        self.last = make(State, (time, then, track, twist, sample, is_missing, reading))
+        self.last = State(time, then, track, twist, sample, is_missing, reading)
         return self.last, stage
 
     def between(self, start: State, time: float) -> tuple[Stage, Pose]:
@@ -124,7 +125,8 @@ class StageSource:
 
 
 def shifted(state: State, seconds: float) -> State:
-    return state._replace(time=state.time + seconds, odometry_time=state.odometry_time + seconds)
+    time, odometry_time = state.time + seconds, state.odometry_time + seconds
+    return dataclasses.replace(state, time=time, odometry_time=odometry_time)
 
 
 def by_gyro(stage: Stage, state: State) -> Stage:

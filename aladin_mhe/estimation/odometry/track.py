@@ -1,8 +1,8 @@
 """Dead reckoning: the pose that raw odometry gives at any time, from velocities or from poses."""
 
+import dataclasses
 import math
 from bisect import bisect_right
-from typing import NamedTuple
 
 from aladin_mhe.geometry import Pose, Twist, between, driven, wrap
 
@@ -14,7 +14,8 @@ _PATIENCE = 3.0  # usual intervals
 _LONGEST_EXTRAPOLATION = 1.0  # s past that: a base that stays silent has probably stopped
 
 
-class Sample(NamedTuple):
+@dataclasses.dataclass(slots=True)
+class Sample:
     """One message. `pose` lies on a track that is continuous even where the odom frame jumps."""
 
     time: float
@@ -105,7 +106,7 @@ class Track:
     def shift(self, seconds: float) -> None:
         """Follow a step of the clock."""
         self.start += seconds
-        self.samples = [sample._replace(time=sample.time + seconds) for sample in self.samples]
+        self.samples = [dataclasses.replace(s, time=s.time + seconds) for s in self.samples]
         self.stamps = [sample.time for sample in self.samples]
 
     def forget(self, before: float) -> None:
