@@ -21,7 +21,6 @@ from aladin_mhe.geometry import compose
 from aladin_mhe.landmarks import LandmarkMap
 from aladin_mhe.settings.sensors import GYRO
 
-_NEW_VIEW = 2.0  # s since a landmark was last seen
 _GYRO_READING = struct.Struct('6d')
 
 
@@ -65,18 +64,21 @@ class Admission:
         window, innovations = self.window, []
         self.is_new_view = False
         for frame, age, view in placed:
-            sensor, count = window.sensors[frame.sensor], len(frame.ids)
-            if frame.is_anonymous:
+            stamp, index, ids, readings, _, is_anonymous = frame
+            sensor, count = window.sensors[index], len(ids)
+            if is_anonymous:
                 innovations.append(self._associate(frame, age, view, time))
                 continue
             if self.associator:
                 _, whole, numbers = self.associator.admit(frame, age, view)
             else:
-                whole, numbers = window.admit(age, frame.sensor, view, frame.readings, count)
-            own = make(Innovations, (frame.time, sensor.name, frame.ids, sensor.channels, numbers))
+                whole, numbers = window.admit(age, index, view, readings, count)
+            own = make(Innovations, (stamp, sensor.name, ids, sensor.channels, numbers))
             needed = sensor.model.least_landmarks
-            sources = frame.ids if needed else [sensor.name] * count
-            self._observe(time, sources, own.verdicts() if whole < count else None, needed)
+            sources = ids if needed else [sensor.name] * count
+            verdicts = own.verdicts() if whole < count else None
+            if self.consistency.observe(time, sources, verdicts, needed):
+                self.is_new_view = True
             if whole < count or self._surveyor.moved:
                 own = self._review(own, age, view)
             innovations.append(own)
@@ -96,19 +98,14 @@ class Admission:
         ]
         own = Innovations(frame.time, sensor.name, ids, sensor.channels, numbers)
         verdicts = [verdict for name, verdict in zip(ids, own.verdicts(), strict=True) if name]
-        self._observe(time, [name for name in ids if name], verdicts, sensor.model.least_landmarks)
+        sources = [name for name in ids if name]
+        if self.consistency.observe(time, sources, verdicts, sensor.model.least_landmarks):
+            self.is_new_view = True
         self.matches.observe(time, len(ids), len(verdicts), self.associator)
         for cause, count in ('unmatched', len(ids) - len(verdicts)), ('outlier', verdicts.count(0)):
             if count:
                 self._counters.add(cause, count=count)
         return own
-
-    def _observe(
-        self, time: float, sources: list[str], verdicts: list[float] | None, needed: int
-    ) -> None:
-        if not self.is_new_view:
-            self.is_new_view = self.consistency.has_missed(sources, time - _NEW_VIEW)
-        self.consistency.observe(time, sources, verdicts, needed)
 
     def _review(self, frame: Innovations, age: int, view: tuple[float, ...]) -> Innovations:
         """The rare part of admitting a frame: outliers, and landmarks that have moved."""

@@ -106,8 +106,8 @@ class ReadingQueue:
 
     def due(self, time: float) -> list[Frame]:
         """Give up the frames stamped up to `time`, oldest first."""
-        frames, due = self._frames, []
-        while frames and frames[0].time <= time + SLACK:
+        frames, due, last = self._frames, [], time + SLACK
+        while frames and frames[0].time <= last:
             due.append(heapq.heappop(frames))
         return due
 

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 FIX_COLUMNS = ('x', 'y', 'position_noise', 'yaw', 'yaw_noise', 'var_x', 'cov_xy', 'var_y')
 
 _BATCH_ROWS = 1000
-_BATCH_SECONDS = 10.0
+_BATCH_SECONDS = 5.0
 
 
 @dataclass

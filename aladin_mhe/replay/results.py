@@ -43,7 +43,7 @@ _ESTIMATE_FORMATS = {
     'status': '%d',
 }
 _TUM_LINE = '%.6f %.6f %.6f 0 0 0 %.8f %.8f\n'
-_BATCH = 256
+_BATCH = 1024
 
 logger = logging.getLogger(__name__)
 

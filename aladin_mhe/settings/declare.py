@@ -95,4 +95,5 @@ def declared(group: Any) -> Iterator[tuple[str, Declaration]]:
 def check_fields(group: Any) -> None:
     """Check and normalise each setting of a frozen dataclass, from its `__post_init__`."""
     for name, declaration in declared(group):
-        object.__setattr__(group, name, declaration.check(name, getattr(group, name)))
+        if (value := getattr(group, name)) is not declaration.default:
+            object.__setattr__(group, name, declaration.check(name, value))

@@ -50,19 +50,23 @@ class ConsistencyMonitor:
 
     def observe(
         self, time: float, sources: list[str], verdicts: list[float] | None, needed: int
-    ) -> None:
-        """Take in a frame. `verdicts` is None if all of it was accepted.
+    ) -> bool:
+        """Take in a frame. Returns whether one of its sources has not fitted of late.
 
-        `needed` is how many landmarks its sensor must see to find the pose.
+        `verdicts` is None if all of it was accepted. `needed` is how many landmarks its sensor
+        must see to find the pose.
         """
+        fitted, since, is_new = self.fitted, time - _LATELY, False
         if verdicts is None and self.since is None and not (self.streaks or self.is_unconfirmed):
             if self._whole < _MOST_CREDIT:
                 self._whole = min(self._whole + len(sources), _MOST_CREDIT)
             self._running *= (1 - _PACE) ** len(sources)
-            fitted = self.fitted
             for source in sources:
+                if fitted.get(source, since) <= since:
+                    is_new = True
                 fitted[source] = time
-            return
+            return is_new
+        is_new = any(fitted.get(source, since) <= since for source in sources)
         for source, verdict in zip(sources, verdicts or [c.ACCEPTED] * len(sources), strict=True):
             passed = self._passes(time, source, verdict)
             self._running += _PACE * ((not passed) - self._running)
@@ -84,6 +88,7 @@ class ConsistencyMonitor:
         if self.is_lost or self.is_unconfirmed:
             self.is_unconfirmed = self.is_lost or self.support(time, '') < needed
         self._report(time)
+        return is_new
 
     def support(self, time: float, suspect: str, within: float = _LATELY) -> int:
         """How many other sources have fitted of late, and still do."""
@@ -97,14 +102,6 @@ class ConsistencyMonitor:
         self.since = None if self.since is None else self.since + seconds
         for times in (self.fitted, self.rejected):
             times.update({name: time + seconds for name, time in times.items()})
-
-    def has_missed(self, sources: list[str], since: float) -> bool:
-        """Whether one of `sources` has not fitted since then."""
-        fitted = self.fitted
-        for name in sources:  # noqa: SIM110 (a generator takes three times as long)
-            if name not in fitted or fitted[name] <= since:
-                return True
-        return False
 
     def _passes(self, time: float, source: str, verdict: float) -> bool:
         """A tag's yaw may flip now and then. If most fail, the pose rests on a flipped one."""

@@ -9,6 +9,7 @@ import math
 
 from aladin_mhe.counters import Counters
 from aladin_mhe.estimation.odometry.plausibility import (
+    LEAST_CHANGE,
     Message,
     StepCheck,
     TwistCheck,
@@ -63,10 +64,17 @@ class Integrator:
                 detail = 'the pose in the odometry stands still while its twist says otherwise'
                 self._counters.raise_alarm('odometry_inconsistent', detail)
         else:
-            self._counters.clear_alarm('odometry_given_up')
+            if self._counters.alarms:
+                self._counters.clear_alarm('odometry_given_up')
             if self._suspect:
                 self._settle(self._suspect, message)
-            self._judge(message)
+            last, twist = track.samples[-1], message.twist
+            if twist and not message.pose and math.dist(twist, last.twist) <= LEAST_CHANGE:
+                self._append(
+                    message, track.extrapolate(last, message.time - last.time), twist, None
+                )
+            else:
+                self._judge(message)
 
     def continues(self, message: Message) -> bool:
         """Whether `message` could be the next one, whatever its stamp says."""
@@ -169,13 +177,9 @@ class Integrator:
         last, elapsed = self.track.samples[-1], message.time - self.track.stamps[-1]
         if message.pose is None:
             twist = message.twist or _STILL
-            pose = self.track.extrapolate(last, elapsed)
-            if was_suspect:
-                change = abs(twist[0] - last.twist[0]), abs(twist[2] - last.twist[2])
-                doubts = [c * c * elapsed if c > _OUTLANDISH else 0.0 for c in change]
-                self._append(message, pose, twist, None, *doubts)
-            else:
-                self._append(message, pose, twist, None)
+            change = abs(twist[0] - last.twist[0]), abs(twist[2] - last.twist[2])
+            doubts = [c * c * elapsed if was_suspect and c > _OUTLANDISH else 0.0 for c in change]
+            self._append(message, self.track.extrapolate(last, elapsed), twist, None, *doubts)
             return
         frame = last.odom_in_track or compose(self._coast(message), invert(message.pose))
         x, y, yaw = compose(frame, message.pose)

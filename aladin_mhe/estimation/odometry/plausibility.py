@@ -13,6 +13,9 @@ _UNEVEN = 0.5  # s
 _MEMORY = 10.0  # s, of how rough the odometry is
 _SIGMAS = 5.0
 
+LEAST_CHANGE = min(_LEAST_CHANGE)
+"""A velocity that changes by no more than this is never sudden."""
+
 
 class Message(NamedTuple):
     time: float
@@ -32,8 +35,6 @@ def step_between(start: Pose, end: Pose) -> Pose:
 def is_sudden(twist: Twist, message: Message, elapsed: float, usual: float) -> bool:
     """Whether the velocity in `message` is out of reach, `elapsed` after `twist`."""
     assert message.twist is not None
-    if math.dist(message.twist, twist) <= _LEAST_CHANGE[0]:  # the least on any axis
-        return False
     if abs(elapsed - usual) > 0.2 * usual:  # a distance over an uneven interval is an uneven speed
         elapsed += _UNEVEN
     noises = message.v_noise, message.v_noise, message.omega_noise
