@@ -18,7 +18,7 @@ from aladin_mhe.models.symbolic import rotate
 
 _TEMPLATE = 'layout.h', 'robust_term.h'
 _FUNCTION = """
-__attribute__((flatten))
+__attribute__((flatten, nonnull))
 void {name}(int size, const double *z, const double *row, int count, double *restrict out) {{
     const double *arg[] = {{z, row}};
     double *res[] = {{out}}, w[{work}];

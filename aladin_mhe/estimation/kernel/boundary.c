@@ -8,7 +8,7 @@ static const double SLOW = 0.9, SHORTEST_STEP = 0.1;
 static const double NEAR = 25, MOST_LENIENCE = 8; /* stages, and a factor */
 
 static Subwindow *part_at(const Coordinator *c, int i) {
-    return c->parts + (c->oldest + i) % c->slots;
+    return c->parts + c->oldest + i - (c->oldest + i < c->slots ? 0 : c->slots);
 }
 
 static int is_leaving(const Subwindow *part) { return part->begin <= 0; }
@@ -177,7 +177,8 @@ double coordinator_solve_qp(Coordinator *c) {
     for (int i = c->count - 1; i >= 0; end = part_at(c, i--)->start) {
         Subwindow *part = part_at(c, i);
         copy(c->lambda, v + lambda_in(n), POSE);
-        split(n, part->before, part->schur, part->before + n * n, v, part->start);
+        const double *both = part->is_last ? c->whole : part_at(c, i + 1)->before;
+        split(n, part->before, part->schur, both, part->before + n * n, v, part->start);
         const double moved = greater(start_distance(w, part, part->start, v),
                                      pose_distance(end, point_of(w, part, part->stages))) /
                              lenience(w, part);
@@ -199,9 +200,8 @@ static void settle_leaving_stage(const Coordinator *c, const Subwindow *part) {
     copy(v, c->mean, w->dimension);
     v[one_in(n)] = 1;
     copy(v + lambda_in(n), c->lambda, POSE);
-    if (k + 1 < part->stages)
-        split(n, part->stage_factors + k * size, c->remainders + (k + 1) * size, part->start, v,
-              w->poses + POSE);
+    const double *own = part->stage_factors + k * size, *onwards = c->remainders + k * size;
+    if (k + 1 < part->stages) split(n, own, onwards + size, onwards, part->start, v, w->poses + POSE);
     fit_noise(w, w->poses, w->poses + POSE, w->motions, w->noises);
 }
 

@@ -4,7 +4,8 @@
  *     v = (first pose - origin, calibration, 1, lambda),
  * where lambda is the multiplier on its last pose. The rows of S v are the gradient by the first
  * pose and by the calibration, and, for lambda, the last pose. S exists for any stretch, even one
- * with no readings or no process noise. It is stored with its n * n entries, then the origin. */
+ * with no readings or no process noise. It is stored as its n * n entries, the origin, and, if
+ * it was joined from two, the spread of the pose between them, for the back-substitution. */
 #pragma once
 
 #include "boundary.h"
@@ -13,7 +14,11 @@ static int schur_order(int dimension) { return dimension + 1 + POSE; }
 static int one_in(int n) { return n - POSE - 1; }
 static int lambda_in(int n) { return n - POSE; }
 
-int schur_size(int dimension) { return schur_order(dimension) * schur_order(dimension) + POSE; }
+int schur_size(int dimension) {
+    return schur_order(dimension) * schur_order(dimension) + POSE + POSE * POSE;
+}
+
+static double *spread_in(int n, const double *schur) { return (double *)schur + n * n + POSE; }
 
 /* Of no stages: the last pose is the first. */
 static void schur_identity(int n, double S[][n], const double *pose) {
@@ -103,6 +108,7 @@ __attribute__((noinline)) static void join(int n, const double *earlier, const d
     }
     spread_of(n, first, spread);
     substitute(n, S, map, spread);
+    copy(spread_in(n, both), spread[0], POSE * POSE);
     for (int r = 0; r < lambda; r++) add_scaled(S[r], 1, first[r], 0, r + 1);
     S[one][one] = 0; /* a constant of the cost, which could only grow */
     mirror(n, S);
@@ -114,17 +120,18 @@ static void free_end(int n, const double *schur, const double *start, double *v,
     for (int i = 0; i < POSE; i++) pose[i] = dot(schur + (lambda_in(n) + i) * n, v, 0, lambda_in(n));
 }
 
-/* The back-substitution of `join`. From the first pose, and the calibration and lambda in v, it
- * gives the pose between the stretches, and leaves the lambda there in v. */
-static void split(int n, const double *earlier, const double *later, const double *start, double *v,
-                  double *pose) {
+/* The back-substitution of `join`, whose result is `both`, or NULL if there is none. From the first
+ * pose, and the calibration and lambda in v, it gives the pose between the stretches, and leaves
+ * the lambda there in v. */
+static void split(int n, const double *earlier, const double *later, const double *both,
+                  const double *start, double *v, double *pose) {
     const double(*S)[n] = (const double(*)[n])later;
     double spread[POSE][POSE], gradient[POSE], shift[POSE] = {0};
+    if (both) memcpy(spread, spread_in(n, both), sizeof spread);
+    else spread_of(n, (const double(*)[n])earlier, spread), narrow(n, S, spread);
     free_end(n, earlier, start, v, pose);
     for (int i = 0; i < POSE; i++) v[i] = pose[i] - S[n][i];
     for (int i = 0; i < POSE; i++) gradient[i] = dot(S[i], v, 0, n);
-    spread_of(n, (const double(*)[n])earlier, spread);
-    narrow(n, S, spread);
     for (int j = 0; j < POSE; j++)
         add_scaled(shift, -dot(spread[j], gradient, 0, POSE), spread[j], 0, POSE);
     for (int i = 0; i < POSE; i++) {

@@ -5,7 +5,7 @@
 #include "window.c"
 
 static const double STAGE_LEVER = 0.1; /* m, or s */
-enum { QUIET = 2 }; /* poses in a row that have not moved, after which earlier ones have not either */
+enum { QUIET = 3 }; /* poses in a row that have not moved, after which earlier ones have not either */
 
 int subwindow_size(const Window *w, int length) {
     return (3 + 2 * length) * schur_size(w->dimension) + (length + 1) * (w->dimension + POSE) +
@@ -183,16 +183,16 @@ static int local_step(const Window *w, const Subwindow *part, int reach, double 
     double *start = poses + POSE * first, *end = poses + POSE * part->stages;
     if (!part->is_last) join(n, part->schur, part->after, onwards);
     clear(v + lambda_in(n), POSE);
-    split(n, part->before, part->is_last ? part->schur : onwards, part->before + n * n, v, start);
+    const double *rest = part->is_last ? part->schur : onwards;
+    split(n, part->before, rest, NULL, part->before + n * n, v, start);
     clear(v + lambda_in(n), POSE);
     if (part->is_last) free_end(n, part->schur, start, v, end);
-    else split(n, part->schur, part->after, start, v, end);
+    else split(n, part->schur, part->after, onwards, start, v, end);
 
     int moved = start_distance(w, part, start, v) > trigger ? first : -1;
     for (int k = part->stages; k > first && (moved == first || k > reach - QUIET); k--) {
-        if (k < part->stages)
-            split(n, part->factors + (k - 1) * size, part->stage_factors + k * size, start, v,
-                  poses + POSE * k);
+        const double *so_far = part->factors + k * size, *own = part->stage_factors + k * size;
+        if (k < part->stages) split(n, so_far - size, own, so_far, start, v, poses + POSE * k);
         if (moved != first && pose_distance(poses + POSE * k, point_of(w, part, k)) > trigger)
             moved = k, reach = smaller(reach, k);
     }
