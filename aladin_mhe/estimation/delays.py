@@ -57,6 +57,7 @@ class Delays:
         self._entries: dict[int, int] = {}  # in a belief, by sensor, of the estimated delays
         self._evident: dict[int, float] = {}
         self._of_sensor = 0.0
+        self._correct_velocity = kernel().window_correct_velocity
         self._reviews: Counter[int] = Counter()
         self.search = DelaySearch()
 
@@ -86,8 +87,8 @@ class Delays:
             if not (entry := self._entries.get(index)):
                 continue
             start = window.values[self.places[index]].value
-            delay = window.newest.c.mean[entry] - start
-            deviation = math.sqrt(window.newest.covariance[entry, entry])
+            delay = window.newest.values[entry] - start
+            deviation = math.sqrt(window.newest.covariance.item(entry, entry))
             is_known = self.search.confirms or abs(delay) > _FAR
             self.monitors[index].note_delay(delay, deviation if is_known else math.inf)
             self._evident[index] = min(max(abs(delay) / deviation - 1.5, 0.0), 1.0)
@@ -111,26 +112,27 @@ class Delays:
         if len(earlier) == window.horizon > _SPAN:
             later = sum(itertools.islice(earlier, 1, _SPAN + 1))
             change = (later - _SPAN * earlier[0]) / (_SPAN + _OWN_WEIGHT)
-            kernel().window_correct_velocity(window.c, change.real, change.imag * (not state.gyro))
+            self._correct_velocity(window.c, change.real, 0.0 if state.gyro else change.imag)
         earlier.append(complex(*gradual))
 
     def _fade(self, window: Window, entry: int) -> None:
         """The velocity's noise passes for evidence too, so early errors would die out slowly."""
         self._reviews[entry] += 1
-        variance = window.arrival.covariance[entry, entry]
+        variance = window.arrival.covariance.item(entry, entry)
         if variance < _FOUND**2:
-            window.arrival.covariance[entry, entry] *= 1 + _FADING / (self._reviews[entry] + 5)
+            fading = 1 + _FADING / (self._reviews[entry] + 5)
+            window.arrival.covariance[entry, entry] = variance * fading
 
     def note_smoothed(self, state: State, window: Window) -> None:
         """Call with the state of the window's first pose."""
         if self.clock_entry and state.odometry_time >= self.search.next_sample:
-            delay = window.newest.c.mean[self.clock_entry]
-            self.search.add(state.odometry_time, delay, *window.c.poses[0:3], *state.track)
+            delay, first = window.newest.values[self.clock_entry], window.c.poses
+            self.search.add(state.odometry_time, delay, first[0], first[1], first[2], *state.track)
 
     def leap(self, window: Window, twist: Twist) -> bool:
         """Move to a far-off delay, if one fits clearly better. The window must then restart."""
         belief, entry = window.newest, self.clock_entry
-        if not entry or (found := self.search.better_than(belief.mean[entry])) is None:
+        if not entry or (found := self.search.better_than(belief.values[entry])) is None:
             return False
         (v, _, omega), yaw, change = twist, belief.mean[2], found - belief.mean[entry]
         belief.mean[:3] += change * np.array([v * math.cos(yaw), v * math.sin(yaw), omega])
@@ -167,7 +169,7 @@ def _scan_time(window: Window, entry: int, start: float) -> float:
     """The part of a delay that is put down to the sensor, from velocities that were centred."""
     if window.horizon <= _SPAN:
         return 0.0
-    delay = window.arrival.c.mean[entry] - start
-    delay *= evident_share(delay, math.sqrt(window.arrival.covariance[entry, entry]))
+    delay = window.arrival.values[entry] - start
+    delay *= evident_share(delay, math.sqrt(window.arrival.covariance.item(entry, entry)))
     # It fades out, so that estimates do not jump as the delay crosses the limit.
     return float(max(min(delay, 3 * LONGEST_SCAN - 2 * delay), 0.0))

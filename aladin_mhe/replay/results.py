@@ -6,7 +6,7 @@ import json
 import logging
 import math
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -42,7 +42,7 @@ _ESTIMATE_FORMATS = {
     **dict.fromkeys(['cov_x_yaw', 'cov_y_yaw'], '%.6g'),
     'status': '%d',
 }
-_TUM_LINE = '%.6f %.6f %.6f 0 0 0 %.8f %.8f\n'
+_TUM_ENDING = ' 0 0 0 %.8f %.8f\n'
 _BATCH = 1024
 
 logger = logging.getLogger(__name__)
@@ -149,18 +149,20 @@ class ResultWriter:
         if not self._history.pending:
             return
         steps = self._history.end_batch()
-        self._estimates_file.write(_csv(_ESTIMATE_FORMATS, stacked(steps, *_ESTIMATE_FORMATS)))
+        # Formatting is most of the cost, so the two files share the text of time, x and y.
+        names, formats = list(_ESTIMATE_FORMATS), list(_ESTIMATE_FORMATS.values())
+        starts = _csv(formats[:3], stacked(steps, *names[:3]))
+        lines = starts.replace('\n', ','.join(['', *formats[3:]]) + '\n')
+        self._estimates_file.write(_filled(lines, stacked(steps, *names[3:])))
         half_yaw = 0.5 * steps['yaw']
-        tum = np.column_stack(
-            [stacked(steps, 'time', 'x', 'y'), np.sin(half_yaw), np.cos(half_yaw)]
-        )
-        self._tum_file.write(_lines(_TUM_LINE, tum))
+        lines = starts.replace(',', ' ').replace('\n', _TUM_ENDING)
+        self._tum_file.write(_filled(lines, np.column_stack([np.sin(half_yaw), np.cos(half_yaw)])))
         self._write_smoothed()
 
     def _write_smoothed(self) -> None:
         self._smoothed.append(np.array(self._leaving).reshape(-1, 4))
         self._leaving.clear()
-        self._smoothed_file.write(_csv(_POSE_FORMATS, self._smoothed[-1]))
+        self._smoothed_file.write(_csv(_POSE_FORMATS.values(), self._smoothed[-1]))
 
     def _summary(
         self,
@@ -197,9 +199,9 @@ class ResultWriter:
         }
 
 
-def _csv(formats: Mapping[str, str], rows: NDArray[np.float64]) -> str:
-    return _lines(','.join(formats.values()) + '\n', rows)
+def _csv(formats: Iterable[str], rows: NDArray[np.float64]) -> str:
+    return _filled((','.join(formats) + '\n') * len(rows), rows)
 
 
-def _lines(line_format: str, rows: NDArray[np.float64]) -> str:
-    return line_format * len(rows) % tuple(rows.ravel().tolist())
+def _filled(lines: str, rows: NDArray[np.float64]) -> str:
+    return lines % tuple(rows.ravel().tolist())
