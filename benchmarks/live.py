@@ -127,19 +127,19 @@ class Robot:
             clouds = [PointCloud2(header=header, **encode_cloud(r, PointField)) for r in rows]
             tf = tf_message_type()(transforms=[base])
             *frames, link, wheels = map(serialize_message, [*clouds, tf, odometry])
-            self.listen(self._start + tick.time - time.monotonic())
+            self._listen_until(self._start + tick.time)
             self._tf.publish(link)
             for frame in frames:
                 self._clouds.publish(frame)
             self._sent[round(tick.time * self._rate)] = time.monotonic(), tick.pose
             self._wheels.publish(wheels)
             # Leave the cores to the nodes, and only then prepare the next messages.
-            self.listen(0.7 / self._rate)
+            self._listen_until(self._start + tick.time + 0.7 / self._rate)
             for _, handle, message in self._timings.take():
                 handle(message)
 
-    def listen(self, duration: float) -> None:
-        end = time.monotonic() + duration
+    def _listen_until(self, end: float) -> None:
+        self._inbox.serve(0.0)
         while (left := end - time.monotonic()) > 0.0:
             self._inbox.serve(left)
 

@@ -13,12 +13,12 @@ class ChildFrame:
         self.child_in_base = child_in_base
         self._child = child = child_in_base or IDENTITY
         self.base_in_child = child.inverse()
-        self._coincides = child[:3] == IDENTITY[:3] and not any(child.origin[:2])
+        self.coincides = child[:3] == IDENTITY[:3] and not any(child.origin[:2])
 
     def pose(self, pose: Any) -> Pose:
         """The base in the odometry frame, from the child's `geometry_msgs/Pose`."""
         planar = planar_pose(pose)
-        if self._coincides or not math.isfinite(sum(planar)):
+        if self.coincides or not math.isfinite(sum(planar)):
             return planar
         child_in_odom = Transform.from_message(pose.position, pose.orientation)
         return child_in_odom.compose(self.base_in_child).planar()
@@ -26,7 +26,7 @@ class ChildFrame:
     def velocity(self, twist: Any) -> Twist:
         """Of the base, from the child's `Twist`: v_base = R v_child - omega x origin."""
         linear, angular = twist.linear, twist.angular
-        if self._coincides:
+        if self.coincides:
             return linear.x, linear.y, angular.z
         v, lateral, _ = self._child.rotate((linear.x, linear.y, linear.z))
         _, _, omega = self._child.rotate((angular.x, angular.y, angular.z))
@@ -35,7 +35,7 @@ class ChildFrame:
 
     def noise(self, covariance: Any) -> tuple[float, float]:
         """Standard deviations of the base's speed and turn rate; 0 is unknown."""
-        if self._coincides:
+        if self.coincides:
             return deviation(covariance[0], 0.0), deviation(covariance[35], 0.0)
         (a, b, c), _, (d, e, f), _ = self.base_in_child
         of_v = dot((a * a, b * b, c * c), (covariance[0], covariance[7], covariance[14]))

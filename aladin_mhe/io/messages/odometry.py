@@ -67,11 +67,13 @@ class OdometryReader:
             is_disowned = message.twist.covariance[35] >= UNKNOWN_VARIANCE
             if is_disowned and abs(time - self.gyro_time) < _GYRO_HOLDS:
                 noise = noise[0], _NO_TURN_RATE
-        plausible = self._note_pose(time, message.pose.pose)
+        stated, variances = message.pose.pose, message.pose.covariance
+        planar = planar_pose(stated)
+        plausible = self._note_pose(time, stated, planar)
         if self._estimator.settings.odometry_source == 'twist':
             self._add_velocity(time, velocity, noise)
             return time
-        pose = self.child.pose(message.pose.pose)
+        pose = planar if self.child.coincides else self.child.pose(stated)
         if self._odom_in_input != ORIGIN and math.isfinite(sum(pose)):
             pose = compose(self._odom_in_input, pose)
         if not self._has_pose:
@@ -82,7 +84,6 @@ class OdometryReader:
         # Some drivers leave the twist at zero, or at 1e-9 of the speed, however they move.
         speed = math.hypot(*velocity)
         self._has_twist = self._has_twist or speed > _STILL
-        variances = message.pose.covariance
         self._estimator.add_odometry_pose(
             time,
             *pose,
@@ -117,19 +118,19 @@ class OdometryReader:
     def _align_origins(self) -> None:
         self._odom_in_input = invert(self.child.base_in_child.planar())
 
-    def _note_pose(self, time: float, pose: Any) -> bool:
+    def _note_pose(self, time: float, pose: Any, planar: Pose) -> bool:
         """Whether the driver's pose is plausible."""
-        x, y, yaw = planar = planar_pose(pose)
+        x, y, yaw = planar
         last, self._last_position = self._last_position, (x, y)
         if not (math.hypot(x, y) < _FARTHEST and math.isfinite(yaw)):
             return False
         self._has_pose = self._has_pose or planar != ORIGIN
         if self._believed:
             believed = self._believed[1].position
-            others = (believed.x, believed.y), last, (0.0, 0.0)
-            if not any(math.dist((x, y), other) < _LONGEST_STEP for other in others):
+            step = math.hypot(x - believed.x, y - believed.y)
+            if min(step, math.dist((x, y), last), math.hypot(x, y)) >= _LONGEST_STEP:
                 return False
-            if math.hypot(x, y) < _NEAR_ORIGIN < math.dist((x, y), others[0]):  # a restart
+            if math.hypot(x, y) < _NEAR_ORIGIN < step:  # a restart
                 self._align_origins()
         self._believed = time, pose
         return True

@@ -13,7 +13,7 @@ from rclpy.node import Node
 from aladin_mhe.ros.common.inbox import is_input
 
 _CALLBACKS_IN_A_TURN = 8
-_EVENTS_PERIOD = 2.0  # s between the turns that report QoS events, such as an unfit publisher
+_EVENTS_PERIOD = 5.0  # s between the turns that report QoS events, such as an unfit publisher
 
 
 class Schedule:

@@ -64,6 +64,7 @@ class Input:
             message_type, topic, callback, qos, callback_group=_NeverExecuted(), raw=raw
         )
         self.topic: str = self.subscription.topic_name
+        self.pointer: int = self.subscription.handle.pointer
         self._node = node
         self._depth: int = qos.depth
         self._counters = counters
@@ -120,37 +121,55 @@ def either_reliability(
     return [Input(node, message_type, topic, once, qos) for qos in both]
 
 
+class _WaitSet:
+    def __init__(self, node: Node, inputs: Sequence[Input]) -> None:
+        self._handles = [source.subscription.handle for source in inputs]
+        self._set = rclpy_implementation.WaitSet(len(inputs), 1, 0, 0, 0, 0, node.context.handle)
+        # rcl refuses to wait on nothing.
+        self._never = rclpy_implementation.GuardCondition(node.context.handle)
+
+    def wait(self, timeout: float) -> list[int]:
+        """The `pointer` of each input that has a message."""
+        self._set.clear_entities()
+        for handle in self._handles:
+            self._set.add_subscription(handle)
+        if not self._handles:
+            self._set.add_guard_condition(self._never)
+        self._set.wait(int(timeout * 1e9) if timeout > 0.0 else 0)
+        ready: list[int] = self._set.get_ready_entities('subscription')
+        return ready
+
+
 class Inbox:
     """Waits on a few inputs, and handles their messages in the order of arrival."""
 
     def __init__(
-        self, node: Node, inputs: Sequence[Input], before_batch: Callable[[], None] = lambda: None
+        self,
+        node: Node,
+        inputs: Sequence[Input],
+        before_batch: Callable[[], None] = lambda: None,
+        deferrable: Sequence[Input] = (),
     ) -> None:
-        self._inputs = inputs
-        self._handles = [source.subscription.handle for source in inputs]
-        self._pointers = [handle.pointer for handle in self._handles]
+        self.quiet_until = 0.0
+        """Up to this `time.monotonic`, the `deferrable` inputs are read but end no wait."""
+        self._inputs, self._deferrable = inputs, deferrable
         self._before_batch = before_batch
-        self._wait_set = rclpy_implementation.WaitSet(
-            len(inputs), 1, 0, 0, 0, 0, node.context.handle
-        )
-        # rcl refuses to wait on nothing.
-        self._never = rclpy_implementation.GuardCondition(node.context.handle)
+        self._all = _WaitSet(node, inputs)
+        self._urgent = _WaitSet(node, [each for each in inputs if each not in deferrable])
 
     def serve(self, timeout: float) -> bool:
         """Handle what is there, or what comes first within `timeout` seconds. False for nothing."""
-        self._wait_set.clear_entities()
-        for handle in self._handles:
-            self._wait_set.add_subscription(handle)
-        if not self._inputs:
-            self._wait_set.add_guard_condition(self._never)
-        self._wait_set.wait(int(max(timeout, 0.0) * 1e9))
-        ready, has_backlog = self._wait_set.get_ready_entities('subscription'), False
+        if self.quiet_until and (quiet := self.quiet_until - time.monotonic()) > 0.0:
+            ready, deferred = self._urgent.wait(min(timeout, quiet)), self._deferrable
+        else:
+            ready, deferred = self._all.wait(timeout), ()
         arrivals: list[Arrival] = []
-        for source, pointer in zip(self._inputs, self._pointers, strict=True):
-            if has_backlog or pointer in ready:
+        is_outdated = False  # whether a message, and so others before it, may be newer than `ready`
+        for source in self._inputs:
+            is_ready = source.pointer in ready
+            if is_ready or is_outdated or source in deferred:
                 arrivals += (taken := source.take())
-                # A second message may have come since the wait, and others before it.
-                has_backlog = has_backlog or len(taken) > 1
+                is_outdated = is_outdated or len(taken) > is_ready
             else:
                 source.arrival.start_reading()
         arrivals.sort(key=itemgetter(0))

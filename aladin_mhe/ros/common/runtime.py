@@ -39,7 +39,8 @@ def spin_inbox(node: Any, executor: Any, running: Callable[[], bool]) -> None:
     schedule = getattr(node, 'schedule', None) or Schedule()
     schedule.add(node.TURN, ExecutorTurns(node, executor).offer)
     while running():
-        node.inbox.serve(min(schedule.due + _PATIENCE - time.monotonic(), _LONGEST_WAIT))
+        latest = max(schedule.due + _PATIENCE, node.inbox.quiet_until)
+        node.inbox.serve(min(latest - time.monotonic(), _LONGEST_WAIT))
         if (now := time.monotonic()) >= schedule.due:
             schedule.run(now)
 

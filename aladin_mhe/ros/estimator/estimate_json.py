@@ -14,12 +14,15 @@ from aladin_mhe.estimation.records import Estimate, Innovations, SmoothedPose, T
 TOPIC = '_estimate'
 """A std_msgs/String under the estimator's name, published only while someone listens."""
 
+# The residuals follow from the innovations.
+_FIELDS = [field.name for field in dataclasses.fields(Estimate) if field.name != 'residuals']
+_ENCODER = json.JSONEncoder(check_circular=False, default=lambda array: array.tolist())
+
 
 def encode(estimate: Estimate, counts: Mapping[str, int]) -> str:
-    fields = {field.name: getattr(estimate, field.name) for field in dataclasses.fields(estimate)}
+    fields = {name: getattr(estimate, name) for name in _FIELDS}
     fields['innovations'] = [(*frame[:-1], frame.numbers.hex()) for frame in estimate.innovations]
-    del fields['residuals']  # they follow from the innovations
-    return json.dumps([fields, counts], default=lambda array: array.tolist())
+    return _ENCODER.encode([fields, counts])
 
 
 def decode(text: str) -> tuple[Estimate, dict[str, int]]:

@@ -5,17 +5,15 @@ import logging
 from collections.abc import Callable
 from typing import Any
 
-from geometry_msgs.msg import Twist, TwistStamped
 from lifecycle_msgs.srv import ChangeState
 from rcl_interfaces.msg import SetParametersResult
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 from std_srvs.srv import Empty
 
 from aladin_mhe.errors import AladinMheError, SettingsError
-from aladin_mhe.io.commands import replayed
 from aladin_mhe.io.parameter_files import NODE_NAME
 from aladin_mhe.ros.common.chores import Schedule
-from aladin_mhe.ros.common.inbox import Inbox, Input
+from aladin_mhe.ros.common.inbox import Inbox
 from aladin_mhe.ros.common.parameters import declare_settings, settings_among
 from aladin_mhe.ros.estimator.checkpoint import SAVE_PERIOD
 from aladin_mhe.ros.estimator.diagnostics import DIAGNOSTICS_PERIOD, Diagnostics
@@ -80,8 +78,7 @@ class EstimatorNode(LifecycleNode):
         permanent = self._entities()
         try:
             pipeline = self._pipeline = Pipeline(self, self._settings)
-            inputs = [*self._replayed_commands(pipeline.inputs), *pipeline.inputs]
-            self.inbox = Inbox(self, inputs, pipeline.renew_deadline)
+            self.inbox = pipeline.inbox
             self._every(PING_PERIOD, pipeline.tick)
             self._every(DISPLAY_PERIOD, pipeline.display.publish)
             if pipeline.checkpointer:
@@ -90,13 +87,6 @@ class EstimatorNode(LifecycleNode):
             self._offer('~/relocalise', pipeline.estimator.relocalise, pipeline.display.clear)
         finally:
             self._configured |= self._entities() - permanent
-
-    def _replayed_commands(self, inputs: list[Input]) -> list[Input]:
-        """A player never publishes commands under their own name, where a robot would obey them."""
-        if not self.get_parameter('use_sim_time').value:
-            return []
-        commands = [each for each in inputs if each.subscription.msg_type in (Twist, TwistStamped)]
-        return [each.also_on(replayed(each.topic)) for each in commands]
 
     def _clean_up(self) -> None:
         if self._pipeline and self._pipeline.checkpointer:

@@ -101,7 +101,7 @@ class Outputs:
             stamp, name = stamp_fields(estimate.time), self._timing_name
             self._timing_out.publish(writing.diagnostic(stamp, name, estimate.status, values))
         if self._json_out.get_subscription_count():
-            self._json_out.publish(String(data=estimate_json.encode(estimate, self._counts)))
+            self._json_out.publish(writing.text(estimate_json.encode(estimate, self._counts)))
 
 
 def as_text(values: dict[str, Any]) -> dict[str, str]:

@@ -3,6 +3,7 @@
 import functools
 import logging
 from pathlib import Path
+from time import monotonic
 from typing import Any
 
 from geometry_msgs.msg import PoseWithCovarianceStamped
@@ -12,7 +13,7 @@ from rclpy.serialization import deserialize_message
 from aladin_mhe.errors import InputError, SettingsError
 from aladin_mhe.estimation.estimator import Estimator
 from aladin_mhe.estimation.records import Estimate
-from aladin_mhe.io.commands import OUTPUT_TOPICS
+from aladin_mhe.io.commands import OUTPUT_TOPICS, replayed
 from aladin_mhe.io.maps import read_map
 from aladin_mhe.io.messages import names
 from aladin_mhe.io.messages.cdr.reading import reader
@@ -23,7 +24,7 @@ from aladin_mhe.io.messages.tf_tree import TF_QUEUE_DEPTH, TfQueue
 from aladin_mhe.io.sensors import NONE
 from aladin_mhe.landmarks import LandmarkMap
 from aladin_mhe.ros.common.conversions import stamp_fields
-from aladin_mhe.ros.common.inbox import Input, best_effort, either_reliability, latched
+from aladin_mhe.ros.common.inbox import Inbox, Input, best_effort, either_reliability, latched
 from aladin_mhe.ros.common.message_types import message_class
 from aladin_mhe.ros.common.tf_message import tf_message_type
 from aladin_mhe.ros.estimator.checkpoint import Checkpointer
@@ -31,25 +32,28 @@ from aladin_mhe.ros.estimator.diagnostics import Diagnostics
 from aladin_mhe.ros.estimator.display import Display
 from aladin_mhe.ros.estimator.monitors import ClockMonitor, TopicMonitor
 from aladin_mhe.ros.estimator.outputs import Outputs
+from aladin_mhe.ros.estimator.pace import Pace
 from aladin_mhe.ros.workers.transport import NodeTransport
 from aladin_mhe.settings import Settings
 from aladin_mhe.settings.sensors import GYRO
 
 logger = logging.getLogger('aladin_mhe')
 
+_ROOMY_QUEUE = 100  # messages, which hold a tenth of a second of even the fastest gyro
+
 
 class Pipeline:
-    """Serve `inputs`. Odometry and sightings are ignored until `active` is set."""
+    """Serve `inbox`. Odometry and sightings are ignored until `active` is set."""
 
     def __init__(self, node: Node, settings: Settings) -> None:
         self._sensors = names.live_sensors(settings)
         landmarks = read_map(settings.map) if settings.map else LandmarkMap({})
         self.active = False
-        self.inputs: list[Input] = []
+        self._inputs: list[Input] = []
         self.transport = None
         if settings.workers == 'nodes':
             self.transport = NodeTransport(node, settings.subwindows, settings.worker_deadline)
-            self.inputs.append(self.transport.replies)
+            self._inputs.append(self.transport.replies)
         self.estimator = Estimator(landmarks, settings, transport=self.transport)
         self._counters = self.estimator.counters
         if self.transport:
@@ -62,7 +66,10 @@ class Pipeline:
         self._monitors: list[TopicMonitor] = []
         self._steps = self._solved_locally = 0
         self._odometry: Any = None
-        self._subscribe(settings)
+        motion = self._subscribe(settings)
+        self.inbox = Inbox(node, self._inputs, self._renew_deadline, deferrable=motion)
+        can_wait = not (self._commands or settings.predict) and settings.queue_size >= _ROOMY_QUEUE
+        self._pace = Pace() if can_wait else None
         self.checkpointer = None
         if settings.state_file:
             self.checkpointer = Checkpointer(Path(settings.state_file), self.estimator)
@@ -74,13 +81,8 @@ class Pipeline:
         if self.transport:
             self.transport.ping()
         if self.active and self._commands and (now := self._clock.now()):
-            self.renew_deadline()
+            self._renew_deadline()
             self._publish(self._feed.idle(now))
-
-    def renew_deadline(self) -> None:
-        """Once for all the messages that are waiting, so that slow workers build no backlog."""
-        if self.transport:
-            self.transport.renew_deadline()
 
     def statuses(self, diagnostics: Diagnostics) -> list[Any]:
         settings = self.estimator.settings
@@ -100,11 +102,20 @@ class Pipeline:
             diagnostics.calibration(self.estimator),
         ]
 
-    def _subscribe(self, settings: Settings) -> None:
+    def _renew_deadline(self) -> None:
+        """Once for all the messages that are waiting, so that slow workers build no backlog."""
+        if self.transport:
+            self.transport.renew_deadline()
+
+    def _subscribe(self, settings: Settings) -> list[Input]:
+        """Returns the inputs of odometry and the gyro."""
         source = names.odometry_source(settings)
         self._commands = source.type != names.ODOMETRY
         # Odometry is taken first, so that no step runs without a sighting that arrived before it.
-        self._measurements(source, 'odometry_topic', self._on_odometry, may_rest=self._commands)
+        motion = [self._measurements(source, 'odometry_topic', self._on_odometry, self._commands)]
+        if self._commands and self._node.get_parameter('use_sim_time').value:
+            # A player never publishes commands under their own name, where a robot would obey them.
+            self._inputs.append(motion[0].also_on(replayed(motion[0].topic)))
         for sensor in self._sensors:
             source = names.sensor_source(settings, sensor)
             handler = functools.partial(self._on_sightings, sensor)
@@ -114,17 +125,18 @@ class Pipeline:
             self._feed.expect(sensor, source.type)
         if settings.imu_topic not in ('', NONE):
             source = names.Source(settings.imu_topic, names.IMU)
-            self._measurements(source, 'imu_topic', self._feed.gyro)
+            motion.append(self._measurements(source, 'imu_topic', self._feed.gyro))
             self._feed.expect(GYRO, names.IMU)
         static = functools.partial(self._feed.transforms, static=True)
-        self.inputs.append(Input(self._node, tf_message_type(), 'tf_static', static, latched(100)))
-        self.inputs += either_reliability(
+        self._inputs.append(Input(self._node, tf_message_type(), 'tf_static', static, latched(100)))
+        self._inputs += either_reliability(
             self._node, PoseWithCovarianceStamped, 'initialpose', self._on_pose
         )
+        return motion
 
     def _measurements(
         self, source: names.Source, key: str, handler: Any, may_rest: bool = False
-    ) -> None:
+    ) -> Input:
         try:
             monitor = TopicMonitor(self._node, source.topic, self._clock, may_rest)
         except RuntimeError:
@@ -144,17 +156,23 @@ class Pipeline:
                 handler(message, monitor.note(message))
 
         qos, counters = best_effort(self.estimator.settings.queue_size), self._counters
-        self.inputs.append(
+        self._inputs.append(
             Input(self._node, kind, source.topic, receive, qos, raw=bool(read), counters=counters)
         )
         self._monitors.append(monitor)
+        return self._inputs[-1]
 
     def _on_odometry(self, message: Any, received: float) -> None:
         self._odometry = message
-        estimates = self._feed.odometry(message, received)
+        now, estimates = monotonic(), self._feed.odometry(message, received)
         if self.estimator.settings.predict:
             self._predict(message, received)
         self._publish(estimates)
+        # A message without a stamp is dated when it is read, so it must not wait.
+        if estimates and self._pace and not self._counters.counts['zero_stamp']:
+            next_step = estimates[-1].time + self.estimator.settings.period
+            stamp = seconds(message.header.stamp)
+            self.inbox.quiet_until = self._pace.quiet_until(now, stamp, next_step)
 
     def _on_sightings(self, sensor: str, message: Any, received: float) -> None:
         self._feed.sightings(message, sensor, received)

@@ -110,7 +110,7 @@ def test_poses_and_odometry_are_written(frame):
 
 
 @pytest.mark.parametrize('frame', FRAMES)
-def test_transforms_and_a_diagnostic_are_written(frame):
+def test_transforms_text_and_a_diagnostic_are_written(frame):
     links = [(STAMP, frame, 'odom', POSE), ((3, 4), 'odom', frame, (0.5, 0.25, -1.0))]
     transforms = decoded(writing.tf_message(links), names.TF).transforms
     for (stamp, parent, child, pose), stamped in zip(links, transforms, strict=True):
@@ -120,6 +120,7 @@ def test_transforms_and_a_diagnostic_are_written(frame):
         yaw = 2 * math.atan2(turn['z'], turn['w'])
         assert (shift['x'], shift['y'], yaw) == pytest.approx(pose)
 
+    assert decoded(writing.text(frame), 'std_msgs/msg/String').data == frame
     values = {'rounds': '2', frame: frame}
     data = writing.diagnostic(STAMP, frame, 'tracking', values)
     (status,) = decoded(data, 'diagnostic_msgs/msg/DiagnosticArray').status

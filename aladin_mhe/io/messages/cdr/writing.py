@@ -50,6 +50,11 @@ def diagnostic(stamp: Stamp, name: str, message: str, values: Mapping[str, str])
     return b''.join((_START, *header, _COUNT.pack(1), *status, *pairs))
 
 
+def text(data: str) -> bytes:
+    """A `std_msgs/String`."""
+    return _START + _string(data)
+
+
 def _with_link(start: bytes, link: Link) -> bytes:
     stamp, parent, child, pose = link
     return _with_pose(start + _STAMP.pack(*stamp) + _name(parent) + _name(child), pose)
