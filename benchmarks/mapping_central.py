@@ -97,7 +97,7 @@ def _solve(survey: Survey, ours: np.ndarray) -> np.ndarray:
     solution = solver(x0=np.append(start, zeros), lbg=0, ubg=0, **bounds)
     if not solver.stats()['success']:
         raise RuntimeError(f'IPOPT failed: {solver.stats()["return_status"]}')
-    return np.ravel(solution['x'])[: len(ours)]
+    return solution['x'].full().ravel()[: len(ours)]
 
 
 def _cauchy(error: ca.SX, sharpness: float) -> ca.SX:

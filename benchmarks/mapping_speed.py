@@ -45,7 +45,7 @@ def map_folder(folder: Path, *options: Any) -> tuple[Cost, dict[str, Any]]:
 
 
 def print_woods(arguments: argparse.Namespace) -> None:
-    print_heading('Woods on one core, the best of two turns', '', 'seconds', 'CPU seconds', 'MB')
+    print_heading('Woods on one core, the best of two turns', '', 'seconds', 'CPU seconds')
     with tempfile.TemporaryDirectory() as name:
         (woods := load_woods()).write(folder := Path(name))
         commands = {
@@ -60,7 +60,7 @@ def print_woods(arguments: argparse.Namespace) -> None:
         turns = [[command() for command in commands.values()] for _ in range(2)]
     for label, costs in zip(commands, zip(*turns, strict=True), strict=True):
         best = min(costs)
-        print_row(label, f'{best.seconds:.1f}', f'{best.cpu_seconds:.1f}', f'{best.megabytes:.0f}')
+        print_row(label, f'{best.seconds:.1f}', f'{best.cpu_seconds:.1f}')
 
 
 def print_variants(arguments: argparse.Namespace) -> None:

@@ -7,16 +7,13 @@ import numpy as np
 from aladin_mhe.mapping.drive import Array, Indices, Readings
 from aladin_mhe.mapping.factors import Factors
 from aladin_mhe.mapping.graph import Graph
-from aladin_mhe.mapping.native import c
 from aladin_mhe.mapping.noise import Noise, novelties
-from aladin_mhe.mapping.poses import wrap
 from aladin_mhe.mapping.survey import Survey
 from aladin_mhe.models.layout import layout
 
 _ID_CAUTION = 2.0  # gates; a wrong id is nearly always far off, and the loss deals with the rest
 _LONE_GATE = 3.5  # sigmas, for a channel that can fail alone
 _LEAST_UNCERTAINTY = 0.02  # m
-_HEIGHT = 1.0, 1.5  # m above the sensor: the mean and deviation of a beacon's prior
 
 
 def reading_uncertainty(graph: Graph) -> float:
@@ -87,57 +84,6 @@ def weigh(survey: Survey, noise: Noise, loss_width: float) -> None:
                 factors.noise(layout.PRECISION)[:] = 0.0
             if readings.sensor.model.has_outliers:
                 factors.noise(layout.SHARPNESS)[:] = width**-2
-
-
-def open_yaws_and_heights(survey: Survey) -> None:
-    """Start to estimate the yaw of tags and the height of beacons, where readings depend on it."""
-    table, votes = survey.landmarks, [np.zeros((0, 2))]
-    upright = table['point'].copy()
-    upright[:, c.POINT_Z], upright[:, c.POINT_YAW] = 1e3, 0.0
-    for graph, readings, factors in survey.sightings():
-        if readings.sensor.channels == ('range', 'bearing') and np.isfinite(readings.values).all():
-            continue
-        used = np.flatnonzero(factors.landmark >= 0)
-        landmark = factors.landmark[used]
-        residuals, slopes = factors.select(used).evaluate(graph.poses, upright, graph.calibration)
-        slopes[np.isnan(residuals)] = 0.0
-        rows, channels = np.nonzero(slopes[..., c.POINT_YAW])
-        votes.append(
-            np.column_stack(
-                [landmark[rows], -residuals[rows, channels] / slopes[rows, channels, c.POINT_YAW]]
-            )
-        )
-        lone = slopes[..., c.POINT_Z].any(axis=1) & (np.isfinite(residuals).sum(axis=1) == 1)
-        beacons = np.unique(landmark[lone & ~table['has_height'][landmark]])
-        height = np.median(readings.mounting[:, 3]) + _HEIGHT[0]
-        table['point'][beacons, c.POINT_Z], table['prior'][beacons, c.POINT_Z] = (
-            height,
-            (height, _HEIGHT[1] ** -2, 0.0),
-        )
-        table['has_height'][beacons] = table['is_free'][beacons, c.POINT_Z] = True
-    tags, yaws = np.vstack(votes)[np.argsort(np.vstack(votes)[:, 0])].T
-    names, starts = np.unique(tags.astype(np.intp), return_index=True)
-    for tag, own in zip(names, np.split(yaws, starts[1:]), strict=False):
-        if len(own) >= c.CONFIRMED:
-            table['point'][tag, c.POINT_YAW], table['is_free'][tag, c.POINT_YAW] = (
-                _commonest(own),
-                True,
-            )
-
-
-def hold_low_heights(survey: Survey) -> None:
-    """A range depends on the square of the height, about whose zero Gauss-Newton would swing."""
-    table = survey.landmarks
-    is_low = table['point'][:, c.POINT_Z] < table['prior'][:, c.POINT_Z, 0] - 0.25 * _HEIGHT[0]
-    table['is_free'][is_low, c.POINT_Z] = False
-
-
-def _commonest(angles: Array) -> float:
-    """A flipped tag reads a mirrored yaw, which changes with the view, while the true one stays."""
-    some = angles[:: 1 + len(angles) // 200]
-    apart = wrap(some[:, None] - some)
-    best = (abs(apart) < 0.15).sum(axis=0).argmax()
-    return float(some[best] + apart[abs(apart[:, best]) < 0.15, best].mean())
 
 
 def _nearest(survey: Survey, graph: Graph, factors: Factors) -> Any:

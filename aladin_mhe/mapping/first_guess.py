@@ -11,6 +11,7 @@ import numpy as np
 from aladin_mhe.mapping.association import reading_uncertainty
 from aladin_mhe.mapping.drive import Array, Indices, Mask
 from aladin_mhe.mapping.graph import Graph
+from aladin_mhe.mapping.native import c
 from aladin_mhe.mapping.poses import Similarity, as_complex, as_rows
 from aladin_mhe.mapping.registration import Match, match_by_ids, match_by_pattern
 from aladin_mhe.mapping.segments import Segment, filter_drive
@@ -32,6 +33,7 @@ def first_guess(graph: Graph, labels: int, ignored: Indices) -> Survey:
         layout.place(number)
     graph.poses[:, 2] = np.unwrap(graph.poses[:, 2])
     landmarks = new_landmarks(as_rows(layout.points), layout.labels)
+    landmarks['point'][:, c.POINT_Z] = np.concatenate([segment.heights for segment in segments])
     landmarks['same_as'] = layout.originals()
     return Survey([graph], landmarks, tears=layout.tears)
 

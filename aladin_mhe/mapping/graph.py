@@ -42,12 +42,10 @@ class Graph:
         self.estimated = np.array([*(prior.estimated for prior in self.priors), False])
         counts = np.cumsum([ODOMETRY_VALUES, *(calibration_count(s.model) for s in sensors)])
         self._own_values = np.split(np.arange(counts[-1]), counts[:-1])[1:]
-        ranging = (
-            f'{r.sensor.name}.range_scale'
-            for r in drive.readings
-            if r.sensor.channels[0] == 'range' and np.isfinite(r.values[:, 0]).any()
-        )
+        ranging = [f'{r.sensor.name}.range_scale' for r in drive.readings if _measures_lengths(r)]
         self.range_scales = [self.names.index(name) for name in ranging if name in self.names]
+        self.has_true_ranges = len(ranging) > len(self.range_scales)
+        """Whether a sensor measures lengths, and its model has no scale for them."""
         self.sightings: list[Factors] = []
         self.poses = np.zeros((0, 3))
         """Of the keyframes."""
@@ -205,6 +203,12 @@ class Graph:
         views = np.hstack([now, (later - earlier) / (2 * _VELOCITY_SPAN)])
         rows[:, : layout.ROW_DELAY] = views[np.cumsum(is_new) - 1]
         rows[:, layout.ROW_DELAY] = delay
+
+
+def _measures_lengths(readings: Readings) -> bool:
+    model = readings.sensor.model
+    lengths = readings.values[:, [channel.unit == 'm' for channel in model.channels]]
+    return bool(model.least_landmarks and np.isfinite(lengths).any())
 
 
 def _rows(readings: Readings, noise: Noise) -> Array:

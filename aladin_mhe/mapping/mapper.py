@@ -12,7 +12,8 @@ from aladin_mhe.estimation.noise import noise_values
 from aladin_mhe.io.log import Log
 from aladin_mhe.landmarks import LandmarkMap
 from aladin_mhe.mapping import outcome
-from aladin_mhe.mapping.association import associate, hold_low_heights, open_yaws_and_heights, weigh
+from aladin_mhe.mapping.association import associate, weigh
+from aladin_mhe.mapping.attributes import hold_low_heights, open_heights, open_yaws
 from aladin_mhe.mapping.drive import Drive
 from aladin_mhe.mapping.first_guess import first_guess
 from aladin_mhe.mapping.frames import join
@@ -82,6 +83,7 @@ class Mapper:
             graph.lay_out(self._noise)
             survey = first_guess(graph, len(self._labels.names), moving['label'])
             survey.absorb(Survey([], moving))
+            open_heights(survey, least_channels=2)
             self._solve(survey, _FIRST_WIDENING)
             widen_noise(survey, self._noise, self._open)
             self._match(survey)
@@ -89,7 +91,8 @@ class Mapper:
             moving['same_as'] = np.arange(len(moving))
             if len(moving) == before:
                 break
-        open_yaws_and_heights(survey)
+        open_heights(survey, least_channels=1)
+        open_yaws(survey)
         return survey
 
     def _join(self, surveys: list[Survey]) -> Survey:

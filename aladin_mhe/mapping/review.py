@@ -25,6 +25,7 @@ _ELSEWHERE = 0.35  # the share of its sightings that shows a landmark to move
 _SCATTER = 3.0  # median errors to a sigma, with room for heavy tails
 _RUN = 2.0  # s between sightings that confirm one another
 _SELDOM = 0.25  # of the usual share of chances to be seen that are taken
+_BY_CHANCE = 0.12  # the share that dense clutter can take
 _VAGUE = 0.15  # of the distance from which it was seen
 
 
@@ -153,4 +154,4 @@ def _is_seldom_seen(survey: Survey) -> Mask:
             )
     shares = taken / chances.clip(1)
     usual = taken.sum() and np.average(shares, weights=taken)
-    return np.asarray(taken + 2 < _SELDOM * usual * chances)
+    return np.asarray(taken + 2 < max(_SELDOM * usual, _BY_CHANCE) * chances)

@@ -19,7 +19,8 @@ _LEAST_UNCERTAINTY = 0.004
 
 def held_value(survey: Survey) -> int | None:
     """The calibration value of the first drive to hold, if the size is free."""
-    if survey.has_scale or not all(graph.estimated[k] for graph, k, _ in _scales(survey)):
+    has_scale = survey.has_scale or any(graph.has_true_ranges for graph in survey.graphs)
+    if has_scale or not all(graph.estimated[k] for graph, k, _ in _scales(survey)):
         return None
     return [*survey.graphs[0].range_scales, _SPEED_SCALE][0]
 

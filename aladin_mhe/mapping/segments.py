@@ -26,6 +26,8 @@ class Segment(NamedTuple):
     hits: Array
     points: np.ndarray
     """Where its tracks stand, as complex numbers."""
+    heights: Array
+    """Above the sensor, or 0 where no reading tells it directly."""
     drift: Array
     """The covariance of its last pose, given its first."""
     is_adrift: bool
@@ -90,7 +92,15 @@ def filter_drive(graph: Graph, labels: int, ignored: Indices) -> list[Segment]:
             label, hits = tracks[seen, c.TRACK_LABEL].astype(np.intp), tracks[seen, c.TRACK_HITS]
             drift = covariance[:3, :3].copy()
             yield Segment(
-                first, state.c.state, seen, label, hits, as_complex(tracks[seen]), drift, is_adrift
+                first,
+                state.c.state,
+                seen,
+                label,
+                hits,
+                as_complex(tracks[seen]),
+                tracks[seen, c.TRACK_Z],
+                drift,
+                is_adrift,
             )
             _anchor_at_pose(mean, covariance, first_slot)
 

@@ -73,6 +73,7 @@ class Solver:
         self._iterate(engine, most_rounds)
         self._take(survey, parts, engine.common)
         self._data, self._submaps = [], {}
+        engine.held.clear()  # its hooks refer to it, which would keep every pass in memory
         self.effort.passes += 1
         self.effort.submaps = len(shapes)
         self.effort.seconds += time.perf_counter() - started

@@ -1,6 +1,6 @@
 """GTSAM as a mapper: iSAM2 for a first guess, then Levenberg-Marquardt, under Huber's loss.
 
-It has native factors only, a pose only where there are sightings, and an update once a second.
+It has native factors only, a pose only where there are sightings, and an update every 10 s.
 """
 
 import math
@@ -15,7 +15,7 @@ from benchmarks.peers.fitted import CALIBRATED
 from benchmarks.peers.model import Model
 from benchmarks.peers.steps import cut_for_smoothers
 
-_STEPS_IN_AN_UPDATE = 10
+_STEPS_IN_AN_UPDATE = 100
 _HUBER = gtsam.noiseModel.mEstimator.Huber(1.345)
 
 

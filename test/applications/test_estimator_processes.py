@@ -20,6 +20,13 @@ def test_each_subwindow_gets_a_worker_that_has_no_map_and_no_simulation_time():
         assert f'__node:=aladin_worker_{index}' in worker.command
 
 
+def test_workers_are_given_the_users_own_models():
+    own = 'aladin_mhe.models.landmarks:TagPose'
+    sensors = {'sensors': ['a', 'b'], 'a.model': own, 'b.model': 'range_bearing'}
+    _, worker = estimator_processes(MAP | sensors | {'subwindows': 1})
+    assert worker.parameters == {'index': 0, 'models': [own]}
+
+
 def test_no_worker_starts_inline_or_when_they_run_elsewhere():
     assert len(estimator_processes(MAP | {'workers': 'inline'})) == 1
     assert len(estimator_processes(MAP, start_workers=False)) == 1

@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 from support.aids import START, replayed, run_messages
 from support.bags import cloud, write_bag
 
-from aladin_mhe import read_settings
+from aladin_mhe import read_map, read_settings
 from aladin_mhe.cli.main import main
 from aladin_mhe.simulation.scenario import simulate
 
@@ -102,3 +102,11 @@ def test_a_model_with_a_field_and_no_landmarks_needs_no_ids_and_no_map(tmp_path,
     settings = {'sensor.model': 'my_compass:Compass', 'initial_pose': LOG.initial_pose}
     summary = replayed(log, tmp_path, settings)
     assert summary['yaw_rmse'] < 0.03 and summary['sightings_used'] > 190
+
+
+def test_the_example_makes_a_map_with_heights():
+    start = [str(value) for value in LOG.initial_pose]
+    model = '--set', 'sensor.model=my_robot.radio:TiltedRadio'
+    assert main(['map', 'my_log', *model, '--initial-pose', *start, '--output', 'site']) == 0
+    made = read_map('site/landmarks.csv')
+    assert np.array(list(made.values())) == pytest.approx(np.array([*ANCHORS.values()]), abs=0.1)

@@ -84,7 +84,7 @@ def test_the_built_in_robot_is_localised_in_a_namespace_and_a_dead_worker_return
 
 def test_workers_launched_apart_join_the_estimator(graph):
     estimator = launch(graph, 'estimator', 'subwindows:=2', 'start_workers:=false')
-    workers = launch(graph, 'worker', 'indices:=0,1')
+    workers = launch(graph, 'worker', 'indices:=0,1', 'models:=aladin_mhe.models.fixes:Fix')
     wait_for_workers(graph, '2 of 2 are up')
     assert len(children(estimator.pid)) == 1
     assert_ends_cleanly(workers)

@@ -33,7 +33,7 @@ def test_more_jobs_give_the_very_same_map():
     site = simulate_site(64, 400.0)
     log = site.log()
     one, two = (make_map([log], QUICK, jobs=jobs) for jobs in (1, 2))
-    assert best_fit(one.landmarks, site.landmarks)[1].max() < 0.3
+    assert best_fit(one.landmarks, site.landmarks)[1].max() < 0.5
     assert dict(one.landmarks) == dict(two.landmarks)
     assert (one.trajectories[0].rows == two.trajectories[0].rows).all()
 

@@ -22,6 +22,12 @@ static inline int is_measured(const Factors *f, const double *row, const double 
     return noise_in(f, row, channel)[PRECISION] != 0 && isfinite(out[channel]);
 }
 
+/* Whether it is measured, and tells more of where a landmark stands than of its height. */
+static inline int is_planar(const Factors *f, const double *row, const double *out, int channel) {
+    const double *slope = slope_in(f, out, channel) + Z_LANDMARK;
+    return is_measured(f, row, out, channel) && pow(slope[POINT_Z], 2) <= dot(slope, slope, 0, 2);
+}
+
 static void load_calibration(const Factors *f, const double *values, double *z) {
     clear(z, Z_CALIBRATION);
     for (int k = 0; k < f->calibrations; k++) z[Z_CALIBRATION + k] = values[f->calibration[k]];
@@ -43,7 +49,8 @@ void factors_evaluate(const Factors *f, const double *poses, const double *landm
         if (is_placed) copy(z + Z_LANDMARK, landmarks + POINT_WIDTH * f->landmark[k], POINT_WIDTH);
         f->linearise(arguments(f), z, row_of(f, k), 1, out);
         for (int c = 0; c < f->channels; c++, slopes += POINT_WIDTH) {
-            const int known = (is_placed || !f->sees_landmarks) && is_measured(f, row_of(f, k), out, c);
+            const int known =
+                (is_placed || !f->sees_landmarks) && is_measured(f, row_of(f, k), out, c);
             *residuals++ = known ? out[c] : NAN;
             copy(slopes, slope_in(f, out, c) + Z_LANDMARK, POINT_WIDTH);
         }
@@ -60,6 +67,7 @@ typedef struct {
     double x, y, cost;
     double xx, xy, yy; /* information */
     int equations;
+    double z; /* stays 0 unless a channel tells the height directly */
 } Fix;
 
 /* Gauss-Newton under Cauchy's loss, from (x, y). `z` holds the calibration. */
@@ -67,17 +75,21 @@ static Fix fit_point(const Factors *f, double *z, const View *views, int count, 
                      int steps) {
     Fix fix = {x, y};
     double out[MOST_OUTPUTS], width = 1e6;
-    z[Z_LANDMARK + POINT_Z] = 0, z[Z_LANDMARK + POINT_YAW] = NAN;
+    z[Z_LANDMARK + POINT_YAW] = NAN;
     while (steps--) {
-        double gx = 0, gy = 0;
-        fix = (Fix){fix.x, fix.y};
-        z[Z_LANDMARK] = fix.x, z[Z_LANDMARK + 1] = fix.y;
+        double gx = 0, gy = 0, rise = 0;
+        fix = (Fix){.x = fix.x, .y = fix.y, .z = fix.z};
+        z[Z_LANDMARK] = fix.x, z[Z_LANDMARK + POINT_Y] = fix.y, z[Z_LANDMARK + POINT_Z] = fix.z;
         for (const View *v = views; v < views + count; v++) {
             copy(z + Z_POSE, v->pose, 3), copy(z + Z_PREVIOUS, v->pose, 3);
             f->linearise(arguments(f), z, v->row, 1, out);
             for (int c = 0; c < f->channels; c++) {
                 if (!is_measured(f, v->row, out, c)) continue;
                 const double *s = slope_in(f, out, c) + Z_LANDMARK;
+                if (!is_planar(f, v->row, out, c)) {
+                    if (v == views) rise = -out[c] * s[POINT_Z] / dot(s, s, 0, 3);
+                    continue;
+                }
                 const double sigma = 1 / noise_in(f, v->row, c)[PRECISION];
                 const double variance = sigma * sigma + v->drift * v->drift * dot(s, s, 0, 2);
                 const double weight = 1 / (variance + out[c] * out[c] / width);
@@ -87,14 +99,15 @@ static Fix fit_point(const Factors *f, double *z, const View *views, int count, 
                 fix.yy += weight * s[1] * s[1];
             }
         }
-        const double damping = 1e-9 * (fix.xx + fix.yy), xx = fix.xx + damping, yy = fix.yy + damping;
+        const double damping = 1e-9 * (fix.xx + fix.yy), xx = fix.xx + damping,
+                     yy = fix.yy + damping;
         const double determinant = xx * yy - fix.xy * fix.xy;
         if (!(determinant > 0)) return (Fix){NAN, NAN, INFINITY};
         const double dx = (fix.xy * gy - yy * gx) / determinant;
         const double dy = (fix.xy * gx - xx * gy) / determinant;
         const double reach = 0.5 * hypot(fix.x - views->pose[0], fix.y - views->pose[1]) + 0.1;
         const double share = fmin(1, reach / hypot(dx, dy));
-        fix.x += share * dx, fix.y += share * dy;
+        fix.x += share * dx, fix.y += share * dy, fix.z += rise;
         if (count > 1) width = 9 * fmax(1, fix.cost / fix.equations);
     }
     return fix;
@@ -127,7 +140,8 @@ static Fix locate(const Factors *f, double *z, const double *row, const double *
         const double range = row[ROW_VALUES], angle = row[ROW_YAW] + row[ROW_VALUES + 1];
         const double x = row[ROW_X] + range * cos(angle), y = row[ROW_Y] + range * sin(angle);
         const double c = cos(pose[2]), s = sin(pose[2]);
-        return fit_point(f, z, &view, 1, pose[0] + c * x - s * y, pose[1] + s * x + c * y, 2);
+        return fit_point(f, z, &view, 1, pose[0] + c * x - s * y, pose[1] + s * x + c * y,
+                         f->channels > 2 ? 6 : 2);
     }
     double rival;
     const Fix fix = search_point(f, z, &view, 1, 2, &rival);

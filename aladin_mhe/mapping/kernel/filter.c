@@ -32,7 +32,8 @@ static void transform_entries(const SlamFilter *f, int first, int count, const i
     for (int i = 0; i < count; i++) {
         clear(rows[i], n);
         for (int k = 0; k < size; k++)
-            if (index[k] >= 0) add_scaled(rows[i], slopes[i * size + k], covariance_row(f, index[k]), 0, n);
+            if (index[k] >= 0)
+                add_scaled(rows[i], slopes[i * size + k], covariance_row(f, index[k]), 0, n);
         for (int j = 0; j <= i; j++) {
             double sum = 0;
             for (int k = 0; k < size; k++)
@@ -42,7 +43,8 @@ static void transform_entries(const SlamFilter *f, int first, int count, const i
     }
     for (int i = 0; i < count; i++) {
         copy(rows[i] + first, block[i], count);
-        for (int j = 0; j < n; j++) covariance_row(f, first + i)[j] = covariance_row(f, j)[first + i] = rows[i][j];
+        for (int j = 0; j < n; j++)
+            covariance_row(f, first + i)[j] = covariance_row(f, j)[first + i] = rows[i][j];
     }
 }
 
@@ -86,22 +88,24 @@ static void innovate(const SlamFilter *f, int kind, const double *row, const Slo
     int argument[MOST_ARGUMENTS];
     load_estimate(f, own, z);
     if (slot) copy(z + Z_LANDMARK, f->mean + slot_index(f, slot), 2);
-    z[Z_LANDMARK + POINT_YAW] = NAN;
+    z[Z_LANDMARK + POINT_Z] = slot ? slot->height : 0, z[Z_LANDMARK + POINT_YAW] = NAN;
     own->linearise(arguments(own), z, row, 1, out);
     v->size = v->channels = 0;
     v->distance = v->log_volume = v->uncertainty = 0;
     for (int k = 0; k < arguments(own); k++) {
-        const int index = k >= Z_CALIBRATION ? f->calibration_index[own->calibration[k - Z_CALIBRATION]]
-                          : k < Z_LANDMARK   ? k
+        const int index = k >= Z_CALIBRATION
+                              ? f->calibration_index[own->calibration[k - Z_CALIBRATION]]
+                          : k < Z_LANDMARK             ? k
                           : slot && k < Z_LANDMARK + 2 ? slot_index(f, slot) + k - Z_LANDMARK
                                                        : -1;
         if (index >= 0) argument[v->size] = k, v->index[v->size++] = index;
     }
     for (int c = 0; c < own->channels; c++) {
-        if (!is_measured(own, row, out, c)) continue;
+        if (!is_planar(own, row, out, c)) continue;
         const int n = v->channels++;
         const double *slope = slope_in(own, out, c);
-        const double sigma = f->noise_scale[kind * FILTER_CHANNELS + c] / noise_in(own, row, c)[PRECISION];
+        const double sigma =
+            f->noise_scale[kind * FILTER_CHANNELS + c] / noise_in(own, row, c)[PRECISION];
         v->channel[n] = c, v->error[n] = -out[c], v->noise[n] = sigma * sigma;
         for (int k = 0; k < v->size; k++) v->slope[n][k] = slope[argument[k]];
         clear(S[n], n + 1);
@@ -135,7 +139,8 @@ static void correct(const SlamFilter *f, const Innovation *v) {
         double variance = v->noise[c], error = v->error[c];
         clear(cross, n);
         for (int k = 0; k < v->size; k++)
-            if (v->slope[c][k] != 0) add_scaled(cross, v->slope[c][k], covariance_row(f, v->index[k]), 0, n);
+            if (v->slope[c][k] != 0)
+                add_scaled(cross, v->slope[c][k], covariance_row(f, v->index[k]), 0, n);
         for (int k = 0; k < v->size; k++) {
             variance += v->slope[c][k] * cross[v->index[k]];
             error -= v->slope[c][k] * moved[v->index[k]];

@@ -33,7 +33,7 @@ typedef struct {
     double *values;
     int *pose_index;     /* of each state's x */
     int *landmark_index; /* POINT_WIDTH for each landmark */
-    double *priors;      /* for each shared value: a mean, an information, one with the value before */
+    double *priors; /* for each shared value: a mean, an information, one with the value before */
     int kinds;
     Factors **factors;
 
@@ -60,12 +60,13 @@ typedef struct {
     int label; /* the id that its sightings carry, or negative */
     int hits;
     int misses; /* in a row */
+    double height;
     double seen;
     double used;
     double first_miss;
 } Slot;
 
-enum { TRACK_X, TRACK_Y, TRACK_HITS, TRACK_LABEL, TRACK_WIDTH };
+enum { TRACK_X, TRACK_Y, TRACK_Z, TRACK_HITS, TRACK_LABEL, TRACK_WIDTH };
 enum { LABEL_STRIKES, LABEL_NEXT_TRY, LABEL_WIDTH };
 enum { FILTER_CHANNELS = 8, CONFIRMED = 3 };
 
@@ -95,9 +96,9 @@ typedef struct {
     int track_count;
     double *tracks;
     double *labels;
-    int fresh_tracks;   /* confirmed since the segment began */
-    int saw_anonymous;  /* since then */
-    int matched;        /* settled landmarks in the last anonymous frame that had any */
+    int fresh_tracks;  /* confirmed since the segment began */
+    int saw_anonymous; /* since then */
+    int matched;       /* settled landmarks in the last anonymous frame that had any */
     double matched_at;
     int strange_frames; /* since then */
     int is_broken;      /* the segment has ended because the view changed at a stroke */

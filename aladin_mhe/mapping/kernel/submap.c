@@ -38,7 +38,8 @@ static inline void add_residual(const Submap *p, const int *index, const double 
         double *row = cross_row(p, i);
         const double scaled = weight * inner.slope[a];
         for (int b = 0; b <= a; b++)
-            *band_at(p, larger(i, inner.index[b]), smaller(i, inner.index[b])) += scaled * inner.slope[b];
+            *band_at(p, larger(i, inner.index[b]), smaller(i, inner.index[b])) +=
+                scaled * inner.slope[b];
         for (int b = 0; b < shared.count; b++) row[shared.index[b]] += scaled * shared.slope[b];
         p->reach[i] = larger(p->reach[i], reach);
     }

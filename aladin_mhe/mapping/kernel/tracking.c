@@ -10,7 +10,7 @@ static const double DRIFT = 0.02;           /* m for each metre that a past pose
 static const double SEGMENT_POSITION = 1, SEGMENT_YAW = 0.1; /* standard deviations that end one */
 enum { SETTLED = 10, LOST = 6, MOST_STRIKES = 3, MOST_VIEWS = 60 };
 
-#define FOR_EACH_SLOT(slot, f) \
+#define FOR_EACH_SLOT(slot, f)                                           \
     for (Slot *slot = f->slots; slot < f->slots + f->slots_used; slot++) \
         if (slot->track >= 0)
 
@@ -26,7 +26,7 @@ static inline double distance_to(const SlamFilter *f, const Slot *slot, double x
 static void write_track(const SlamFilter *f, const Slot *slot) {
     double *track = f->tracks + TRACK_WIDTH * slot->track;
     copy(track, f->mean + slot_index(f, slot), 2);
-    track[TRACK_HITS] = slot->hits, track[TRACK_LABEL] = slot->label;
+    track[TRACK_Z] = slot->height, track[TRACK_HITS] = slot->hits, track[TRACK_LABEL] = slot->label;
 }
 
 static void release(const SlamFilter *f, Slot *slot) {
@@ -50,7 +50,8 @@ static Slot *vacate(const SlamFilter *f, double time) {
 }
 
 static int accept(SlamFilter *f, Slot *slot, const Innovation *v, double time) {
-    if (slot->hits < SETTLED || time - slot->used >= UPDATE_INTERVAL) correct(f, v), slot->used = time;
+    if (slot->hits < SETTLED || time - slot->used >= UPDATE_INTERVAL)
+        correct(f, v), slot->used = time;
     f->fresh_tracks += ++slot->hits == CONFIRMED;
     slot->seen = time, slot->misses = 0;
     if (slot->hits > SETTLED && slot->label >= 0 && !label_of(f, slot->label)[LABEL_STRIKES])
@@ -58,10 +59,11 @@ static int accept(SlamFilter *f, Slot *slot, const Innovation *v, double time) {
     return slot->track;
 }
 
-static int begin_track(SlamFilter *f, int kind, const double *row, int label, Fix at, double variance) {
+static int begin_track(SlamFilter *f, int kind, const double *row, int label, Fix at,
+                       double variance) {
     Slot *slot = vacate(f, row[ROW_TIME]);
     Innovation v;
-    *slot = (Slot){.track = f->track_count++, .label = label};
+    *slot = (Slot){.track = f->track_count++, .label = label, .height = at.z};
     augment(f, slot, at.x, at.y, variance);
     innovate(f, kind, row, slot, &v);
     return accept(f, slot, &v, row[ROW_TIME]);
@@ -93,7 +95,8 @@ static int triangulate(SlamFilter *f, int kind, int k) {
         const double then = f->travelled[own->state[j]];
         if (here - then > 5 + 6 * range) break;
         if (labels[j] != labels[k] || last - then < 0.03 + 0.04 * range) continue;
-        views[count++] = (View){row_of(own, j), f->poses + 3 * own->state[j], DRIFT * (here - then)};
+        views[count++] =
+            (View){row_of(own, j), f->poses + 3 * own->state[j], DRIFT * (here - then)};
         last = then;
     }
     if (count < 8) return -1;
@@ -125,14 +128,17 @@ static void reject(SlamFilter *f, int kind, const double *row, Slot *slot) {
             const double *place = f->mean + slot_index(f, slot);
             const double range = hypot(place[0] - f->mean[0], place[1] - f->mean[1]);
             const double off = isnan(at.x) ? 0.2 * range : distance_to(f, slot, at.x, at.y);
-            for (int i = 0; i < 3; i++) covariance_row(f, i)[i] += pow(i < 2 ? off : fmin(off / range, 1), 2);
+            for (int i = 0; i < 3; i++)
+                covariance_row(f, i)[i] += pow(i < 2 ? off : fmin(off / range, 1), 2);
             FOR_EACH_SLOT (other, f) other->misses = 0;
             f->rejections = 0;
             return;
         }
     }
     const int patience = isnan(at.x) ? 3 * SETTLED : smaller(slot->hits, LOST + 2);
-    if (slot->misses < patience || (slot->hits > SETTLED && !*strikes && f->last_fit <= slot->first_miss)) return;
+    if (slot->misses < patience ||
+        (slot->hits > SETTLED && !*strikes && f->last_fit <= slot->first_miss))
+        return;
     *strikes += slot->hits >= CONFIRMED;
     release(f, slot);
 }
@@ -187,12 +193,14 @@ static int follow_anonymous(SlamFilter *f, int kind, const double *row, int is_f
         nearest = fmin(nearest, v.distance);
         if (v.distance < ANONYMOUS_GATE && cost < least) least = cost, chosen = slot, best = v;
     }
-    if (is_first_sweep && !(chosen && chosen->hits >= CONFIRMED && time - chosen->seen < 1)) return -1;
+    if (is_first_sweep && !(chosen && chosen->hits >= CONFIRMED && time - chosen->seen < 1))
+        return -1;
     if (chosen) {
         adapt_noise(f, kind, &best);
         return accept(f, chosen, &best, time);
     }
-    return isfinite(nearest) ? -1 : begin_track(f, kind, row, -1, at, pow(1 + 3 * range_of(f, at), 2));
+    return isfinite(nearest) ? -1
+                             : begin_track(f, kind, row, -1, at, pow(1 + 3 * range_of(f, at), 2));
 }
 
 /* Without ids, a robot that is carried off or slips sees only strangers from one frame to the next.
@@ -224,15 +232,18 @@ static int take_frame(SlamFilter *f, int kind, int first) {
     for (int k = first; k < end && own->sees_landmarks; k++)
         if (labels[k] < 0 && own->landmark[k] < 0)
             own->landmark[k] = follow_anonymous(f, kind, row_of(own, k), 0);
-    if (own->sees_landmarks && labels[first] < 0) notice_break(f, row_of(own, first)[ROW_TIME], end - first);
+    if (own->sees_landmarks && labels[first] < 0)
+        notice_break(f, row_of(own, first)[ROW_TIME], end - first);
     return end;
 }
 
 /* A segment is a stretch that the filter has mapped well enough to be taken as rigid. */
 static int segment_is_over(const SlamFilter *f) {
     const double position = covariance_row(f, 0)[0] + covariance_row(f, 1)[1];
-    const int has_drifted = position > pow(SEGMENT_POSITION, 2) || covariance_row(f, 2)[2] > pow(SEGMENT_YAW, 2);
-    return f->is_broken || 2 * f->fresh_tracks >= f->slot_count || (f->saw_anonymous && has_drifted);
+    const int has_drifted =
+        position > pow(SEGMENT_POSITION, 2) || covariance_row(f, 2)[2] > pow(SEGMENT_YAW, 2);
+    return f->is_broken || 2 * f->fresh_tracks >= f->slot_count ||
+           (f->saw_anonymous && has_drifted);
 }
 
 /* Runs to the end of a segment, and leaves in `tracks` where each landmark then stands. */
@@ -244,7 +255,8 @@ void slam_run_segment(SlamFilter *f) {
         for (int kind = 0; kind < f->kinds; kind++) {
             const Factors *own = f->factors[kind];
             int *next = f->cursor + kind;
-            while (*next < own->count && own->state[*next] == f->state) *next = take_frame(f, kind, *next);
+            while (*next < own->count && own->state[*next] == f->state)
+                *next = take_frame(f, kind, *next);
         }
         copy(f->poses + 3 * f->state, f->mean, 3);
     }

@@ -1,0 +1,68 @@
+"""The yaw of a tag and the height of a beacon, which are unknowns only where readings need them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from aladin_mhe.mapping.drive import Array, Indices, Readings
+from aladin_mhe.mapping.native import c
+from aladin_mhe.mapping.poses import wrap
+from aladin_mhe.mapping.survey import Survey
+
+_HEIGHT, _HEIGHT_PRIOR, _LOW = 1.0, 1.5, 0.75  # m above the sensor
+_SAME_YAW = 0.15  # rad
+
+
+def open_heights(survey: Survey, least_channels: int) -> None:
+    """For readings of that many channels. A range alone must wait until its beacon is placed."""
+    table = survey.landmarks
+    for readings, landmark, residuals, slopes in _linearised(survey):
+        needs = slopes[..., c.POINT_Z].any(axis=1) & (
+            np.isfinite(residuals).sum(axis=1) >= least_channels
+        )
+        rows = np.isin(table['same_as'], table['same_as'][landmark[needs]]) & ~table['has_height']
+        height = np.median(readings.mounting[:, 3]) + _HEIGHT
+        guessed = table['point'][rows, c.POINT_Z]
+        table['point'][rows, c.POINT_Z] = np.where(guessed, height - _HEIGHT + guessed, height)
+        table['prior'][rows, c.POINT_Z] = height, _HEIGHT_PRIOR**-2, 0.0
+        table['has_height'][rows] = table['is_free'][rows, c.POINT_Z] = True
+
+
+def hold_low_heights(survey: Survey) -> None:
+    """A range depends on the square of the height, about whose zero Gauss-Newton would swing."""
+    table = survey.landmarks
+    above_sensor = table['point'][:, c.POINT_Z] - table['prior'][:, c.POINT_Z, 0] + _HEIGHT
+    table['is_free'][abs(above_sensor) < _LOW, c.POINT_Z] = False
+
+
+def open_yaws(survey: Survey) -> None:
+    table, votes = survey.landmarks, [np.zeros((0, 2))]
+    for _, landmark, residuals, slopes in _linearised(survey):
+        rows, channels = np.nonzero(slopes[..., c.POINT_YAW])
+        yaws = -residuals[rows, channels] / slopes[rows, channels, c.POINT_YAW]
+        votes.append(np.column_stack([landmark[rows], yaws]))
+    tags, yaws = (whole := np.vstack(votes))[np.argsort(whole[:, 0])].T
+    names, starts = np.unique(tags.astype(np.intp), return_index=True)
+    for tag, own in zip(names, np.split(yaws, starts[1:]), strict=False):
+        if len(own) >= c.CONFIRMED:
+            table['point'][tag, c.POINT_YAW] = _commonest(own)
+            table['is_free'][tag, c.POINT_YAW] = True
+
+
+def _linearised(survey: Survey) -> Iterator[tuple[Readings, Indices, Array, Array]]:
+    """The sightings in use, as if every landmark were high up and had a yaw of 0."""
+    points = survey.landmarks['point'].copy()
+    points[:, c.POINT_Z], points[:, c.POINT_YAW] = 1e3, 0.0
+    for graph, readings, factors in survey.sightings():
+        some = factors.select(factors.landmark >= 0)
+        residuals, slopes = some.evaluate(graph.poses, points, graph.calibration)
+        slopes[np.isnan(residuals)] = 0.0
+        yield readings, some.landmark, residuals, slopes
+
+
+def _commonest(angles: Array) -> float:
+    """A flipped tag reads a mirrored yaw, which changes with the view, while the true one stays."""
+    some = angles[:: 1 + len(angles) // 200]
+    apart = wrap(some[:, None] - some)
+    best = (abs(apart) < _SAME_YAW).sum(axis=0).argmax()
+    return float(some[best] + apart[abs(apart[:, best]) < _SAME_YAW, best].mean())
