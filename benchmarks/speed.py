@@ -91,9 +91,9 @@ def duel(dataset: Dataset, log: Path, output: Path, peer: Peer) -> tuple[float, 
     """One replay, which stops now and then for the peer to catch up, so that both meet one load.
 
     Returns milliseconds a step: our median, our whole replay by the clock, the same in CPU time
-    with report.html and setting up included, and the peer's median.
+    with report.html and setting up included, and the peer's median. Then the RMSE of each.
     """
-    updates, theirs, aside = peer(dataset), list[float](), np.zeros(2)
+    updates, theirs, aside = peer(dataset), list[Update](), np.zeros(2)
 
     def clocks() -> Any:
         return np.array([time.perf_counter(), time.thread_time()])
@@ -102,14 +102,16 @@ def duel(dataset: Dataset, log: Path, output: Path, peer: Peer) -> tuple[float, 
         behind = round(share * len(dataset.odometry)) - len(theirs)
         if behind >= _TURN or share == 1:
             before = clocks()
-            theirs.extend(update.seconds for update in itertools.islice(updates, behind))
+            theirs.extend(itertools.islice(updates, behind))
             aside[:] += clocks() - before
 
     settings, started = settings_for(dataset), time.thread_time()
     summary = replay(log, output, settings, on_progress=catch_up)
     cpu, to_ms = time.thread_time() - started - aside[1], 1e3 / summary['steps']
     whole = summary['wall_ms_per_step'] - to_ms * aside[0]
-    return summary['step_ms_median'], whole, to_ms * cpu, 1e3 * statistics.median(theirs)
+    rmse, milliseconds = score(theirs, dataset)
+    times = summary['step_ms_median'], whole, to_ms * cpu, float(np.median(milliseconds))
+    return *times, summary['position_rmse'], rmse
 
 
 def print_duels(dataset: Dataset, peer: Peer, repeats: int) -> None:
@@ -120,10 +122,11 @@ def print_duels(dataset: Dataset, peer: Peer, repeats: int) -> None:
     with tempfile.TemporaryDirectory() as folder:
         dataset.write(log := Path(folder, 'log'))
         for turn in range(1, repeats + 1):
-            *ours, theirs = duel(dataset, log, Path(folder, 'output'), peer)
+            *ours, theirs, our_rmse, their_rmse = duel(dataset, log, Path(folder, 'output'), peer)
             rows.append((*ours, theirs, *(value / theirs for value in ours)))
             print_row(turn, *(f'{value:.3f}' for value in rows[-1]))
     print_row('median', *(f'{statistics.median(values):.3f}' for values in zip(*rows, strict=True)))
+    print(f'\nRMSE: {our_rmse:.4f} m, and its {their_rmse:.4f} m.')
 
 
 def run(arguments: argparse.Namespace) -> None:

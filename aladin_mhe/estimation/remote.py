@@ -10,13 +10,14 @@ from aladin_mhe.aladin import native as general
 from aladin_mhe.aladin.binding import doubles, ffi
 from aladin_mhe.aladin.shape import Shape
 from aladin_mhe.errors import ProtocolError
+from aladin_mhe.estimation.calibration import ODOMETRY_VALUES
 from aladin_mhe.estimation.exchange import messages
 from aladin_mhe.estimation.exchange.boundary import Subwindows
 from aladin_mhe.estimation.exchange.messages import Kind, Structure, fingerprint
 from aladin_mhe.estimation.exchange.workers import Transport
 from aladin_mhe.estimation.native import kernel
-from aladin_mhe.estimation.store import Store
-from aladin_mhe.estimation.subwindow import Layout, build_shape
+from aladin_mhe.estimation.store import Models, Store
+from aladin_mhe.estimation.subwindow import Layout, build_shape, calibration_count
 from aladin_mhe.models import compiled
 from aladin_mhe.models.registry import FORMULATIONS, sensor_model
 
@@ -68,9 +69,11 @@ class SubwindowWorker:
         self._kept: dict[int, _KeptPart] = {}
         # Loads what a request needs, which the first one could not do within its deadline.
         usual = FORMULATIONS['landmarks']
-        for model in (usual.motion, sensor_model(usual.sensor), *own):
-            compiled.compiled(model)
-        general.kernel(), kernel()
+        sensors = (sensor_model(usual.sensor), *own)
+        count = ODOMETRY_VALUES + sum(map(calibration_count, sensors))
+        sample = Models(usual.motion, sensors, (False,) * count)
+        _KeptPart(Structure(0, 1, Kind.KEPT_PART, sample))
+        build_shape(Layout(1, True, *sample))
 
     def serve(self, request: bytes) -> bytes:
         """The reply, or a ProtocolError if the request is not one of this version's."""
@@ -97,7 +100,10 @@ class SubwindowWorker:
         index, base = structure.part % _MOST_KEPT, numbers[0]
         kept = self._kept.get(index)
         if not kept or kept.structure != structure:
-            kept = self._kept[index] = _KeptPart(structure)
+            try:
+                kept = self._kept[index] = _KeptPart(structure)
+            except (MemoryError, ValueError):
+                raise ProtocolError('malformed', 'a sub-window is too large to keep') from None
         if not base:
             kept.clear()
         elif (kept.session, kept.round) != (session, base):

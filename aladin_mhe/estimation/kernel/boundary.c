@@ -30,7 +30,7 @@ static void append_stage(Coordinator *c, int stage) {
         part->begin = stage, part->is_last = 1, part->age = w->age;
         part->stages = part->changed = part->factored = part->is_held = 0;
         copy(part->points, w->poses + POSE * stage, POSE);
-        schur_identity(n, (double(*)[n])part->schur, part->points);
+        schur_identity(n, (double (*)[n])part->schur, part->points);
     }
     const int k = part->stages++;
     current_state(w, point_of(w, part, k), point_of(w, part, k));
@@ -94,7 +94,7 @@ int coordinator_begin(Coordinator *c) {
     c->step_norm = INFINITY;
     c->coordination_seconds = c->numbers_up = c->numbers_down = 0;
     clear(c->local_seconds, c->slots);
-    return schur_of_belief(n, c->window->arrival, (double(*)[n])oldest->before);
+    return schur_of_belief(n, c->window->arrival, (double (*)[n])oldest->before);
 }
 
 /* The forward elimination of the coordinator's block tridiagonal system. */
@@ -186,8 +186,8 @@ double coordinator_solve_qp(Coordinator *c) {
         longest = greater(longest, moved);
     }
     /* Steps that do not shrink are shortened. */
-    c->alpha = longest > SLOW * c->step_norm ? fmax(c->alpha / 2, SHORTEST_STEP)
-                                             : fmin(1.5 * c->alpha, 1);
+    c->alpha =
+        longest > SLOW * c->step_norm ? fmax(c->alpha / 2, SHORTEST_STEP) : fmin(1.5 * c->alpha, 1);
     c->coordination_seconds += seconds() - started;
     return c->step_norm = all_finite(v, n) && all_finite(c->covariance, d * d) ? longest : INFINITY;
 }
@@ -201,7 +201,8 @@ static void settle_leaving_stage(const Coordinator *c, const Subwindow *part) {
     v[one_in(n)] = 1;
     copy(v + lambda_in(n), c->lambda, POSE);
     const double *own = part->stage_factors + k * size, *onwards = c->remainders + k * size;
-    if (k + 1 < part->stages) split(n, own, onwards + size, onwards, part->start, v, w->poses + POSE);
+    if (k + 1 < part->stages)
+        split(n, own, onwards + size, onwards, part->start, v, w->poses + POSE);
     fit_noise(w, w->poses, w->poses + POSE, w->motions, w->noises);
 }
 

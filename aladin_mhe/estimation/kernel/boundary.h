@@ -39,10 +39,10 @@ typedef struct {
     int count;
     long long age; /* the window's, at the last step */
     int has_workers;
-    double trigger; /* a part has work once its boundary has moved further than this */
-    double alpha;   /* the step length */
-    int joined;     /* leading parts whose `before` is up to date */
-    double *whole;  /* the Schur complement of the window */
+    double trigger;     /* a part has work once its boundary has moved further than this */
+    double alpha;       /* the step length */
+    int joined;         /* leading parts whose `before` is up to date */
+    double *whole;      /* the Schur complement of the window */
     double *remainders; /* of the leaving part, from each of its stages on */
     int has_remainders;
     double *mean; /* of the newest pose and the calibration */
@@ -57,7 +57,7 @@ typedef struct {
 } Coordinator;
 
 int schur_size(int dimension);
-int subwindow_size(const Window *w, int length);
+size_t subwindow_size(const Window *w, int length);
 void subwindow_lay_out(Subwindow *part, const Window *w, int length, double *memory);
 
 int coordinator_begin(Coordinator *c);

@@ -46,7 +46,7 @@ static double *pack(int n, double *to, const double *schur) {
 
 static const double *unpack(int n, const double *from, double *schur) {
     for (int r = 0; r < n; r++) from = extract(from, schur + r * n, r + 1);
-    mirror(n, (double(*)[n])schur);
+    mirror(n, (double (*)[n])schur);
     return extract(from, schur + n * n, POSE);
 }
 
@@ -96,8 +96,10 @@ void boundary_write_request(const Coordinator *c, const Subwindow *part, double 
     const Window *w = c->window;
     const int n = schur_order(w->dimension), from = first_unsent(part), count = part->stages - from;
     const double header[ASK_HEADER] = {
-        part->stages, from, part->changed, fmin(w->age - part->age, w->horizon),
-        part->is_last, trigger_for(c, part), c->alpha, w->loss_width,
+        part->stages,  from,
+        part->changed, fmin(w->age - part->age, w->horizon),
+        part->is_last, trigger_for(c, part),
+        c->alpha,      w->loss_width,
     };
     request = append(request, header, ASK_HEADER);
     request = append(request, w->calibration, w->calibrations);
@@ -105,7 +107,8 @@ void boundary_write_request(const Coordinator *c, const Subwindow *part, double 
     request = pack_rows(n, request, part->before, lambda_in(n));
     if (!part->is_last) request = pack_rows(n, request, part->after, 0);
     request = append(request, point_of(w, part, from), (count + 1) * w->dimension);
-    request = append(request, w->motions + (part->begin + from) * MOTION_WIDTH, count * MOTION_WIDTH);
+    request =
+        append(request, w->motions + (part->begin + from) * MOTION_WIDTH, count * MOTION_WIDTH);
     for (int i = 0; i < w->sensor_count; i++) {
         const Sensor *s = w->sensors[i];
         const double *rows = rows_from(w, s, part->begin + from);
@@ -126,7 +129,8 @@ static const double *take_readings(const Window *w, Sensor *s, const double *req
     double *rows = rows_from(w, s, from), *old = rows + *spare / width * width;
     copy(old, rows, sum(s->counts, from, stages) * width);
     for (int k = from; k < stages; k++) {
-        if (!is_count(request[0], s->counts[k]) || !is_count(request[1], *spare / width)) return NULL;
+        if (!is_count(request[0], s->counts[k]) || !is_count(request[1], *spare / width))
+            return NULL;
         const int kept = (int)request[0], fresh = (int)request[1];
         copy(rows, old, kept * width);
         for (int i = 0; i < periods && narrow_losses(w, s, rows, kept); i++) continue;
@@ -143,8 +147,8 @@ static int take_request(Window *w, Subwindow *part, const double *request, int s
     const double *ask = request;
     if (size < ASK_HEADER || !is_count(ask[ASK_STAGES], w->horizon) || ask[ASK_STAGES] < 1 ||
         ask[ASK_STAGES] < part->stages || !is_count(ask[ASK_FROM], part->stages) ||
-        !is_count(ask[ASK_CHANGED], (int)ask[ASK_STAGES]) ||
-        !is_count(ask[ASK_PERIODS], 1 << 20) || !is_count(ask[ASK_IS_LAST], 1))
+        !is_count(ask[ASK_CHANGED], (int)ask[ASK_STAGES]) || !is_count(ask[ASK_PERIODS], 1 << 20) ||
+        !is_count(ask[ASK_IS_LAST], 1))
         return 0;
     const int from = (int)ask[ASK_FROM], count = (int)ask[ASK_STAGES] - from;
     int spare = size - size_without_readings(w, count, (int)ask[ASK_IS_LAST]);

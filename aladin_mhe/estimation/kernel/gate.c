@@ -6,7 +6,7 @@
 /* The gate takes the pose to be this much more uncertain, in variance, than the model says. After
  * a long gap the pose dominates, and a hopeful model would lock good readings out. */
 static const double GATE_CAUTION = 4;
-static const double LONE_GATE = 3.5;      /* sigmas, for a channel that can fail alone */
+static const double LONE_GATE = 3.5;       /* sigmas, for a channel that can fail alone */
 static const double LEAST_INTERVAL = 0.01; /* s */
 
 static int sum(const int *counts, int from, int to) {
@@ -48,7 +48,8 @@ static void prepare(const Window *w, const Sensor *s, const double *pose, const 
     copy(row, view, VIEW_Z);
     add_scaled(row, reading[reading_width(s) - 1], view + ROW_VX, 0, POSE);
     row[ROW_LANDMARK_X] = landmark[LANDMARK_X], row[ROW_LANDMARK_Y] = landmark[LANDMARK_Y];
-    if (isfinite(landmark[LANDMARK_Z])) row[ROW_LANDMARK_HEIGHT] = landmark[LANDMARK_Z] - view[VIEW_Z];
+    if (isfinite(landmark[LANDMARK_Z]))
+        row[ROW_LANDMARK_HEIGHT] = landmark[LANDMARK_Z] - view[VIEW_Z];
     row[ROW_LANDMARK_YAW] = landmark[LANDMARK_YAW];
     row[ROW_LANDMARK] = index, row[ROW_TIME] = view[VIEW_TIME];
     copy(row + ROW_VALUES + s->channels, stated + s->channels, s->fields);
@@ -122,7 +123,8 @@ static int judge(const Window *w, const Sensor *s, const Linearisation *l, int i
             S[n][k] = GATE_CAUTION * gather(l->size, l->index, slope_of(l, used[k]), cross);
         used[n++] = c;
     }
-    const int passes = n && (is_matched || !s->has_outliers || mahalanobis(n, e, S) <= w->gate * w->gate);
+    const int passes =
+        n && (is_matched || !s->has_outliers || mahalanobis(n, e, S) <= w->gate * w->gate);
     verdict[2 * s->channels] = passes ? outcome : REJECTED;
     return passes;
 }

@@ -179,7 +179,8 @@ void pose_covariance(const Belief *b, int delay, double time_deviation, double v
     for (int i = 0; i < POSE; i++) u[i] = half * velocity[i] - (delay ? row[i] : 0);
     for (int i = 0; i < POSE; i++)
         for (int j = 0; j <= i; j++) {
-            const double own = b->covariance[i * b->size + j] + u[i] * velocity[j] + velocity[i] * u[j];
+            const double own =
+                b->covariance[i * b->size + j] + u[i] * velocity[j] + velocity[i] * u[j];
             out[i * POSE + j] = out[j * POSE + i] = inflation * own + added[i * POSE + j];
         }
 }

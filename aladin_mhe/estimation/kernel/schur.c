@@ -85,7 +85,8 @@ static void substitute(int n, double S[restrict][n], const double map[restrict P
     for (int r = 0; r < n; r++)
         for (int c = 0; c <= r; c++)
             for (int i = 0; i < POSE; i++)
-                S[r][c] += map[i][r] * half[i][c] + half[i][r] * map[i][c] - pull[i][r] * pull[i][c];
+                S[r][c] +=
+                    map[i][r] * half[i][c] + half[i][r] * map[i][c] - pull[i][r] * pull[i][c];
 }
 
 /* Copies the lower triangle to the upper. */
@@ -98,8 +99,8 @@ static void mirror(int n, double S[][n]) {
 __attribute__((noinline)) static void join(int n, const double *earlier, const double *later,
                                            double *both) {
     const int one = one_in(n), lambda = lambda_in(n);
-    const double(*first)[n] = (const double(*)[n])earlier;
-    double(*S)[n] = (double(*)[n])both, map[POSE][n], spread[POSE][POSE];
+    const double (*first)[n] = (const double (*)[n])earlier;
+    double (*S)[n] = (double (*)[n])both, map[POSE][n], spread[POSE][POSE];
     copy(both, later, n * n + POSE);
     for (int i = 0; i < POSE; i++) {
         for (int c = 0; c < n; c++) map[i][c] = c < lambda ? first[lambda + i][c] : 0;
@@ -117,7 +118,8 @@ __attribute__((noinline)) static void join(int n, const double *earlier, const d
 /* The last pose, were lambda zero. Spoils the pose in v. */
 static void free_end(int n, const double *schur, const double *start, double *v, double *pose) {
     for (int i = 0; i < POSE; i++) v[i] = start[i] - schur[n * n + i];
-    for (int i = 0; i < POSE; i++) pose[i] = dot(schur + (lambda_in(n) + i) * n, v, 0, lambda_in(n));
+    for (int i = 0; i < POSE; i++)
+        pose[i] = dot(schur + (lambda_in(n) + i) * n, v, 0, lambda_in(n));
 }
 
 /* The back-substitution of `join`, whose result is `both`, or NULL if there is none. From the first
@@ -125,10 +127,10 @@ static void free_end(int n, const double *schur, const double *start, double *v,
  * the lambda there in v. */
 static void split(int n, const double *earlier, const double *later, const double *both,
                   const double *start, double *v, double *pose) {
-    const double(*S)[n] = (const double(*)[n])later;
+    const double (*S)[n] = (const double (*)[n])later;
     double spread[POSE][POSE], gradient[POSE], shift[POSE] = {0};
     if (both) memcpy(spread, spread_in(n, both), sizeof spread);
-    else spread_of(n, (const double(*)[n])earlier, spread), narrow(n, S, spread);
+    else spread_of(n, (const double (*)[n])earlier, spread), narrow(n, S, spread);
     free_end(n, earlier, start, v, pose);
     for (int i = 0; i < POSE; i++) v[i] = pose[i] - S[n][i];
     for (int i = 0; i < POSE; i++) gradient[i] = dot(S[i], v, 0, n);

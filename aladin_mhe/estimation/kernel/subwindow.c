@@ -5,11 +5,13 @@
 #include "window.c"
 
 static const double STAGE_LEVER = 0.1; /* m, or s */
-enum { QUIET = 3 }; /* poses in a row that have not moved, after which earlier ones have not either */
+enum {
+    QUIET = 3
+}; /* poses in a row that have not moved, after which earlier ones have not either */
 
-int subwindow_size(const Window *w, int length) {
-    return (3 + 2 * length) * schur_size(w->dimension) + (length + 1) * (w->dimension + POSE) +
-           length * w->sensor_count;
+size_t subwindow_size(const Window *w, int length) {
+    return (3 + 2 * (size_t)length) * schur_size(w->dimension) +
+           (length + 1) * (w->dimension + POSE) + length * w->sensor_count;
 }
 
 void subwindow_lay_out(Subwindow *part, const Window *w, int length, double *memory) {
@@ -97,7 +99,8 @@ static void add_readings(const Window *w, const Sensor *s, const double *rows, i
                 if (at[i] >= POSE && at[i] < one) residual -= slope[i] * l.z[own[i]];
             }
             slope[used] = residual;
-            for (int i = 0; i < used; i++) add_scaled(sum[i], weight * slope[i], slope, 0, used + 1);
+            for (int i = 0; i < used; i++)
+                add_scaled(sum[i], weight * slope[i], slope, 0, used + 1);
         }
     }
     for (int i = 0; i < used; i++) {
@@ -152,7 +155,7 @@ static void linearise_stage(const Window *window, int stage, const double *point
     }
     for (int r = 0; r < n; r++) copy(schur + r * n, S[r], n);
     copy(schur + n * n, point, POSE);
-    if (width > n) mirror(n, (double(*)[n])schur); /* against round-off */
+    if (width > n) mirror(n, (double (*)[n])schur); /* against round-off */
 }
 
 /* Brings the factors up to date, from the first stage that has changed or moved. */
@@ -176,7 +179,8 @@ __attribute__((noinline)) static void factorise(const Window *w, Subwindow *part
  * complements are its terms lambda^T A x + |x - y|^2 / 2, in the norm of their own curvature.
  * It solves back from the last pose, past the stage `reach` and for as long as poses move by more
  * than `trigger`. Writes `solution`, and returns the first pose that moves, or -1. */
-static int local_step(const Window *w, const Subwindow *part, int reach, double trigger, double *v) {
+static int local_step(const Window *w, const Subwindow *part, int reach, double trigger,
+                      double *v) {
     const int n = schur_order(w->dimension), size = schur_size(w->dimension);
     const int first = first_stage(part);
     double onwards[size], *poses = part->solution;
@@ -243,7 +247,7 @@ int window_smooth(const Window *w, Subwindow *part) {
     for (int k = 0; k <= part->stages; k++)
         current_state(w, w->poses + POSE * (part->begin + k), point_of(w, part, k));
     factorise(w, part);
-    if (!schur_of_belief(n, w->arrival, (double(*)[n])part->before)) return 0;
+    if (!schur_of_belief(n, w->arrival, (double (*)[n])part->before)) return 0;
     join(n, part->before, part->schur, whole);
     return solve_whole(n, whole, v, NULL) && local_step(w, part, 0, -1, v) == 0;
 }

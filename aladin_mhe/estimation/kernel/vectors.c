@@ -29,7 +29,8 @@ static void move_multipliers(const Split *split) {
                 Linearisation l;
                 linearise_at(w, *s, pose + POSE, pose, row, &l);
                 for (int c = 0; c < l.channels; c++) {
-                    const double pull = robust_weight(channel_noise(*s, row, c), l.out[c]) * l.out[c];
+                    const double pull =
+                        robust_weight(channel_noise(*s, row, c), l.out[c]) * l.out[c];
                     for (int k = 0; k < POSE + (*s)->calibrations; k++)
                         if (l.index[k] >= 0) lambda[l.index[k]] -= pull * slope_of(&l, c)[k];
                 }

@@ -33,7 +33,7 @@ enum {
 enum {
     LANDMARK_X,
     LANDMARK_Y,
-    LANDMARK_Z,   /* NaN if it is not known, as is the yaw */
+    LANDMARK_Z, /* NaN if it is not known, as is the yaw */
     LANDMARK_YAW,
     LANDMARK_WEIGHT,
     LANDMARK_VAR_X,
@@ -60,7 +60,8 @@ typedef struct {
 
 /* A reading is the index of its landmark (-1 for any, and below that for a class), the channels,
  * their stated noises, the fields, and the seconds after its frame at which it was taken.
- * A verdict is the innovation of each channel, their expected spreads, and ACCEPTED or otherwise. */
+ * A verdict is the innovation of each channel, their expected spreads, and ACCEPTED or otherwise.
+ */
 typedef struct {
     Evaluate linearise;
     int size; /* of its z: the pose, its calibration, and perhaps the pose before */
