@@ -120,10 +120,8 @@ class EstimatorNode(LifecycleNode):
                 raise SettingsError('sensors can be set only at start-up')
             if settings.flat().keys() != self._settings.flat().keys():
                 raise SettingsError('that adds or removes settings, so set it at start-up')
-            if self._pipeline and changes:
-                self._pipeline.estimator.reconfigure(changes)
-                if self._pipeline.transport:
-                    self._pipeline.transport.deadline = settings.worker_deadline
+            if self._pipeline:
+                self._pipeline.reconfigure(changes, settings)
         except SettingsError as error:
             return SetParametersResult(successful=False, reason=str(error))
         self._settings = settings

@@ -39,6 +39,7 @@ from aladin_mhe.settings.sensors import GYRO
 
 logger = logging.getLogger('aladin_mhe')
 
+_OF_THE_NODE = ('worker_deadline', 'silence_timeout')
 _ROOMY_QUEUE = 100  # messages, which hold a tenth of a second of even the fastest gyro
 
 
@@ -63,6 +64,7 @@ class Pipeline:
         self._outputs = Outputs(node, self.estimator)
         self.display = Display(node, self.estimator, self._outputs.map_frame, self._feed.mountings)
         self._clock = ClockMonitor(node)
+        self._silence_timeout = settings.silence_timeout
         self._monitors: list[TopicMonitor] = []
         self._steps = self._solved_locally = 0
         self._odometry: Any = None
@@ -84,10 +86,19 @@ class Pipeline:
             self._renew_deadline()
             self._publish(self._feed.idle(now))
 
+    def reconfigure(self, changes: dict[str, Any], settings: Settings) -> None:
+        """`settings` hold the `changes`. Raises SettingsError if one needs a new configuration."""
+        # The estimator would restart its learning of noise, which these must not disturb.
+        if others := {key: value for key, value in changes.items() if key not in _OF_THE_NODE}:
+            self.estimator.reconfigure(others)
+        self._silence_timeout = settings.silence_timeout
+        if self.transport:
+            self.transport.deadline = settings.worker_deadline
+
     def statuses(self, diagnostics: Diagnostics) -> list[Any]:
         settings = self.estimator.settings
         troubles = [self._clock.trouble()]
-        troubles += [monitor.trouble(settings.silence_timeout) for monitor in self._monitors]
+        troubles += [monitor.trouble(self._silence_timeout) for monitor in self._monitors]
         if settings.publish_tf and self._odometry and not self._commands:
             frame = names.frame_name(self._odometry.header.frame_id)
             if frame not in ('', self._outputs.odom_frame):
