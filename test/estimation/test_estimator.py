@@ -1,4 +1,7 @@
+import copy
+import dataclasses
 import math
+import pickle
 
 import numpy as np
 import pytest
@@ -202,3 +205,23 @@ def test_only_live_settings_can_change():
     assert estimator.settings.by_sensor['sensor'].range_noise == 1.0
     with pytest.raises(AladinMheError, match='horizon cannot change'):
         estimator.reconfigure({'horizon': 10})
+
+
+def test_what_an_estimate_makes_when_asked_is_of_its_own_step_and_survives_copying():
+    class Eager(Estimator):
+        def advance(self, time):
+            estimates = super().advance(time)
+            for estimate in estimates:
+                assert estimate.calibration == {k: v for k, (v, _) in self.calibration.items()}
+            return [dataclasses.replace(estimate) for estimate in estimates]
+
+    log = simulate(3, 1)
+    at_once = Run(log, kind=Eager).estimates
+    for copied in (lambda estimate: estimate, copy.copy, lambda e: pickle.loads(pickle.dumps(e))):
+        for early, late in zip(at_once, map(copied, Run(log).estimates), strict=True):
+            assert (early.v, early.omega, early.calibration) == (
+                late.v,
+                late.omega,
+                late.calibration,
+            )
+    assert at_once[-1].v == pytest.approx(log.odometry()[-5:, 1].mean(), abs=0.05)
