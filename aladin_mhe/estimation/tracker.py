@@ -128,10 +128,14 @@ class Tracker:
 
     def configure(self, settings: Settings) -> None:
         """Apply the settings that can change while running."""
+        before = noise_values(self.settings, self.window.sensors), self.window.noise.copy()
         self.settings, window = settings, self.window
         window.sensors = [sensor_named(s.name, settings, self._landmarks) for s in window.sensors]
         window.configure(settings)
         self._admission.resurveys = settings.resurvey
+        if noise_values(settings, window.sensors) == before[0]:  # learning goes on undisturbed
+            window.noise[:] = before[1]
+            return
         learnt = self.learner.values() if self.learner else {}
         self.learner = self._new_learner()
         if self.learner:

@@ -225,3 +225,15 @@ def test_what_an_estimate_makes_when_asked_is_of_its_own_step_and_survives_copyi
                 late.calibration,
             )
     assert at_once[-1].v == pytest.approx(log.odometry()[-5:, 1].mean(), abs=0.05)
+
+
+def test_a_change_that_has_nothing_to_do_with_noise_moves_no_estimate():
+    class Reconfigured(Estimator):
+        def advance(self, time):
+            if round(time, 3) == 4.0:
+                self.reconfigure({'worker_deadline': 0.07})
+            return super().advance(time)
+
+    run = Run(log := simulate(8, 1), kind=Reconfigured)
+    assert run.estimator.settings.worker_deadline == 0.07
+    np.testing.assert_array_equal(run.poses, Run(log).poses)
