@@ -81,6 +81,7 @@ def print_site(arguments: argparse.Namespace) -> None:
         'seconds',
         'CPU seconds',
         'of them an hour',
+        'parallel',
         'MB',
         'rounds',
         'RMSE, m',
@@ -99,4 +100,7 @@ def print_site(arguments: argparse.Namespace) -> None:
                 scaled = abs(Similarity.fit(points, targets, rigid=False)(points) - targets)
                 times = (f'{value:.1f}' for value in (*cost[:2], cost.cpu_seconds / hours))
                 errors = (f'{rms(values):.3f}' for values in (best_fit(made, true)[1], scaled))
-                print_row(label, jobs, *times, f'{cost.megabytes:.0f}', solver['rounds'], *errors)
+                share = f'{solver["parallel_cpu_seconds"] / cost.cpu_seconds:.0%}'
+                print_row(
+                    label, jobs, *times, share, f'{cost.megabytes:.0f}', solver['rounds'], *errors
+                )

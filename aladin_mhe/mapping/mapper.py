@@ -130,7 +130,8 @@ class Mapper:
         return any([is_late, changed > _SETTLED_MATCHES, review(survey, gate), merge_twins(survey)])
 
     def _lay_out(self, survey: Survey) -> None:
-        self._solver.each(lambda graph: graph.lay_out(self._noise), survey.graphs)
+        for graph in survey.graphs:
+            graph.lay_out(self._noise)
 
     def _require_landmarks(self, *surveys: Survey) -> None:
         if not any(survey.counts().any() for survey in surveys):

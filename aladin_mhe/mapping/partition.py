@@ -19,6 +19,7 @@ FIXED = 1e10  # the information of a value that is not to move
 
 # A submap's work grows with the square of its landmarks, and the coordinator's with their number.
 _MOST_KEYFRAMES, _MOST_NEW_LANDMARKS = 1500, 40
+_LEAST_BASELINE = 2.0  # m
 
 
 class Cut(NamedTuple):
@@ -36,22 +37,28 @@ class Partition:
     cuts: list[Cut]
     of_landmarks: Indices
     of_calibration: list[Indices]
+    of_start: Indices
+    """The first pose of the first drive."""
 
 
 def partition(survey: Survey, least_parts: int, tolerance: float) -> Partition:
     """Submaps come in the order in which a line that sweeps over the site would meet them."""
-    priors = [survey.landmarks['prior'].reshape(-1, c.PRIOR_WIDTH)]
-    cuts, of_calibration = [], []
+    priors = [survey.landmarks['prior'].reshape(-1, c.PRIOR_WIDTH).copy()]
+    holds_start = survey.frame in ('start', 'initial_pose') and not _hold_landmarks(
+        survey, priors[0]
+    )
+    cuts, of_calibration, starts = [], [], []
     total = sum(len(graph.poses) for graph in survey.graphs)
     for graph in survey.graphs:
         factors = [graph.odometry, *graph.gyro, *graph.sightings]
         bounds = _bounds(graph, min(-(-total // least_parts), _MOST_KEYFRAMES), survey.tears)
         priors += [_calibration_priors(survey, graph), np.zeros((3 * len(bounds), c.PRIOR_WIDTH))]
-        if graph is survey.graphs[0] and survey.frame in ('start', 'initial_pose'):
+        if holds_start and graph is survey.graphs[0]:
             priors[-1][:3, 0], priors[-1][:3, 1] = graph.poses[0], FIXED
         numbers = np.arange(sum(map(len, priors[:-2])), sum(map(len, priors)))
         own, poses = numbers[: len(priors[-2])], numbers[len(priors[-2]) :].reshape(-1, 3)
         of_calibration.append(own)
+        starts.append(poses[0])
         for k, (first, last) in enumerate(pairwise(bounds)):
             data, originals = _submap(survey, graph, factors, first, last, tolerance)
             landmarks = c.POINT_WIDTH * originals[:, None] + np.arange(c.POINT_WIDTH)
@@ -74,7 +81,26 @@ def partition(survey: Survey, least_parts: int, tolerance: float) -> Partition:
         ],
         place[: len(priors[0])].reshape(-1, c.POINT_WIDTH),
         [place[own] for own in of_calibration],
+        place[starts[0]],
     )
+
+
+def _hold_landmarks(survey: Survey, priors: Array) -> bool:
+    """Fix a free frame by three coordinates of two landmarks that lie far apart, if there are two.
+
+    The first pose would do, but every small change near it would swing the whole site about.
+    """
+    table = survey.landmarks
+    counts = np.bincount(table['same_as'], survey.counts(), len(table))
+    if np.count_nonzero(counts) < 2 or (table['known'] >= 0).any():
+        return False
+    offsets = table['point'][:, :2] - table['point'][first := counts.argmax(), :2]
+    second = (np.hypot(*offsets.T) * np.sqrt(counts)).argmax()
+    if np.hypot(*offsets[second]) < _LEAST_BASELINE:
+        return False
+    for landmark, axis in ((first, 0), (first, 1), (second, abs(offsets[second]).argmin())):
+        priors[c.POINT_WIDTH * landmark + axis] = table['point'][landmark, axis], FIXED, 0.0
+    return True
 
 
 def _calibration_priors(survey: Survey, graph: Graph) -> Array:

@@ -51,6 +51,11 @@ class Similarity(NamedTuple):
         return Similarity(self.turn * first.turn, self(first.shift))
 
     @classmethod
+    def between(cls, pose: Array, target: Array) -> 'Similarity':
+        turn = np.exp(1j * (target[2] - pose[2]))
+        return cls(turn, as_complex(target) - turn * as_complex(pose))
+
+    @classmethod
     def fit(cls, points: Any, targets: Any, rigid: bool = True) -> 'Similarity':
         """By least squares."""
         own, theirs = points - points.mean(), targets - targets.mean()

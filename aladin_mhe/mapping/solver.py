@@ -15,6 +15,7 @@ from aladin_mhe.aladin.native import c
 from aladin_mhe.errors import InputError
 from aladin_mhe.mapping.drive import Array, Indices
 from aladin_mhe.mapping.partition import Partition, partition
+from aladin_mhe.mapping.poses import Similarity
 from aladin_mhe.mapping.remote import RemoteSubmaps
 from aladin_mhe.mapping.submap import Submap, shape_of
 from aladin_mhe.mapping.survey import Survey
@@ -34,6 +35,8 @@ class Effort:
     bytes_down: int = 0
     seconds: float = 0.0
     coordination_seconds: float = 0.0
+    parallel_cpu_seconds: float = 0.0
+    """Of the work that `--jobs` divides."""
     converged: bool = False
 
 
@@ -43,7 +46,7 @@ class Posterior(NamedTuple):
     information: FrontalCholesky
     size: int
     of_landmarks: Indices
-    of_calibration: list[Indices]
+    of_start: Indices
 
 
 class Solver:
@@ -55,7 +58,10 @@ class Solver:
 
     def each(self, function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
         """Side by side: the kernel runs without the interpreter's lock."""
-        return list((self._threads.map if self._threads else map)(function, items))
+        started = time.process_time()
+        results = list((self._threads.map if self._threads else map)(function, items))
+        self.effort.parallel_cpu_seconds += time.process_time() - started
+        return results
 
     def solve(self, survey: Survey, tolerance: float, most_rounds: int) -> Posterior:
         """Leaves the optimum in `survey`."""
@@ -71,15 +77,16 @@ class Solver:
         engine.hook('exchange', lambda: self._exchange(engine))
         engine.assign(rho=self._settings.rho, tolerance=tolerance)
         self._iterate(engine, most_rounds)
+        start = survey.graphs[0].poses[0].copy()
         self._take(survey, parts, engine.common)
+        if survey.frame in ('start', 'initial_pose'):
+            survey.move(Similarity.between(survey.graphs[0].poses[0], start))
         self._data, self._submaps = [], {}
         engine.held.clear()  # its hooks refer to it, which would keep every pass in memory
         self.effort.passes += 1
         self.effort.submaps = len(shapes)
         self.effort.seconds += time.perf_counter() - started
-        return Posterior(
-            engine.factors, len(engine.common), parts.of_landmarks, parts.of_calibration
-        )
+        return Posterior(engine.factors, len(engine.common), parts.of_landmarks, parts.of_start)
 
     def _iterate(self, engine: Consensus, rounds: int) -> None:
         """Matrices from elsewhere resist turning a stretch of the map, and so hide a step that is

@@ -23,16 +23,18 @@ def landmark_covariances(
     points, of_frame = as_complex(survey.landmarks['point'][rows]), np.zeros((3, 3))
     start = as_complex(survey.graphs[0].poses[0])
     centre = start if survey.frame == 'initial_pose' else points.mean()
-    if survey.frame == 'start' and len(rows) > 1:
+    if survey.frame in ('start', 'initial_pose'):
         modes = np.stack([as_rows(m + 0 * points) for m in (1, 1j, 1j * (points - start))], axis=-1)
+        by_start, by_landmarks = np.zeros((2, posterior.size, 3))  # each picks out a rigid motion
+        by_start[posterior.of_start] = np.eye(3)
         weights = np.sqrt(survey.counts()[rows])[:, None, None] * modes
-        fit = np.zeros((posterior.size, 3))  # the rigid motion that best explains the errors
-        fit[places] = weights @ np.linalg.pinv(np.einsum('nai,naj->ij', weights, modes))
+        by_landmarks[places] = weights @ np.linalg.pinv(np.einsum('nai,naj->ij', weights, modes))
+        fit = by_landmarks if survey.frame == 'start' and len(rows) > 1 else by_start
         with_fit = posterior.information.solve(fit)
-        of_frame, cross = fit.T @ with_fit, with_fit[places] @ modes.transpose(0, 2, 1)
-        covariances += (
-            modes @ of_frame @ modes.transpose(0, 2, 1) - cross - cross.transpose(0, 2, 1)
-        )
+        cross = with_fit[places] @ modes.transpose(0, 2, 1)
+        covariances += modes @ fit.T @ with_fit @ modes.transpose(0, 2, 1)
+        covariances -= cross + cross.transpose(0, 2, 1)
+        of_frame = (by_start - fit).T @ posterior.information.solve(by_start - fit)
     # Beyond the sensor's reach, a wrong size is a matter of units, and moves no landmark in view.
     levers = (points - centre) / np.maximum(abs(points - centre) / _reach(survey), 1.0)
     outward = as_rows(levers) * size_uncertainty(survey)
