@@ -38,14 +38,16 @@ def test_an_hour_parked_leaves_the_unobservable_values_and_the_pose_sound():
 
 
 @pytest.mark.parametrize(
-    ('cause', 'robot', 'sensor'),
+    ('cause', 'robot', 'sensor', 'learn'),
     [
-        ('lasting_slip', RobotSettings(), Sensor(yaw=3.14)),
-        ('implausible_calibration', RobotSettings(travel_angle=0.4), Sensor()),
+        ('lasting_slip', RobotSettings(), Sensor(yaw=3.14), False),
+        ('implausible_calibration', RobotSettings(), Sensor(yaw=3.14), True),
+        ('implausible_calibration', RobotSettings(travel_angle=0.4), Sensor(), True),
     ],
 )
-def test_a_wrong_set_up_is_called_out(cause, robot, sensor):
-    assert Run(simulate(60, 1, robot=robot, sensor=sensor), given=False).counts[cause]
+def test_a_wrong_set_up_is_called_out(cause, robot, sensor, learn):
+    run = Run(simulate(60, 1, robot=robot, sensor=sensor), {'learn': learn}, given=False)
+    assert cause in run.estimator.counters.raised
 
 
 def test_a_saved_calibration_is_restored_and_a_wild_one_refused():

@@ -102,7 +102,7 @@ def test_spinning_wheels_move_neither_the_pose_nor_the_calibration():
     log = simulate(40, 1, parked=(19, 31))
     run = Run(log, kind=Spinning)
     assert run.counts['slip'] >= 1
-    assert run.rmse(since=20) < 0.04 < Run(log, {'detect_slip': False}, kind=Spinning).rmse(20)
+    assert run.rmse(since=20) < 0.03 < Run(log, {'detect_slip': False}, kind=Spinning).rmse(20)
     before, after = (run.estimates[k].calibration['speed_scale'] for k in (195, 310))
     assert after == pytest.approx(before, abs=0.03)
 

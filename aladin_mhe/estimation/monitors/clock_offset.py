@@ -60,7 +60,11 @@ class ClockOffsetMonitor:
         if is_settled and self._is_from_start and abs(self._delay) < abs(lead) / 3:
             lead = 0.0  # its messages, or the odometry's, only travel slowly
         if is_settled and abs(self._delay) > _LONGEST_DELAY:
-            offset, evidence = self._delay, 'as the motion shows'
+            # The stamps give the size more exactly than a delay that is still being learnt.
+            offset, evidence = (
+                lead if lead * self._delay > 0 else self._delay,
+                'as the motion shows',
+            )
         elif lead:
             offset, evidence = lead, 'unless the messages of one of them arrive that late'
         else:
