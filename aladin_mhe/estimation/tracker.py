@@ -64,7 +64,8 @@ class Tracker:
         self.recovery = Recovery(self._admission, self.timeline, counters)
         self._build([sensor_named(name, settings, landmarks) for name in settings.sensors])
         self._jumps = JumpMonitor()
-        self._slip = SlipMonitor(settings.period, counters)
+        learnt = self.learner.names if self.learner else []
+        self._slip = SlipMonitor(settings.period, any('range_noise' in n for n in learnt), counters)
         self._convergence = ConvergenceMonitor(settings.period, counters)
         self._placement = Placement(self.readings, self.timeline, self.delays, settings, counters)
         self._output = Output(self._admission, self.timeline, self.delays, settings, counters)

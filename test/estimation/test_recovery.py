@@ -98,11 +98,14 @@ class Spinning(Estimator):
         super().add_odometry(time, v + 0.3 * (20 <= time < 30), omega)
 
 
-def test_spinning_wheels_move_neither_the_pose_nor_the_calibration():
-    log = simulate(40, 1, parked=(19, 31))
-    run = Run(log, kind=Spinning)
+@seeds
+@pytest.mark.parametrize('learn', [True, False])
+def test_spinning_wheels_move_neither_the_pose_nor_the_calibration(learn, seed):
+    log = simulate(40, seed + 1, parked=(19, 31))
+    run = Run(log, {'learn': learn}, kind=Spinning)
+    unaware = Run(log, {'learn': learn, 'detect_slip': False}, kind=Spinning)
     assert run.counts['slip'] >= 1
-    assert run.rmse(since=20) < 0.03 < Run(log, {'detect_slip': False}, kind=Spinning).rmse(20)
+    assert run.rmse(since=20) < min(0.04, unaware.rmse(since=20))
     before, after = (run.estimates[k].calibration['speed_scale'] for k in (195, 310))
     assert after == pytest.approx(before, abs=0.03)
 

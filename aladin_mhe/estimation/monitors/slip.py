@@ -15,15 +15,17 @@ from aladin_mhe.estimation.odometry.motion import (
 _MEMORY = 1.0  # s
 _HOLD = 2.0  # s
 _ONSET, _ONGOING = 5.0, 2.5  # sigmas
-_LEAST = 0.1, 0.1  # m and rad; a sensor's bias moves the pose by as much
+_LEAST_DISTANCE, _LEAST_TURN = 0.1, 0.1  # m and rad; a sensor's bias moves the pose by as much
+_LEAST_IF_LEARNT = 0.04  # m: learnt noise covers that bias, and open calibration soon absorbs slip
 _LEAST_SHARE = 0.15  # of the reported motion; a wrong scale or delay does as much
 _LASTING = 20.0  # s
 
 
 class SlipMonitor:
-    def __init__(self, period: float, counters: Counters) -> None:
+    def __init__(self, period: float, is_noise_learnt: bool, counters: Counters) -> None:
         self.steps_left = 0
         """For which odometry is still to be distrusted."""
+        self._least = _LEAST_IF_LEARNT if is_noise_learnt else _LEAST_DISTANCE
         self._keep, self._counters = math.exp(-period / _MEMORY), counters
         self._hold, self._lasting = math.ceil(_HOLD / period), math.ceil(_LASTING / period)
         self._forward = self._yaw = self._forward_variance = self._yaw_variance = 0.0
@@ -46,10 +48,10 @@ class SlipMonitor:
         self._driven = keep * self._driven + abs(stage[FORWARD] + stage[SCALABLE_FORWARD])
         self._turned = keep * self._turned + abs(stage[TURN] + stage[SCALABLE_TURN])
         was_slipping = self.steps_left > 0
-        if not was_slipping and abs(forward) < _LEAST[0] and abs(yaw) < _LEAST[1]:
+        if not was_slipping and abs(forward) < self._least and abs(yaw) < _LEAST_TURN:
             return False
-        distance = max(_LEAST[0], _LEAST_SHARE * self._driven)
-        turn = max(_LEAST[1], _LEAST_SHARE * self._turned)
+        distance = max(self._least, _LEAST_SHARE * self._driven)
+        turn = max(_LEAST_TURN, _LEAST_SHARE * self._turned)
         limit, share = (_ONGOING**2, 0.01) if was_slipping else (_ONSET**2, 1.0)
         if (
             forward * forward > limit * self._forward_variance + share * distance**2
