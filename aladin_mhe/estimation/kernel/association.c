@@ -10,10 +10,10 @@
 
 static const double ASSOCIATION_GATE = 25; /* squared sigmas */
 static const double DEGREES = 5;           /* of Student's t: odometry has heavy tails */
-static const double UNLIKELY = 12;         /* log-likelihood behind the best, at which one is dropped */
-static const double ALIKE = 0.5;           /* Bhattacharyya distance, below which two are merged */
-static const double MISTAKEN_ID = 0.05;    /* in a frame */
-static const double ROUGH = 0.1;           /* m^2, of a position */
+static const double UNLIKELY = 12; /* log-likelihood behind the best, at which one is dropped */
+static const double ALIKE = 0.5;   /* Bhattacharyya distance, below which two are merged */
+static const double MISTAKEN_ID = 0.05; /* in a frame */
+static const double ROUGH = 0.1;        /* m^2, of a position */
 enum { MOST_OPTIONS = 2048 };
 
 typedef struct {
@@ -81,17 +81,20 @@ static double try_match(const Window *w, const Sensor *s, const Belief *b, const
         for (int i = 0; i < 2; i++)
             pose[i] += share * (w->landmarks[LANDMARK_WIDTH * landmark + i] - point[i]);
     }
-    prepare(w, s, pose, b->mean + w->keeps_previous * w->dimension, view, reading, landmark, row, l);
+    prepare(w, s, pose, b->mean + w->keeps_previous * w->dimension, view, reading, landmark, row,
+            l);
     for (int c = 0; c < s->channels; c++) {
         double *noise = channel_noise(s, row, c);
         if (noise[PRECISION] == 0) continue;
         const double own = 1 / (noise[PRECISION] * noise[PRECISION]);
         e[n] = l->out[c] + project(b, l->size, l->index, l->z, slope_of(l, c), cross);
         used[n] = c;
-        for (int k = 0; k <= n; k++) S[n][k] = gather(l->size, l->index, slope_of(l, used[k]), cross);
+        for (int k = 0; k <= n; k++)
+            S[n][k] = gather(l->size, l->index, slope_of(l, used[k]), cross);
         S[n][n] += own;
         noise[SHARPNESS] = sharpest(w, s) * own / S[n][n];
-        if (s->fails_alone[c] && e[n] * e[n] > LONE_GATE * LONE_GATE * S[n][n]) noise[PRECISION] = 0;
+        if (s->fails_alone[c] && e[n] * e[n] > LONE_GATE * LONE_GATE * S[n][n])
+            noise[PRECISION] = 0;
         else n++;
     }
     const double distance = mahalanobis(n, e, S);
@@ -135,10 +138,12 @@ static int taken_ago(const Hypotheses *h, int k, int landmark, int so_far) {
 
 /* Bhattacharyya's distance between the poses of two beliefs. */
 static double separation(const Belief *a, const Belief *b) {
-    double e[3][POSE], S[3][MOST_CHANNELS][MOST_CHANNELS], determinants[3] = {1, 1, 1}, distance = 0;
+    double e[3][POSE], S[3][MOST_CHANNELS][MOST_CHANNELS], determinants[3] = {1, 1, 1},
+                                                           distance = 0;
     for (int m = 0; m < 3; m++) { /* a, b, and their mean */
         for (int i = 0; i < POSE; i++) {
-            e[m][i] = i < 2 ? a->mean[i] - b->mean[i] : remainder(a->mean[i] - b->mean[i], 2 * M_PI);
+            e[m][i] =
+                i < 2 ? a->mean[i] - b->mean[i] : remainder(a->mean[i] - b->mean[i], 2 * M_PI);
             for (int j = 0; j <= i; j++)
                 S[m][i][j] = m == 2 ? (S[0][i][j] + S[1][i][j]) / 2
                                     : (m ? b : a)->covariance[i * a->size + j];
@@ -234,7 +239,8 @@ void hypotheses_update(Hypotheses *h, const Window *w, const Grid *grid, const V
             double *record = record_of(h, h->records, k), row[s->width];
             const Belief b = belief_of(h, record);
             options[n++] = (Option){record[SCORE] + novelty * clutter, k, -1, 0};
-            for (int i = candidates(w, s, grid, &b, view, readings, found); i-- && n < MOST_OPTIONS;) {
+            for (int i = candidates(w, s, grid, &b, view, readings, found);
+                 i-- && n < MOST_OPTIONS;) {
                 Linearisation l;
                 double fit = try_match(w, s, &b, view, readings, found[i], row, &l);
                 const int ago = readings[0] < 0 ? taken_ago(h, k, found[i], r) : 0;
@@ -243,7 +249,8 @@ void hypotheses_update(Hypotheses *h, const Window *w, const Grid *grid, const V
                 /* Merging has dropped the twin in which the earlier reading was the clutter. */
                 if (ago) fit += clutter - try_match(w, s, &b, view, earlier, found[i], row, &l);
                 else fit += log(seen->detection);
-                if (isfinite(fit)) options[n++] = (Option){record[SCORE] + novelty * fit, k, found[i], ago};
+                if (isfinite(fit))
+                    options[n++] = (Option){record[SCORE] + novelty * fit, k, found[i], ago};
             }
         }
         keep_best(h, w, s, view, readings, options, n);

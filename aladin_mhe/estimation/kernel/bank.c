@@ -6,8 +6,8 @@
 
 #include "gate.c"
 
-static const double TAIL = 3;      /* sigmas: innovations are normal up to here, then heavy-tailed */
-static const double ODD = 3;       /* sigmas: an error that lasts at this size is the map's fault */
+static const double TAIL = 3; /* sigmas: innovations are normal up to here, then heavy-tailed */
+static const double ODD = 3;  /* sigmas: an error that lasts at this size is the map's fault */
 static const double SLOT_HOLD = 1; /* s for which a landmark keeps its slot */
 
 /* Scales what a belief knows of entry i by `kept`, and brings its variance back up. */
@@ -88,7 +88,8 @@ int bank_filter_stage(const FilterBank *bank, const Window *w, int stage) {
     propagate_stage(w, stage, &t);
     for (int f = 0; f < bank->filters; f++) {
         double scales[POSE];
-        motion_variances(bank->noises + f * bank->noise_size, w->stages + STAGE_WIDTH * stage, scales);
+        motion_variances(bank->noises + f * bank->noise_size, w->stages + STAGE_WIDTH * stage,
+                         scales);
         for (int i = 0; i < POSE; i++) scales[i] /= deviations[i] * deviations[i] + 1e-300;
         predict(w, bank->beliefs[f], &t, scales);
     }

@@ -12,7 +12,8 @@ static const double UNMAPPED = 0.1, MAPPED = 1.5, HIDDEN = 0.005, VISIBLE = 3;
 
 /* Scores the points at `fit`, with their variances times `slack`, and moves it to where it fits
  * their nearest landmarks best. Gives up, returning 0, if too few have any. */
-static int fit_points(const Window *w, const Grid *grid, const Pattern *p, double slack, double *fit) {
+static int fit_points(const Window *w, const Grid *grid, const Pattern *p, double slack,
+                      double *fit) {
     const double c = cos(fit[2]), s = sin(fit[2]);
     double total = 0, from[2] = {0}, to[2] = {0}, along = 0, across = 0;
     int near[MOST_NEAR];
@@ -23,7 +24,8 @@ static int fit_points(const Window *w, const Grid *grid, const Pattern *p, doubl
         const double variance = slack * point[POINT_VARIANCE];
         double least = INFINITY, lx = 0, ly = 0;
         const double radius = POINT_GATE * sqrt(variance);
-        for (int k = find_near(w, grid, fit[0] + x, fit[1] + y, radius, point[POINT_KIND], near); k--;) {
+        for (int k = find_near(w, grid, fit[0] + x, fit[1] + y, radius, point[POINT_KIND], near);
+             k--;) {
             const double *landmark = w->landmarks + LANDMARK_WIDTH * near[k];
             const double dx = landmark[0] - fit[0] - x, dy = landmark[1] - fit[1] - y;
             if (dx * dx + dy * dy < least) least = dx * dx + dy * dy, lx = x + dx, ly = y + dy;
@@ -54,7 +56,8 @@ static int fit_points(const Window *w, const Grid *grid, const Pattern *p, doubl
 static int has_point_at(const Pattern *p, const double *fit, const double *landmark) {
     const double dx = landmark[0] - fit[0], dy = landmark[1] - fit[1];
     const double c = cos(fit[2]), s = sin(fit[2]), x = c * dx + s * dy, y = c * dy - s * dx;
-    for (const double *q = p->point_rows; q < p->point_rows + POINT_WIDTH * p->all_points; q += POINT_WIDTH)
+    for (const double *q = p->point_rows; q < p->point_rows + POINT_WIDTH * p->all_points;
+         q += POINT_WIDTH)
         if ((q[0] - x) * (q[0] - x) + (q[1] - y) * (q[1] - y) <
             2 * POINT_GATE * POINT_GATE * q[POINT_VARIANCE])
             return 1;
@@ -92,7 +95,8 @@ static double off_prior(const Pattern *p, const double *fit) {
 static void rank(const Pattern *p, const double *fit, double *best, double *rival) {
     const double turn = remainder(fit[2] - best[2], 2 * M_PI);
     const double apart = hypot(fit[0] - best[0], fit[1] - best[1]);
-    const int is_same = fabs(turn) < 0.2 && apart < 0.2 + POINT_GATE * sqrt(p->point_rows[POINT_VARIANCE]);
+    const int is_same =
+        fabs(turn) < 0.2 && apart < 0.2 + POINT_GATE * sqrt(p->point_rows[POINT_VARIANCE]);
     if (fit[FIT_SCORE] > best[FIT_SCORE]) {
         if (!is_same) copy(rival, best, FIT_WIDTH);
         copy(best, fit, FIT_WIDTH);
@@ -116,7 +120,8 @@ void pattern_search(const Window *w, const Grid *grid, const Visibility *seen, c
     int near[MOST_NEAR];
     best[0] = best[1] = INFINITY, best[FIT_SCORE] = rival[FIT_SCORE] = -INFINITY;
     for (const int *pair = p->pair_rows; pair < p->pair_rows + 2 * p->pairs; pair += 2) {
-        const double *a = p->point_rows + POINT_WIDTH * pair[0], *b = p->point_rows + POINT_WIDTH * pair[1];
+        const double *a = p->point_rows + POINT_WIDTH * pair[0],
+                     *b = p->point_rows + POINT_WIDTH * pair[1];
         const double apart = hypot(a[0] - b[0], a[1] - b[1]);
         const double play = POINT_GATE * sqrt(a[POINT_VARIANCE] + b[POINT_VARIANCE]);
         const double reach = hypot(a[0], a[1]) + 5 * sqrt(p->prior[3]) + play;
@@ -124,7 +129,8 @@ void pattern_search(const Window *w, const Grid *grid, const Visibility *seen, c
             const double *first = w->landmarks + LANDMARK_WIDTH * i;
             if (!is_of_kind(w, i, a[POINT_KIND])) continue;
             if (hypot(first[0] - p->prior[0], first[1] - p->prior[1]) > reach) continue;
-            for (int k = find_near(w, grid, first[0], first[1], apart + play, b[POINT_KIND], near); k--;) {
+            for (int k = find_near(w, grid, first[0], first[1], apart + play, b[POINT_KIND], near);
+                 k--;) {
                 const double *second = w->landmarks + LANDMARK_WIDTH * near[k];
                 const double dx = second[0] - first[0], dy = second[1] - first[1];
                 if (near[k] == i || sqrt(dx * dx + dy * dy) < apart - play) continue;
