@@ -2,6 +2,7 @@ import json
 
 import numpy as np
 import pytest
+import yaml
 from rosbags.highlevel import AnyReader
 from support.bags import cloud, make, odometry, simulated_messages, write_bag, write_package
 
@@ -26,23 +27,32 @@ def run(path):
     return list(log.run(Estimator(RUN.landmarks, SETTINGS))), log
 
 
-def replay(data_dir, name, tmp_path):
+def replay(data_dir, name, tmp_path, landmarks=None):
     bags, package = data_dir / 'bags', write_package(tmp_path, 'landmark_msgs')
-    words = [bags / name, '--map', bags / f'{name}_map.yaml', '--msg-path', package]
+    words = [bags / name, '--map', landmarks or bags / f'{name}_map.yaml', '--msg-path', package]
     assert main(['replay', *map(str, words), '--output', str(tmp_path / 'out'), '--no-report']) == 0
-    summary = json.loads((tmp_path / 'out/summary.json').read_text())
-    assert summary['alarms'] == {}
-    return summary
+    return json.loads((tmp_path / 'out/summary.json').read_text())
 
 
 def test_the_gazebo_turtlebot_is_within_5_cm_of_its_truth(data_dir, tmp_path):
     summary = replay(data_dir, 'turtlebot3_gazebo', tmp_path)
     assert summary['steps'] > 150
     assert summary['position_rmse'] < 0.05
+    assert summary['alarms'] == {}
 
 
 def test_the_real_turtlebot_uses_nine_in_ten_of_its_sightings(data_dir, tmp_path):
-    assert replay(data_dir, 'turtlebot3_real', tmp_path)['sightings_used'] >= 0.9 * 613
+    summary = replay(data_dir, 'turtlebot3_real', tmp_path)
+    assert summary['sightings_used'] >= 0.9 * 613
+    # The first fix rests on landmark 3, which the bag's map has 0.6 m out.
+    assert set(summary['alarms']) == {'sightings_rejected'}
+
+
+def test_the_real_turtlebot_raises_no_alarm_once_its_map_is_mended(data_dir, tmp_path):
+    landmarks = yaml.safe_load((data_dir / 'bags/turtlebot3_real_map.yaml').read_text())
+    landmarks['landmarks']['x'][3], landmarks['landmarks']['y'][3] = 1.25, 1.78
+    (tmp_path / 'map.yaml').write_text(yaml.safe_dump(landmarks))
+    assert replay(data_dir, 'turtlebot3_real', tmp_path, tmp_path / 'map.yaml')['alarms'] == {}
 
 
 @pytest.mark.parametrize('storage', ['mcap', 'sqlite3', 'ros1'])
