@@ -37,8 +37,8 @@ class Packer:
             }
             for planar in (False, True)
         ]
-        self.needs_landmarks = sensor.model.least_landmarks
-        self._takes_sightings = channels == ('range', 'bearing')
+        self.needs_landmarks = sensor.model.least_landmarks > 0
+        self._takes_sightings = self.needs_landmarks and channels == ('range', 'bearing')
 
     def pack(
         self, readings: Iterable[tuple[Reading, float]], planar: bool
@@ -63,7 +63,7 @@ class Packer:
 
     def pack_rows(self, ids: list[Any], values: Array) -> tuple[bytes, NDArray[np.bool_]]:
         """As `pack` for rows of a `Sighting`'s numbers, all at once. Also which rows are usable."""
-        if not (self._takes_sightings and self.needs_landmarks):
+        if not self._takes_sightings:
             return b'', np.zeros(len(ids), bool)
         numbers = np.fromiter(map(self._index.get, ids, itertools.repeat(math.nan)), float)
         table = np.zeros((len(ids), self._struct.size // 8))
@@ -77,7 +77,7 @@ class Packer:
     ) -> tuple[str, list[float]] | None:
         """The id and the numbers, or None for a reading that has been counted as unusable."""
         name, number, what, limit = '', self._no_landmark, 'a reading', _MAX_COORDINATE
-        if self._model.least_landmarks:
+        if self.needs_landmarks:
             name = '' if reading.get('id') is None else landmark_id(reading['id'])
             what, limit = f'landmark {name!r}', _MAX_VALUE
             if name not in self._index:

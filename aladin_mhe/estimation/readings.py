@@ -78,7 +78,7 @@ class ReadingQueue:
             shifts = [as_number(offset - middle, 0.0) for offset in offsets]
         ids, packed = packer.pack(zip(fresh, shifts, strict=True), planar)
         if ids:
-            is_anonymous = bool(packer.needs_landmarks) and not self._kinds.keys().isdisjoint(ids)
+            is_anonymous = packer.needs_landmarks and not self._kinds.keys().isdisjoint(ids)
             mounting = mounting or packer.mounting
             self.push(make(Frame, (time + middle, sensor, ids, packed, mounting, is_anonymous)))
 

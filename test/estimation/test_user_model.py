@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 from support.aids import START, replayed, run_messages
 from support.bags import cloud, write_bag
 
-from aladin_mhe import read_map, read_settings
+from aladin_mhe import Estimator, Settings, Sighting, read_map, read_settings
 from aladin_mhe.cli.main import main
 from aladin_mhe.simulation.scenario import simulate
 
@@ -31,6 +31,18 @@ class Compass(SensorModel):
 
     def residual(self, sensor, landmark, measured, calibration):
         return [sensor.yaw + measured.deviation - measured.azimuth]
+"""
+RADAR = """
+import casadi as ca
+from aladin_mhe.models import Channel, SensorModel
+
+class Radar(SensorModel):
+    channels = (Channel('range', 'm', 0.05), Channel('bearing', 'rad', 0.02, is_angle=True))
+    least_landmarks = 0
+
+    def residual(self, sensor, landmark, measured, calibration):
+        distance, bearing = ca.hypot(sensor.x, sensor.y), ca.atan2(sensor.y, sensor.x)
+        return [distance - measured.range, bearing - measured.bearing]
 """
 
 
@@ -102,6 +114,16 @@ def test_a_model_with_a_field_and_no_landmarks_needs_no_ids_and_no_map(tmp_path,
     settings = {'sensor.model': 'my_compass:Compass', 'initial_pose': LOG.initial_pose}
     summary = replayed(log, tmp_path, settings)
     assert summary['yaw_rmse'] < 0.03 and summary['sightings_used'] > 190
+
+
+def test_a_range_and_bearing_of_no_landmark_can_come_as_a_sighting(tmp_path):
+    (tmp_path / 'my_radar.py').write_text(RADAR)
+    settings = Settings().updated({'sensor.model': 'my_radar:Radar'})
+    estimator = Estimator({}, settings, initial_pose=(3.1, 3.9, 0.0))
+    for k in range(20):
+        estimator.add_odometry(k / 10, 0.0, 0.0)
+        estimator.add_sightings(k / 10, [Sighting('', 5.0, np.arctan2(4, 3))])
+    assert estimator.advance(1.9)[-1].pose[:2] == pytest.approx((3, 4), abs=0.1)
 
 
 def test_the_example_makes_a_map_with_heights():
