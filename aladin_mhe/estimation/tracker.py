@@ -51,6 +51,7 @@ class Tracker:
         transport: Transport | None,
     ) -> None:
         self.settings, self._landmarks, self._counters = settings, landmarks, counters
+        self._first_settings = settings
         self.readings = ReadingQueue(landmarks, counters)
         self.source = StageSource(settings, counters)
         self.delays = Delays(settings.odometry_delay, counters)
@@ -186,7 +187,9 @@ class Tracker:
             self.learner.restart()
 
     def _build(self, sensors: list[Sensor]) -> None:
-        self.window = Window(self.settings, sensors, self._admission.table, self._workers)
+        # A noise level that was given since must not change which calibration is estimated.
+        self.window = Window(self._first_settings, sensors, self._admission.table, self._workers)
+        self.window.configure(self.settings)
         self._admission.follow(self.window)
         self.readings.configure(sensors)
         self.delays.follow(self.window)

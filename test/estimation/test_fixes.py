@@ -145,3 +145,18 @@ def test_the_husky_follows_its_gps_with_a_gyro_that_lies_on_its_side(data_dir, t
     assert summary['sightings_used'] > 950 and summary['steps'] > 3800
     assert 'imu.omega_scale' in summary['calibration'] and not summary['alarms_at_end']
     assert 'gyro_disagrees' not in summary['alarms']
+
+
+@pytest.mark.parametrize('changes', [{'forward_noise': 0.04}, {'sensor.range_noise': 0.04}])
+def test_the_first_fix_leaves_the_calibration_alone_after_a_change_of_settings(changes):
+    estimator = Estimator(LOG.landmarks, initial_pose=LOG.initial_pose)
+    for row in LOG.odometry().tolist():
+        estimator.add_odometry(*row)
+    for frame in LOG.frames():
+        estimator.add_sightings(*frame)
+    estimator.advance(10.0)
+    estimator.reconfigure(changes)
+    before = estimator.calibration
+    estimator.add_fix(10.0, *estimator.latest.pose[:2], 0.1)
+    assert before.items() <= estimator.calibration.items()
+    assert math.dist(estimator.advance(20.0)[-1].pose[:2], LOG.truth()[400, 1:3]) < 0.1
