@@ -46,6 +46,10 @@ def class_kinds(landmarks: LandmarkMap) -> dict[str, int]:
     return {name: -1 - k for k, name in enumerate(sorted({'', *landmarks.classes.values()}))}
 
 
+def _is_sweep(offsets: Sequence[float], count: int) -> bool:
+    return 0 < len(offsets) == count and max(map(abs, offsets)) < _LONGEST_SWEEP
+
+
 class ReadingQueue:
     def __init__(self, landmarks: LandmarkMap, counters: Counters) -> None:
         self._kinds = {k: v for k, v in class_kinds(landmarks).items() if k not in landmarks}
@@ -73,7 +77,7 @@ class ReadingQueue:
     ) -> None:
         packer, fresh = self.packers[sensor], self._fresh(time, sensor, readings)
         middle, shifts = 0.0, [0.0] * len(fresh)
-        if offsets and len(offsets) == len(fresh) and max(map(abs, offsets)) < _LONGEST_SWEEP:
+        if offsets is not None and _is_sweep(offsets, len(fresh)):
             middle = (min(offsets) + max(offsets)) / 2
             shifts = [as_number(offset - middle, 0.0) for offset in offsets]
         ids, packed = packer.pack(zip(fresh, shifts, strict=True), planar)

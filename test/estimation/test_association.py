@@ -153,7 +153,7 @@ def test_a_large_map_matches_as_a_small_one_does():
 def test_the_motion_during_a_sweep_is_allowed_for():
     def error(with_offsets):
         estimator = Estimator(TWINS, Settings(learn=False), initial_pose=(0, 0, 0))
-        offsets = [0.0, 0.04, 0.08]
+        offsets = np.array([0.0, 0.04, 0.08])
         for k in range(30):
             seen = [
                 seen_from((0, 0, k / 10 + dt), TWINS[n])
