@@ -3,6 +3,7 @@
 import logging
 import time
 from collections import Counter
+from collections.abc import Mapping
 
 logger = logging.getLogger('aladin_mhe')
 
@@ -39,3 +40,9 @@ class Counters:
 
     def clear_alarm(self, cause: str) -> None:
         self.alarms.pop(cause, None)
+
+    def explanation(self, alarms: Mapping[str, str]) -> str:
+        """What to append to an error: the commonest causes, and the words of `alarms`."""
+        counts = ', '.join(f'{cause} {n}' for cause, n in self.counts.most_common(3))
+        words = ''.join(f'; {detail}' for detail in alarms.values())
+        return f' (counted: {counts}){words}' if counts else words

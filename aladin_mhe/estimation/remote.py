@@ -10,14 +10,13 @@ from aladin_mhe.aladin import native as general
 from aladin_mhe.aladin.binding import doubles, ffi
 from aladin_mhe.aladin.shape import Shape
 from aladin_mhe.errors import ProtocolError
-from aladin_mhe.estimation.calibration import ODOMETRY_VALUES
 from aladin_mhe.estimation.exchange import messages
 from aladin_mhe.estimation.exchange.boundary import Subwindows
 from aladin_mhe.estimation.exchange.messages import Kind, Structure, fingerprint
 from aladin_mhe.estimation.exchange.workers import Transport
 from aladin_mhe.estimation.native import kernel
-from aladin_mhe.estimation.store import Models, Store
-from aladin_mhe.estimation.subwindow import Layout, build_shape, calibration_count
+from aladin_mhe.estimation.store import Store
+from aladin_mhe.estimation.subwindow import Layout, Models, build_shape, calibration_counts
 from aladin_mhe.models import compiled
 from aladin_mhe.models.registry import FORMULATIONS, sensor_model
 
@@ -70,10 +69,9 @@ class SubwindowWorker:
         # Loads what a request needs, which the first one could not do within its deadline.
         usual = FORMULATIONS['landmarks']
         sensors = (sensor_model(usual.sensor), *own)
-        count = ODOMETRY_VALUES + sum(map(calibration_count, sensors))
-        sample = Models(usual.motion, sensors, (False,) * count)
+        sample = Models(usual.motion, sensors, (False,) * sum(calibration_counts(sensors)))
         _KeptPart(Structure(0, 1, Kind.KEPT_PART, sample))
-        build_shape(Layout(1, True, *sample))
+        build_shape(Layout(1, True, sample))
 
     def serve(self, request: bytes) -> bytes:
         """The reply, or a ProtocolError if the request is not one of this version's."""
@@ -85,7 +83,7 @@ class SubwindowWorker:
             return ticket + described + self._solve_kept(ticket, structure, numbers)
         is_first = structure.kind == Kind.FIRST_PART
         shape, reply, scratch = self._workspace(
-            Layout(structure.stages, is_first, *structure.models)
+            Layout(structure.stages, is_first, structure.models)
         )
         if not general.kernel().request_fits(shape.c, numbers, len(numbers)):
             raise ProtocolError('malformed', _MISFIT)

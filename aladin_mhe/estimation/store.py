@@ -1,24 +1,15 @@
 """The motions and readings of consecutive stages, with the models that they are read by."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from aladin_mhe.aladin.binding import Struct, ffi
 from aladin_mhe.estimation.calibration import ODOMETRY_VALUES
 from aladin_mhe.estimation.native import c
-from aladin_mhe.estimation.subwindow import calibration_count
+from aladin_mhe.estimation.subwindow import Models, calibration_count
 from aladin_mhe.models.base import SensorModel
 from aladin_mhe.models.compiled import compiled
-from aladin_mhe.models.motion import DifferentialDrive
-
-
-class Models(NamedTuple):
-    motion: DifferentialDrive
-    sensors: tuple[SensorModel, ...]
-    estimated: tuple[bool, ...]
-    """For each calibration value: the odometry's, then each sensor's."""
 
 
 class Store(Struct):

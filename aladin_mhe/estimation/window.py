@@ -18,7 +18,8 @@ from aladin_mhe.estimation.noise import noise_values, weighting_time
 from aladin_mhe.estimation.odometry.motion import Stage
 from aladin_mhe.estimation.readings import class_kinds
 from aladin_mhe.estimation.sensors import Sensor
-from aladin_mhe.estimation.store import Models, Store
+from aladin_mhe.estimation.store import Store
+from aladin_mhe.estimation.subwindow import Models
 from aladin_mhe.landmarks import LandmarkMap
 from aladin_mhe.models.registry import FORMULATIONS
 from aladin_mhe.settings import Settings
@@ -45,7 +46,7 @@ class Window:
         self.names = list(self.places)
         self.dimension = size = 3 + len(self.names)
         models = Models(formulation.motion, tuple(sensor.model for sensor in sensors), estimated)
-        self._struct = store = Store(models, horizon)
+        self._store = store = Store(models, horizon)
         self.c, self._sensors, self._kernel = store.c, store.sensors, kernel()
         self._advance, self._admit = kernel().window_advance, kernel().window_admit
         self._verdict_sizes = [8 * (2 * len(sensor.channels) + 1) for sensor in sensors]
@@ -89,19 +90,19 @@ class Window:
         if self.c.loss_width not in (0, settings.loss_width):
             for stage in range(self.horizon):
                 self._kernel.window_note(self.c, stage, c.REPLACED)
-        self._struct.assign(gate=settings.gate, loss_width=settings.loss_width)
-        self._struct.assign(weighting_time=weighting_time(settings))
+        self._store.assign(gate=settings.gate, loss_width=settings.loss_width)
+        self._store.assign(weighting_time=weighting_time(settings))
         self.solver.configure(settings)
 
     @property
     def poses(self) -> Array:
         """Each state's, oldest first, to within about the tolerance."""
-        poses: Array = self._struct.held['poses']
+        poses: Array = self._store.held['poses']
         return poses[self.c.slid :][: self.horizon + 1]
 
     @property
     def stages(self) -> Array:
-        stages: Array = self._struct.held['stages']
+        stages: Array = self._store.held['stages']
         return stages[self.c.slid :][: self.horizon]
 
     def reset_calibration(self, known: Mapping[str, tuple[float, float]] | None = None) -> None:
@@ -142,7 +143,7 @@ class Window:
         self.poses[:] = self.newest.mean[:3]
         self._calibration[self._estimated] = self.newest.mean[3 : self.dimension]
         for name in ('noises', 'costates', 'stages', 'motions'):
-            self._struct.held[name][:] = 0
+            self._store.held[name][:] = 0
         for sensor in self._sensors:
             sensor.held['counts'][:] = sensor.c.stored = 0
         self.c.age = 0
@@ -185,7 +186,7 @@ class Window:
         `matches` gives the landmark, or -1, of those that name none. Returns how many passed
         whole, and the verdicts.
         """
-        if (needed := self._sensors[sensor].c.stored + count) > self._struct.capacity:
+        if (needed := self._sensors[sensor].c.stored + count) > self._store.capacity:
             self._reserve(needed)
         whole = self._admit(
             self.c,
@@ -200,8 +201,8 @@ class Window:
         return whole, self._verdict_bytes[: count * self._verdict_sizes[sensor]]
 
     def _reserve(self, count: int) -> None:
-        self._struct.reserve(count)
-        self._verdicts = ffi.new('double[]', self._struct.capacity * (2 * c.MOST_CHANNELS + 1))
+        self._store.reserve(count)
+        self._verdicts = ffi.new('double[]', self._store.capacity * (2 * c.MOST_CHANNELS + 1))
         self._verdict_bytes = ffi.buffer(self._verdicts)
 
 

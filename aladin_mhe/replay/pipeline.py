@@ -85,11 +85,7 @@ def _rare_collections() -> Iterator[None]:
 
 def _why_empty(estimator: Estimator) -> str:
     reason = f'the log ended while waiting for {estimator.waiting_for or "odometry"}'
-    counts = ', '.join(f'{cause} {n}' for cause, n in estimator.counters.counts.most_common(3))
-    if counts:
-        reason += f' (counted: {counts})'
-    for words in estimator.counters.alarms.values():
-        reason += f'; {words}'
+    reason += estimator.counters.explanation(estimator.counters.alarms)
     if not estimator.settings.initial_pose:
         reason += '; if the start is known, give --initial-pose X Y YAW'
     return reason

@@ -80,7 +80,8 @@ def mounting_errors(trial: Trial, sensor: str) -> dict[str, float]:
 
 def delays(trial: Trial, given: Settings) -> dict[str, Any]:
     """A log shows only the sum of the odometry's delay and a sensor's; see estimation/delays.py."""
-    flat, found = given.flat(), _evident_delays(trial, given.flat())
+    flat = given.flat()
+    found = _evident_delays(trial, flat)
     if not any(found.values()) or not trial.has_moved:
         return {}
     common = next(iter(found.values()))

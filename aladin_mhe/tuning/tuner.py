@@ -166,9 +166,7 @@ def _check(trial: Trial, sightings: int) -> None:
 
 def _causes(trial: Trial) -> str:
     counters = trial.estimator.counters
-    counts = ', '.join(f'{cause} {n}' for cause, n in counters.counts.most_common(3))
-    alarms = ''.join(f'; {words}' for words in counters.raised.values())
-    return (f' (counted: {counts})' if counts else '') + alarms
+    return counters.explanation(counters.raised)
 
 
 def _rounded(value: Any) -> Any:

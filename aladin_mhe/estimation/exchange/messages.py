@@ -15,14 +15,13 @@ from aladin_mhe.aladin.binding import doubles
 from aladin_mhe.aladin.native import kernel
 from aladin_mhe.errors import ProtocolError
 from aladin_mhe.estimation import native, store, subwindow
-from aladin_mhe.estimation.calibration import ODOMETRY_VALUES
-from aladin_mhe.estimation.store import Models
-from aladin_mhe.estimation.subwindow import calibration_count
+from aladin_mhe.estimation.subwindow import Models, calibration_counts
 from aladin_mhe.models import compiled
 from aladin_mhe.models.base import SensorModel
 from aladin_mhe.models.motion import DifferentialDrive
 from aladin_mhe.settings import MAX_SENSORS
 from aladin_mhe.settings.estimator import MAX_HORIZON
+from aladin_mhe.settings.sensors import BUILT_IN_SENSORS
 
 TICKET = struct.Struct('<16sQQ')
 """The fingerprint, the estimator's session and the round."""
@@ -57,7 +56,7 @@ def fingerprint() -> str:
 
 def describe(part: int, stages: int, kind: Kind, models: Models) -> bytes:
     flags, described = iter(models.estimated), b''
-    counts = ODOMETRY_VALUES, *map(calibration_count, models.sensors)
+    counts = calibration_counts(models.sensors)
     for model, count in zip((models.motion, *models.sensors), counts, strict=True):
         bits = sum(next(flags) << k for k in range(count))
         described += _MODEL.pack(compiled.model_key(model), bits)
@@ -76,7 +75,7 @@ def read_structure(described: bytes, known: Mapping[bytes, compiled.Model]) -> S
     is_whole = 0 < len(sensors) == len(others) and 1 <= stages <= MAX_HORIZON and kind <= max(Kind)
     if not (is_whole and isinstance(motion, DifferentialDrive)):
         raise ProtocolError('malformed', 'a request describes no possible sub-window')
-    counts = ODOMETRY_VALUES, *map(calibration_count, sensors)
+    counts = calibration_counts(sensors)
     estimated = tuple(
         bool(bits >> k & 1) for bits, n in zip(flags, counts, strict=True) for k in range(n)
     )
@@ -91,7 +90,7 @@ def split(message: bytes) -> tuple[bytes, bytes, bytes]:
         raise ProtocolError('mismatched', 'the other end runs another version of aladin_mhe')
     sensors = _STRUCTURE.unpack_from(message, TICKET.size)[-1]
     size = TICKET.size + _STRUCTURE.size + _MODEL.size * (1 + sensors)
-    if sensors > MAX_SENSORS + 2 or len(message) < size:  # and the two that are built in
+    if sensors > MAX_SENSORS + len(BUILT_IN_SENSORS) or len(message) < size:
         raise ProtocolError('malformed', 'a message ends within its header')
     numbers = message[size:]
     if not kernel().numbers_are_finite(doubles(numbers), len(numbers) // 8):

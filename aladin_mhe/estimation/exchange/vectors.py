@@ -29,7 +29,7 @@ class VectorSolver(Solver):
     def __init__(self, store: Store, settings: Settings, workers: Workers | None) -> None:
         super().__init__(store, workers)
         size, starts = store.c.dimension, split(settings.horizon, settings.subwindows)
-        layouts = [Layout(b - a, a == 0, *store.models) for a, b in pairwise(starts)]
+        layouts = [Layout(b - a, a == 0, store.models) for a, b in pairwise(starts)]
         self._engine = engine = _build_engine(layouts, size, settings.variant)
         self._split = Struct(
             'Split',
