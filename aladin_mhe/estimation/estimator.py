@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike, NDArray
 from aladin_mhe.counters import Counters
 from aladin_mhe.errors import InputError, SettingsError
 from aladin_mhe.estimation.odometry.plausibility import Message
-from aladin_mhe.estimation.packer import Reading
+from aladin_mhe.estimation.packer import Reading, fix_reading
 from aladin_mhe.estimation.readings import Frame
 from aladin_mhe.estimation.records import Estimate, Mounting, Sighting, SmoothedPose, make
 from aladin_mhe.estimation.remote import Transport
-from aladin_mhe.estimation.scheduler import LARGEST, Scheduler
+from aladin_mhe.estimation.scheduler import LARGEST, LARGEST_NOISE, Scheduler
 from aladin_mhe.estimation.tracker import Tracker
 from aladin_mhe.geometry import Pose, Twist, wrap
 from aladin_mhe.landmarks import LandmarkMap
@@ -133,12 +133,14 @@ class Estimator:
         """A turn rate about the vertical, which holds until the next. A noise of 0 is unknown."""
         if GYRO not in self.settings.built_in:
             self.counters.add('unknown_sensor', f'`sensors` has taken the name {GYRO} of the gyro')
-        elif self._has_stamp(time, 'the gyro is'):
+        elif not abs(time) < LARGEST:
+            self.counters.add('invalid_stamp', f'the gyro is stamped {time}, which is no time')
+        else:
             source = self._tracker.source
             if not source.gyro:
                 self._tracker.sensor_index(GYRO)
             assert source.gyro is not None
-            source.gyro.add(time, omega, noise if 0 < noise < 10 else 0.0)
+            source.gyro.add(time, omega, noise if 0 < noise < LARGEST_NOISE else 0.0)
 
     def add_sightings(
         self,
@@ -216,19 +218,7 @@ class Estimator:
 
         `covariance` is (var_x, cov_xy, var_y), in place of `position_noise`.
         """
-        if math.isnan(x) != math.isnan(y):
-            x = y = math.nan
-        reading = {'x': x, 'y': y, 'yaw': yaw, 'yaw_noise': yaw_noise}
-        reading['x_noise'] = reading['y_noise'] = position_noise
-        if covariance is not None:
-            var_x, cov_xy, var_y = covariance
-            mean, spread = (var_x + var_y) / 2, math.hypot((var_x - var_y) / 2, cov_xy)
-            if 0 <= spread < mean < math.inf:
-                reading['x_noise'], reading['y_noise'] = (
-                    (mean + spread) ** 0.5,
-                    (mean - spread) ** 0.5,
-                )
-                reading['axis'] = math.atan2(2 * cov_xy, var_x - var_y) / 2
+        reading = fix_reading(x, y, position_noise, yaw, yaw_noise, covariance)
         self.add_sightings(time, [reading], sensor, mounting=mounting)
 
     def advance(self, time: float) -> list[Estimate]:
@@ -317,11 +307,6 @@ class Estimator:
         if self.settings.initial_pose:
             self.set_pose(self.settings.initial_pose)
         return self._tracker
-
-    def _has_stamp(self, time: float, subject: str) -> bool:
-        if not abs(time) < LARGEST:
-            self.counters.add('invalid_stamp', f'{subject} stamped {time}, which is no time')
-        return abs(time) < LARGEST
 
     def _checked(self, what: str, values: Values, names: Iterable[str]) -> Values:
         known, checked = self.settings.declarations(), {}

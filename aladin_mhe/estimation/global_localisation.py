@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections import deque
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from aladin_mhe.aladin.binding import doubles
 from aladin_mhe.counters import Counters
 from aladin_mhe.estimation.association.pattern import PatternSearch
+from aladin_mhe.estimation.association.points import sighted_points
 from aladin_mhe.estimation.association.spatial_index import Grid
 from aladin_mhe.estimation.belief import Array, Belief
 from aladin_mhe.estimation.native import c, kernel
@@ -28,6 +30,7 @@ _MOST_HELD, _MOST_FITTED, _NEWEST_FITTED = 2000, 80, 20
 _LEAST_AGREEMENT = 0.6
 _LEAST_OF_ONE = 8  # readings, if they are all of one tag: most must show the same of its two poses
 _LEAD = 12.0  # in squared sigmas, over any other pose
+_INFLATION = 4.0  # of a fit's covariance, since readings share errors of odometry and calibration
 _LARGEST_YAW_NOISE = 0.2  # rad; also position noise over the distance to the landmarks
 
 
@@ -98,7 +101,8 @@ class GlobalLocaliser:
             if self._counters:
                 self._counters.add('unused_while_waiting', count=int((kinds < 0).sum()))
         if self._pattern and self.window.sensors[frame.sensor].is_polar:
-            self._add_points(self._pattern, frame.sensor, sensor_in_robot, view, kinds, rows)
+            is_point, places, noises = sighted_points(self.window, frame.sensor, view, rows)
+            self._pattern.add(sensor_in_robot, kinds[is_point], places, noises)
         while self._held and (
             len(self._held) > _MOST_HELD or self._held[0].time < frame.time - _MEMORY
         ):
@@ -124,31 +128,6 @@ class GlobalLocaliser:
         self._next_pattern = time + self._pattern.retry
         return match and Located(*match, [])
 
-    def _add_points(
-        self,
-        pattern: PatternSearch,
-        index: int,
-        sensor_in_robot: Pose,
-        view: tuple[float, ...],
-        kinds: Array,
-        rows: Array,
-    ) -> None:
-        sensor, window = self.window.sensors[index], self.window
-        first = row_width(sensor.model) - c.PER_CHANNEL * len(sensor.channels) + c.PRECISION
-        precisions = rows[:, [first, first + c.PER_CHANNEL]]
-        both = (precisions > 0).all(axis=1)
-        ranges, bearings = rows[both, c.ROW_VALUES : c.ROW_VALUES + 2].T
-        values = {value.name: window.calibration[k] for k, value in enumerate(window.values)}
-        scale, offset, depth = (
-            values.get(f'{sensor.name}.range_{name}', default)
-            for name, default in (('scale', 1.0), ('offset', 0.0), ('depth', 0.0))
-        )
-        ranges = (ranges - offset) / scale / (1 + depth * (np.cos(bearings) - 1)).clip(0.3)
-        swept = rows[both, :3] - view[:3]  # how the sensor moved during a sweep
-        places = ranges * np.exp(1j * (bearings + swept[:, 2]))
-        places += (swept[:, 0] + 1j * swept[:, 1]) * np.exp(-1j * view[2])
-        pattern.add(sensor_in_robot, kinds[both], places, 1 / precisions[both])
-
     def _by_ids(self, time: float) -> Located | None:
         if not self._held or self._held[-1].time <= self._last_attempt - _RETRY:
             return None
@@ -168,7 +147,7 @@ class GlobalLocaliser:
                 return self._fit(recent)
         return found
 
-    def _is_enough(self, held: 'deque[_Held] | list[_Held]', spare: int) -> bool:
+    def _is_enough(self, held: Collection[_Held], spare: int) -> bool:
         if not held:
             return False
         models = [self.window.sensors[index].model for index in {h.frame.sensor for h in held}]
@@ -204,11 +183,10 @@ class GlobalLocaliser:
         if (elsewhere & (costs < costs[best] + _LEAD)).any():
             return None
         x, y, yaw = poses[best].tolist()
-        # Wider than the fit says, since errors of odometry and calibration are shared.
         innovations = self._innovations(unknowns[best])
-        joint = fit.belief(unknowns[best], informations[best], 1 / 4)
+        joint = fit.belief(unknowns[best], informations[best], 1 / _INFLATION)
         agreement = float(agreements[best])
-        return Located((x, y, wrap(yaw)), 4 * covariance, agreement, innovations, joint)
+        return Located((x, y, wrap(yaw)), _INFLATION * covariance, agreement, innovations, joint)
 
     def _innovations(self, unknowns: Array) -> list[Innovations]:
         errors, _, sigmas, _ = (a[0] for a in self._registration(list(self._held)).at(unknowns))
@@ -240,8 +218,7 @@ class GlobalLocaliser:
             known.get(value.name, (0.0, 0.0))[1] for value in self.window.values[:6]
         )
         heading += (turn_scale * turn) ** 2 + (turn_bias * age) ** 2 + (curvature * distance) ** 2
-        position += (speed_scale**2 + travel**2 + heading / 3) * distance**2 + (
-            speed_bias * age
-        ) ** 2
+        per_metre = speed_scale**2 + travel**2 + heading / 3
+        position += per_metre * distance**2 + (speed_bias * age) ** 2
         drifts = np.column_stack([position, heading])
         return Registration(self.window, [h.frame.sensor for h in held], rows, drifts)

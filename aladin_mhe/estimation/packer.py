@@ -3,7 +3,7 @@
 import itertools
 import math
 import struct
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -100,6 +100,30 @@ class Packer:
 
     def _refuse(self, cause: str, detail: str) -> Any:
         self._counters.add(cause, detail)
+
+
+def fix_reading(
+    x: float,
+    y: float,
+    position_noise: float,
+    yaw: float,
+    yaw_noise: float,
+    covariance: Sequence[float] | None,
+) -> dict[str, float]:
+    """A reading of the model `Fix`, whose noises lie along the principal axes of `covariance`."""
+    if math.isnan(x) != math.isnan(y):
+        x = y = math.nan
+    reading = {'x': x, 'y': y, 'yaw': yaw, 'yaw_noise': yaw_noise}
+    reading['x_noise'] = reading['y_noise'] = position_noise
+    if covariance is not None:
+        var_x, cov_xy, var_y = covariance
+        # The eigenvalues are mean + spread and mean - spread.
+        mean, spread = (var_x + var_y) / 2, math.hypot((var_x - var_y) / 2, cov_xy)
+        if 0 <= spread < mean < math.inf:
+            reading['x_noise'] = (mean + spread) ** 0.5
+            reading['y_noise'] = (mean - spread) ** 0.5
+            reading['axis'] = math.atan2(2 * cov_xy, var_x - var_y) / 2
+    return reading
 
 
 def as_number(value: Any, default: float = math.nan) -> float:

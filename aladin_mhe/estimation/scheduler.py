@@ -12,9 +12,9 @@ from aladin_mhe.estimation.tracker import Tracker
 from aladin_mhe.settings import Settings
 
 LARGEST = 1e12  # of a stamp in seconds or a coordinate in metres
+LARGEST_NOISE = 10.0  # m/s or rad/s; drivers say "unknown" with more
 
 _LARGEST_ODOMETRY = 1e9  # m; beyond it, rounding alone moves the robot
-_LARGEST_NOISE = 10.0  # m/s or rad/s; drivers say "unknown" with more
 _SAME_START = 0.15  # s
 _LOOP = 5.0, 3600.0  # s, the lengths of a bag that is played in a loop
 
@@ -51,8 +51,8 @@ class Scheduler:
                 time,
                 pose,
                 twist if twist and math.hypot(*twist) < _LARGEST_ODOMETRY else None,
-                v_noise if 0 < v_noise < _LARGEST_NOISE else 0.0,
-                omega_noise if 0 < omega_noise < _LARGEST_NOISE else 0.0,
+                v_noise if 0 < v_noise < LARGEST_NOISE else 0.0,
+                omega_noise if 0 < omega_noise < LARGEST_NOISE else 0.0,
                 pose_noise if pose_noise > 0 else 0.0,
             )
         clock, is_late = self.clock, time < self.clock.odometry
