@@ -102,9 +102,10 @@ class Admission:
         if self.consistency.observe(time, sources, verdicts, sensor.model.least_landmarks):
             self.is_new_view = True
         self.matches.observe(time, len(ids), len(verdicts), self.associator)
-        for cause, count in ('unmatched', len(ids) - len(verdicts)), ('outlier', verdicts.count(0)):
-            if count:
-                self._counters.add(cause, count=count)
+        if unmatched := len(ids) - len(verdicts):
+            self._counters.add('unmatched', count=unmatched)
+        if rejected := verdicts.count(c.REJECTED):
+            self._counters.add('outlier', count=rejected)
         return own
 
     def _review(self, frame: Innovations, age: int, view: tuple[float, ...]) -> Innovations:

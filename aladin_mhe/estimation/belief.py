@@ -1,6 +1,6 @@
 """A normal distribution that the kernel can work on."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -16,7 +16,7 @@ class Belief(Struct):
 
     def __init__(self, size: int) -> None:
         self.mean, self.covariance = np.zeros(size), np.zeros((size, size))
-        self.values: Any = self.mean.data
+        self.values: Sequence[float] = self.mean.data
         """The mean again, for reading single numbers quickly."""
         super().__init__('Belief', size=size, mean=self.mean, covariance=self.covariance)
 

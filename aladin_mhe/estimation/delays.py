@@ -82,7 +82,7 @@ class Delays:
         return delay
 
     def review(self, window: Window) -> None:
-        best, doubt = math.inf, 0.0
+        best, ambiguity = math.inf, 0.0
         for index, frame in self.last_frames.items():
             if not (entry := self._entries.get(index)):
                 continue
@@ -99,8 +99,9 @@ class Delays:
                 scan = _scan_time(window, entry, start) if has_bearing else 0.0
                 self.clock_entry, self._of_sensor = entry, start + scan
                 self.of_odometry = max(evident - scan, 0.0)
-                doubt = max(abs(evident) - LONGEST_SCAN, 0.0) / 2
-        self.time_deviation = max(doubt, *(abs(monitor.offset) for monitor in self.monitors))
+                # Half of a delay that may be either's is an error of the estimate's time.
+                ambiguity = max(abs(evident) - LONGEST_SCAN, 0.0) / 2
+        self.time_deviation = max(ambiguity, *(abs(monitor.offset) for monitor in self.monitors))
 
     def centre_velocities(self, window: Window, state: State, gradual: tuple[float, float]) -> None:
         """Before the window advances to `state`, correct the readings that will leave it.
@@ -129,7 +130,7 @@ class Delays:
             delay, first = window.newest.values[self.clock_entry], window.c.poses
             self.search.add(state.odometry_time, delay, first[0], first[1], first[2], *state.track)
 
-    def leap(self, window: Window, twist: Twist) -> bool:
+    def move_to_far_delay(self, window: Window, twist: Twist) -> bool:
         """Move to a far-off delay, if one fits clearly better. The window must then restart."""
         belief, entry = window.newest, self.clock_entry
         if not entry or (found := self.search.better_than(belief.values[entry])) is None:
@@ -142,7 +143,7 @@ class Delays:
         self.search = DelaySearch()
         return True
 
-    def tie(self, belief: Belief, twist: Twist) -> None:
+    def correlate_pose(self, belief: Belief, twist: Twist) -> None:
         """A new pose is on the sensor's clock, so on the odometry's it depends on the delay."""
         if entry := self.clock_entry or next(iter(self._entries.values()), 0):
             yaw, (v, _, omega) = belief.mean[2], twist

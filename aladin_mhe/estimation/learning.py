@@ -56,8 +56,8 @@ class NoiseLearner:
         self._scatters = [Scatter(sensor, settings) for sensor in window.sensors]
         self._stage = max(window.horizon - 1 - round(_LAG / self._period), 0)
         self._interval = max(round(_INTERVAL / self._period), 1)
-        self._income = settings.learning_budget * self._period
-        self._credit = self._burst = settings.learning_budget * _BURST
+        self._updates_per_step = settings.learning_budget * self._period
+        self._updates_left = self._most_updates = settings.learning_budget * _BURST
         self._steps = self._standing = 0
         self._travelled = 0.0
         self._is_running = False
@@ -77,9 +77,9 @@ class NoiseLearner:
 
     def step(self, is_trusted: bool) -> None:
         """Call after each solve. What is not trusted is not learnt from."""
-        if self._credit < self._burst:
-            self._credit += self._income
-            if not self._is_running and self._credit < self._burst / 2:
+        if self._updates_left < self._most_updates:
+            self._updates_left += self._updates_per_step
+            if not self._is_running and self._updates_left < self._most_updates / 2:
                 return
         row = self._window.c.stages + c.STAGE_WIDTH * self._stage
         if not row[c.STAGE_SECONDS]:  # the padding of a new window
@@ -92,11 +92,11 @@ class NoiseLearner:
             return
         if not self._is_running:
             self._start_filters()
-        self._credit -= self._filter_stage(self._bank.c, self._window.c, self._stage)
+        self._updates_left -= self._filter_stage(self._bank.c, self._window.c, self._stage)
         self._steps += 1
         if self._steps % self._interval == 0:
             self._score()
-            self._is_running = self._is_running and self._credit > 0
+            self._is_running = self._is_running and self._updates_left > 0
 
     def widen_for(self, placed: Iterable[PlacedFrame]) -> bool:
         """Raise levels that are so far too low that no pose fits. Returns whether it did."""

@@ -51,7 +51,7 @@ class Output:
         window = self._admission.window
         if self.mirrored and self.mirrored.is_ruled_out(innovations, window.newest.pose):
             self.mirrored = None
-        estimate: Any = object.__new__(Estimate)  # with some fields left until they are asked for
+        estimate = object.__new__(Estimate)  # with some fields left until they are asked for
         (estimate.x, estimate.y, yaw), estimate.covariance = self.pose(window.newest, state, status)
         estimate.time, estimate.yaw, estimate.status = state.time, wrap(yaw), status
         estimate.robot_in_odom = state.sample.in_odom(state.track)
@@ -59,9 +59,10 @@ class Output:
         estimate.innovations, estimate.alarms = innovations, tuple(self._counters.alarms)
         motion = by_gyro(stage, state) if state.gyro else stage
         calibration = window.calibration.tobytes()
-        estimate._deferred = _calibrated_fields, motion, self._period, calibration, window.places
+        deferred = _calibrated_fields, motion, self._period, calibration, window.places
+        estimate._deferred = deferred  # type: ignore[misc]  # mypy misses the inherited slot
         estimate.timing = window.solver.timing(perf_counter() - started)
-        return estimate  # type: ignore[no-any-return]
+        return estimate
 
     def pose(self, belief: Belief, state: State, status: str) -> tuple[Pose, Array]:
         """The pose to give out, and its covariance with what the window knows nothing of."""

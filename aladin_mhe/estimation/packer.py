@@ -23,7 +23,7 @@ _MAX_COORDINATE = 1e9  # m
 
 
 class Packer:
-    def __init__(self, sensor: Sensor, index: Mapping[str, int], counters: Counters) -> None:
+    def __init__(self, sensor: Sensor, index: Mapping[Any, int], counters: Counters) -> None:
         self._model, self._index, self._counters = sensor.model, index, counters
         self._no_landmark = max(index.values()) + 1
         own, channels = sensor.settings, sensor.channels
@@ -44,12 +44,13 @@ class Packer:
         self, readings: Iterable[tuple[Reading, float]], planar: bool
     ) -> tuple[list[str], bytes]:
         """From each reading and its offset in time."""
-        ids, packed = [], []
+        ids: list[Any] = []  # text, since only that is in the index
+        packed = []
         fields = self._fields[planar]
         for reading, offset in readings:
             if self._takes_sightings and type(reading) is Sighting:  # the usual case, quickly
                 name, distance, bearing, range_noise, bearing_noise = reading
-                number = self._index.get(name)  # type: ignore[arg-type]
+                number = self._index.get(name)
                 if number is not None and 0 < distance <= _MAX_VALUE and abs(bearing) <= _MAX_VALUE:
                     ids.append(name)
                     values = distance, bearing, range_noise, bearing_noise, *fields.values()
@@ -59,7 +60,7 @@ class Packer:
             if checked := self._check(named, fields):
                 ids.append(checked[0])
                 packed.append(self._struct.pack(*checked[1], offset))
-        return ids, b''.join(packed)  # type: ignore[return-value]
+        return ids, b''.join(packed)
 
     def pack_rows(self, ids: list[Any], values: Array) -> tuple[bytes, NDArray[np.bool_]]:
         """As `pack` for rows of a `Sighting`'s numbers, all at once. Also which rows are usable."""
@@ -81,25 +82,26 @@ class Packer:
             name = '' if reading.get('id') is None else landmark_id(reading['id'])
             what, limit = f'landmark {name!r}', _MAX_VALUE
             if name not in self._index:
-                return self._refuse('unknown_id', f'{what} is not in the map')
+                self._counters.add('unknown_id', f'{what} is not in the map')
+                return None
             number = self._index[name]
         values = [as_number(reading.get(key)) for key in self._keys]
         extras = [as_number(reading.get(key), default) for key, default in fields.items()]
         channels = list(zip(self._model.channels, values, strict=False))
         if all(math.isnan(value) for _, value in channels):
             names = ' or '.join(channel.name for channel, _ in channels)
-            return self._refuse('nan_sighting', f'{what} has no {names}')
+            self._counters.add('nan_sighting', f'{what} has no {names}')
+            return None
         if any(abs(value) > limit for value in (*(value for _, value in channels), *extras)):
             told = ', '.join(f'{channel.name} {value:g}' for channel, value in channels)
-            return self._refuse('infinite_sighting', f'{what} has {told}')
+            self._counters.add('infinite_sighting', f'{what} has {told}')
+            return None
         for channel, value in channels:
             if channel.is_positive and value <= 0:
                 detail = f'{what} has the {channel.name} {value:g}, not above zero'
-                return self._refuse(f'negative_{channel.name}', detail)
+                self._counters.add(f'negative_{channel.name}', detail)
+                return None
         return name, [number, *values, *extras]
-
-    def _refuse(self, cause: str, detail: str) -> Any:
-        self._counters.add(cause, detail)
 
 
 def fix_reading(

@@ -30,7 +30,7 @@ class Placement:
             delay = delays.placing(sensor, window)
             time = stamp - delay - self._odometry_delay
             if sensor not in delays.last_frames:
-                _meet_sensor(frame, window)
+                _narrow_priors(frame, window)
             delays.last_frames[sensor] = frame
             if stamp < track.start - self._period:
                 self._counters.add('before_first_odometry', count=len(frame.ids))
@@ -45,7 +45,8 @@ class Placement:
         return placed
 
 
-def _meet_sensor(frame: Frame, window: Window) -> None:
+def _narrow_priors(frame: Frame, window: Window) -> None:
+    """A sensor's first frame shows what kind it is, such as a radio or a camera."""
     sensor = window.sensors[frame.sensor]
     for name, prior in sensor.model.open_priors(frame.measured(sensor.channels)).items():
         window.narrow_prior(f'{sensor.name}.{name}', prior)

@@ -5,6 +5,7 @@ from collections import deque
 from typing import NamedTuple
 
 from aladin_mhe.estimation.delays import Delays
+from aladin_mhe.estimation.odometry.motion import SPEED_SCALE, TURN_SCALE
 from aladin_mhe.estimation.odometry.source import State, shifted
 from aladin_mhe.estimation.odometry.track import SLACK, Track
 from aladin_mhe.estimation.readings import Frame
@@ -88,8 +89,8 @@ class Timeline:
         v, lateral, omega = state.twist
         if abs(seconds := time - state.odometry_time) > SLACK:
             dx, dy, turn = between(state.track, track.at(time, now.time)[0])
-            scale = window.calibration[0]
-            turn = omega * seconds if state.gyro else window.calibration[2] * turn
+            scale = window.calibration[SPEED_SCALE]
+            turn = omega * seconds if state.gyro else window.calibration[TURN_SCALE] * turn
             x, y, yaw = compose((scale * dx, scale * dy, turn), (x, y, yaw))
         view = x, y, yaw, v - omega * y, lateral + omega * x, omega, delay, z, frame.time
         return make(PlacedFrame, (frame, age, view))

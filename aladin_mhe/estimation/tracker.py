@@ -42,6 +42,8 @@ _REVIEW = 1.0  # s between the checks that are not urgent
 class Tracker:
     window: Window
     learner: NoiseLearner | None
+    _gyro: int
+    """The gyro's place among the window's sensors, once it has joined."""
 
     def __init__(
         self,
@@ -130,13 +132,14 @@ class Tracker:
 
     def configure(self, settings: Settings) -> None:
         """Apply the settings that can change while running."""
-        before = noise_values(self.settings, self.window.sensors), self.window.noise.copy()
+        declared = noise_values(self.settings, self.window.sensors)
+        in_use = self.window.noise.copy()
         self.settings, window = settings, self.window
         window.sensors = [sensor_named(s.name, settings, self._landmarks) for s in window.sensors]
         window.configure(settings)
         self._admission.resurveys = settings.resurvey
-        if noise_values(settings, window.sensors) == before[0]:  # learning goes on undisturbed
-            window.noise[:] = before[1]
+        if noise_values(settings, window.sensors) == declared:  # learning goes on undisturbed
+            window.noise[:] = in_use
             return
         learnt = self.learner.values() if self.learner else {}
         self.learner = self._new_learner()
@@ -226,7 +229,7 @@ class Tracker:
             if self.learner:
                 self.learner.assume_lasting_errors()
         elif self.source.last:
-            self.delays.tie(self.window.newest, self.source.last.twist)
+            self.delays.correlate_pose(self.window.newest, self.source.last.twist)
         self.window.forget_readings()
         self.restart()
 
@@ -251,7 +254,7 @@ class Tracker:
     def _start_moving(self, first: State, second: State) -> None:
         """The first state has no velocity, and a sudden start would seem to show the delay."""
         if any(second.twist):
-            self.delays.tie(self.window.newest, second.twist)
+            self.delays.correlate_pose(self.window.newest, second.twist)
             self.window.narrow_prior('curvature_bias', curvature_prior(second.twist[0]))
             self.window.restart()
             self._admission.associator = None
@@ -297,7 +300,7 @@ class Tracker:
     def _review(self, time: float) -> None:
         self._next_review = time + _REVIEW
         window = self.window
-        if self.delays.leap(window, self.timeline.states[-1].twist):
+        if self.delays.move_to_far_delay(window, self.timeline.states[-1].twist):
             window.configure(self.settings)
             self.learner = self._new_learner()
             self.restart()

@@ -77,7 +77,7 @@ class Window:
         # Python reads a memoryview more quickly than an array of NumPy's or of C's.
         self.calibration: Any = self._calibration.data
         """Every value, estimated or not."""
-        self.correction: Any = store.held['correction'].data
+        self.correction: Sequence[float] = store.held['correction'].data
         kind = BoundarySolver if settings.exchange == 'boundary' else VectorSolver
         self.solver: Solver = kind(store, settings, workers)
         self._reserve(32)

@@ -19,7 +19,7 @@ def sighted_points(
     sensor = window.sensors[index]
     first = row_width(sensor.model) - c.PER_CHANNEL * len(sensor.channels) + c.PRECISION
     precisions = rows[:, [first, first + c.PER_CHANNEL]]
-    both = (precisions > 0).all(axis=1)
+    both = (precisions[:, 0] > 0) & (precisions[:, 1] > 0)
     ranges, bearings = rows[both, c.ROW_VALUES : c.ROW_VALUES + 2].T
     values = {value.name: window.calibration[k] for k, value in enumerate(window.values)}
     scale, offset, depth = (

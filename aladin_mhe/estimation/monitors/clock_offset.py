@@ -61,10 +61,8 @@ class ClockOffsetMonitor:
             lead = 0.0  # its messages, or the odometry's, only travel slowly
         if is_settled and abs(self._delay) > _LONGEST_DELAY:
             # The stamps give the size more exactly than a delay that is still being learnt.
-            offset, evidence = (
-                lead if lead * self._delay > 0 else self._delay,
-                'as the motion shows',
-            )
+            offset = lead if lead * self._delay > 0 else self._delay
+            evidence = 'as the motion shows'
         elif lead:
             offset, evidence = lead, 'unless the messages of one of them arrive that late'
         else:

@@ -15,7 +15,7 @@ _LEAST_SECONDS = 0.45
 _REVIEW = 20  # readings
 _STREAK = 6  # rejections in a row of one landmark
 _LATELY = 2.0  # s
-_MOST_CREDIT, _MOST_DEBT = 100, 10  # readings
+_MOST_WHOLE, _MOST_PARTIAL = 100, 10  # readings by which either kind of acceptance can lead
 
 
 class ConsistencyMonitor:
@@ -58,8 +58,8 @@ class ConsistencyMonitor:
         """
         fitted, since, is_new = self.fitted, time - _LATELY, False
         if verdicts is None and self.since is None and not (self.streaks or self.is_unconfirmed):
-            if self._whole < _MOST_CREDIT:
-                self._whole = min(self._whole + len(sources), _MOST_CREDIT)
+            if self._whole < _MOST_WHOLE:
+                self._whole = min(self._whole + len(sources), _MOST_WHOLE)
             self._running *= (1 - _PACE) ** len(sources)
             for source in sources:
                 if fitted.get(source, since) <= since:
@@ -106,10 +106,10 @@ class ConsistencyMonitor:
     def _passes(self, time: float, source: str, verdict: float) -> bool:
         """A tag's yaw may flip now and then. If most fail, the pose rests on a flipped one."""
         if verdict != c.PARTLY_ACCEPTED:
-            self._whole = min(self._whole + bool(verdict), _MOST_CREDIT)
+            self._whole = min(self._whole + bool(verdict), _MOST_WHOLE)
             return bool(verdict)
-        self._whole = max(self._whole - 1, -_MOST_DEBT)
-        if self._whole > -_MOST_DEBT / 2:
+        self._whole = max(self._whole - 1, -_MOST_PARTIAL)
+        if self._whole > -_MOST_PARTIAL / 2:
             return True
         self._counters.add('yaw_rejected', f'the yaw of {source!r} keeps being rejected')
         return self.support(time, source) > 0

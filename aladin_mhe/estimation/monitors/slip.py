@@ -1,7 +1,7 @@
 """Notices wheels that slip: solves then keep correcting the prediction in one direction."""
 
 import math
-from typing import Any
+from collections.abc import Sequence
 
 from aladin_mhe.counters import Counters
 from aladin_mhe.estimation.odometry.motion import (
@@ -32,7 +32,7 @@ class SlipMonitor:
         self._driven = self._turned = 0.0
         self._steps = 0  # of slip without a break
 
-    def begins(self, correction: Any, is_new_view: bool, stage: Stage) -> bool:
+    def begins(self, correction: Sequence[float], is_new_view: bool, stage: Stage) -> bool:
         """Take in a solve's correction, forward and in yaw, and their expected variances.
 
         A landmark that comes into view brings its own bias, so that correction is no evidence.

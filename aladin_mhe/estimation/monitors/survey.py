@@ -128,11 +128,8 @@ class Surveyor:
         self.moved.remove(name)
 
     def _place(self, name: str, x: float, y: float, weight: float) -> None:
-        self._table[self.index[name], [c.LANDMARK_X, c.LANDMARK_Y, c.LANDMARK_WEIGHT]] = (
-            x,
-            y,
-            weight,
-        )
+        row = self._table[self.index[name]]
+        row[c.LANDMARK_X], row[c.LANDMARK_Y], row[c.LANDMARK_WEIGHT] = x, y, weight
         self._evidence.pop(name, None)
 
     def _is_pose_sure(self, time: float, suspect: str, monitor: ConsistencyMonitor) -> bool:

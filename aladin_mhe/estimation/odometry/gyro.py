@@ -73,7 +73,7 @@ class GyroIntegrator:
         return GyroReading(omega, math.sqrt(sample.yaw_variance), seconds, excited)
 
     def weigh_wheels(self, stage: Stage, by_wheels: float, by_gyro: float, seconds: float) -> None:
-        """Wheels slip and a gyro does not: their turn is as uncertain as it differs from its."""
+        """Wheels slip and a gyro does not, so the difference is taken for the wheels' error."""
         keep = math.exp(-seconds / _DISAGREEMENT)
         self._difference = keep * self._difference + by_wheels - by_gyro
         stage[LEAST_YAW] = max(

@@ -177,14 +177,16 @@ class Integrator:
         last, elapsed = self.track.samples[-1], message.time - self.track.stamps[-1]
         if message.pose is None:
             twist = message.twist or _STILL
-            change = abs(twist[0] - last.twist[0]), abs(twist[2] - last.twist[2])
-            doubts = [c * c * elapsed if was_suspect and c > _OUTLANDISH else 0.0 for c in change]
-            self._append(message, self.track.extrapolate(last, elapsed), twist, None, *doubts)
+            changes = abs(twist[0] - last.twist[0]), abs(twist[2] - last.twist[2])
+            variances = [
+                c * c * elapsed if was_suspect and c > _OUTLANDISH else 0.0 for c in changes
+            ]
+            self._append(message, self.track.extrapolate(last, elapsed), twist, None, *variances)
             return
         frame = last.odom_in_track or compose(self._coast(message), invert(message.pose))
         x, y, yaw = compose(frame, message.pose)
         pose = x, y, last.pose[2] + wrap(yaw - last.pose[2])
-        step, twist, doubts = increment(last.pose, pose), last.twist, [0.0, 0.0]
+        step, twist, variances = increment(last.pose, pose), last.twist, [0.0, 0.0]
         if elapsed > self.track.patience:
             twist = message.twist or _STILL
         elif elapsed > _STEADY_INTERVAL:
@@ -192,9 +194,9 @@ class Integrator:
         if elapsed <= self.track.patience < math.inf:
             self._steps.note(self._steps.excess(step, elapsed, last.twist, message), elapsed)
             if message.twist:
-                doubts = [*self._twists.variances(step, message.twist, elapsed)]
+                variances = [*self._twists.variances(step, message.twist, elapsed)]
                 self._report_twist()
-        self._append(message, pose, twist, frame, *doubts)
+        self._append(message, pose, twist, frame, *variances)
 
     def _rebase(self, message: Message) -> None:
         """Move the odom frame, so that the track goes on from where it is."""
@@ -218,13 +220,13 @@ class Integrator:
         pose: Pose,
         twist: Twist,
         odom_in_track: Pose | None,
-        position_doubt: float = 0.0,
-        yaw_doubt: float = 0.0,
+        position_variance: float = 0.0,
+        yaw_variance: float = 0.0,
     ) -> None:
         time, _, _, v_noise, omega_noise, _ = message
         elapsed = time - self.track.stamps[-1] if self.track.stamps else 0.0
-        position = v_noise * v_noise * elapsed + position_doubt
-        yaw = omega_noise * omega_noise * elapsed + yaw_doubt
+        position = v_noise * v_noise * elapsed + position_variance
+        yaw = omega_noise * omega_noise * elapsed + yaw_variance
         self.track.append(Sample(time, pose, twist, position, yaw, odom_in_track))
         self._last = message
 

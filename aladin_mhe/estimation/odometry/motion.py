@@ -1,7 +1,7 @@
 """From a stretch of odometry to a stage of the window: how far, and how sure."""
 
 import math
-from typing import Any
+from collections.abc import Sequence
 
 from aladin_mhe.estimation.odometry.excitation import Excitation
 from aladin_mhe.estimation.odometry.track import Sample
@@ -15,6 +15,8 @@ variances along the path, across it and of yaw. See window.h."""
 FORWARD, SCALABLE_FORWARD, LATERAL, TURN, SCALABLE_TURN, BIAS_SECONDS, DRAGGING_TURN = range(7)
 SECONDS, DISTANCE, TURNED, LEAST_ALONG, LEAST_ACROSS, LEAST_YAW = range(7, 13)
 
+SPEED_SCALE, SPEED_BIAS, TURN_SCALE, TURN_BIAS = range(4)  # as in `OdometryCalibration`
+
 _TIGHTEST_RADIUS = 0.15  # m
 _UNSEEN_SPEED, _UNSEEN_TURN_RATE = 0.2, 0.3  # m/s and rad/s that a standing robot may pick up
 
@@ -27,13 +29,15 @@ class StageBuilder:
         """The sums of the gradual changes of its speed and turn rate, which it follows late."""
         self._driving, self._turning = Excitation(), Excitation()
 
-    def build(self, step: Pose, seconds: float, sample: Sample, calibration: Any) -> Stage:
+    def build(
+        self, step: Pose, seconds: float, sample: Sample, calibration: Sequence[float]
+    ) -> Stage:
         """The next stage, in which odometry made `step`."""
         forward, lateral, turn = step
-        speed_scale, turn_scale = calibration[0], calibration[2]
+        speed_scale, turn_scale = calibration[SPEED_SCALE], calibration[TURN_SCALE]
         driving, turning = self._driving, self._turning
-        v = driving.real_part(forward / seconds, -calibration[1])
-        omega = turning.real_part(turn / seconds, -calibration[3])
+        v = driving.real_part(forward / seconds, -calibration[SPEED_BIAS])
+        omega = turning.real_part(turn / seconds, -calibration[TURN_BIAS])
         sideways = speed_scale * lateral / seconds
         if v or omega:
             self.twist = speed_scale * driving.level, sideways, turn_scale * turning.level
@@ -86,7 +90,7 @@ def allow_for_gap(stage: Stage, twist: Twist, start: float, end: float) -> None:
     stage[LEAST_YAW] += rate * rate * (min(end, 2 / rate) ** 2 - min(start, 2 / rate) ** 2) / 4
 
 
-def slipping(stage: Stage, calibration: Any) -> Stage:
+def slipping(stage: Stage, calibration: Sequence[float]) -> Stage:
     """The same stage, if none of the reported motion need have happened.
 
     The heading is widened too: with ranges alone, a reversed heading looks just like slip.

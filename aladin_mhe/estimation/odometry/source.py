@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from typing import Any
+from collections.abc import Sequence
 
 from aladin_mhe.counters import Counters
 from aladin_mhe.estimation.odometry import motion
@@ -58,12 +58,13 @@ class StageSource:
         self.gyro_calibration = calibration
 
     def forget(self, before: float) -> None:
+        """Drop the samples that no reading stamped from `before` on can need."""
         before -= max(self._delay, 0.0) + _LONGEST_DELAY
         self.track.forget(before)
         if self.gyro:
             self.gyro.track.forget(before)
 
-    def next(self, time: float, calibration: Any) -> tuple[State, Stage]:
+    def next(self, time: float, calibration: Sequence[float]) -> tuple[State, Stage]:
         """The state at `time`, and the stage that leads to it."""
         seconds = self._period
         if change := self._given_delay + self.learnt_delay - self._delay:
@@ -92,7 +93,7 @@ class StageSource:
             step = step[0], step[1], start.twist[2] * seconds
         return motion.plain_stage(step, abs(seconds), sample), sample.in_odom(track)
 
-    def gyro_rate(self, omega: float, calibration: Any) -> float:
+    def gyro_rate(self, omega: float, calibration: Sequence[float]) -> float:
         scale, bias = calibration[self.gyro_calibration : self.gyro_calibration + 2]
         return float(scale * omega + bias)
 
@@ -102,7 +103,12 @@ class StageSource:
         self.last = self.last and shifted(self.last, seconds)
 
     def _with_gyro(
-        self, gyro: GyroIntegrator, stage: Stage, then: float, time: float, calibration: Any
+        self,
+        gyro: GyroIntegrator,
+        stage: Stage,
+        then: float,
+        time: float,
+        calibration: Sequence[float],
     ) -> GyroReading | None:
         seconds, bias = stage[motion.SECONDS], calibration[self.gyro_calibration + 1]
         reading = gyro.reading(then + self._gyro_lead, time, seconds, bias)
