@@ -138,8 +138,8 @@ static int taken_ago(const Hypotheses *h, int k, int landmark, int so_far) {
 
 /* Bhattacharyya's distance between the poses of two beliefs. */
 static double separation(const Belief *a, const Belief *b) {
-    double e[3][POSE], S[3][MOST_CHANNELS][MOST_CHANNELS], determinants[3] = {1, 1, 1},
-                                                           distance = 0;
+    double e[3][POSE], S[3][MOST_CHANNELS][MOST_CHANNELS], determinants[3] = {1, 1, 1};
+    double distance = 0;
     for (int m = 0; m < 3; m++) { /* a, b, and their mean */
         for (int i = 0; i < POSE; i++) {
             e[m][i] =

@@ -90,6 +90,7 @@ static double mahalanobis(int n, double *e, double S[][MOST_CHANNELS]) {
     return distance;
 }
 
+/* The SHARPNESS of a loss that has finished narrowing. */
 static double sharpest(const Window *w, const Sensor *s) {
     return s->has_outliers ? 1 / (w->loss_width * w->loss_width) : 1e-18;
 }

@@ -5,9 +5,8 @@
 #include "window.c"
 
 static const double STAGE_LEVER = 0.1; /* m, or s */
-enum {
-    QUIET = 3
-}; /* poses in a row that have not moved, after which earlier ones have not either */
+/* Once this many poses in a row have not moved, earlier ones are taken not to have either. */
+enum { QUIET = 3 };
 
 size_t subwindow_size(const Window *w, int length) {
     return (3 + 2 * (size_t)length) * schur_size(w->dimension) +

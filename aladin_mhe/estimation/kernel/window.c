@@ -92,6 +92,7 @@ static void drop_first_stage(Window *w) {
     w->first_change = larger(w->first_change - 1, 0), w->first_wide = larger(w->first_wide - 1, 0);
 }
 
+/* Tells the solver that `stage` has CHANGED or been REPLACED. */
 void window_note(Window *w, int stage, int change) {
     w->changes[stage] = larger(w->changes[stage], change);
     w->first_change = smaller(w->first_change, stage);
