@@ -13,6 +13,7 @@ from aladin_mhe.cli.options import add_msg_path_argument, add_settings_arguments
 from aladin_mhe.cli.terminal import progress_bar, unwinding_on_sigterm
 from aladin_mhe.errors import InputError, SettingsError
 from aladin_mhe.io.csv_log import is_csv_folder
+from aladin_mhe.io.log import topics_of
 from aladin_mhe.io.maps import read_map
 from aladin_mhe.io.parameters import to_settings
 from aladin_mhe.io.staging import Staging
@@ -86,6 +87,7 @@ def run(arguments: argparse.Namespace) -> int:
             on_progress=stack.enter_context(progress_bar('mapping')),
         )
         given.pop('initial_pose', None)  # the next drive starts elsewhere
+        given |= topics_of(arguments.logs[0], settings, arguments.msg_path)
         given['map'] = str(output.absolute() / FILES[0])
         summary = write_result(staging.path, result, settings, given, time.perf_counter() - started)
         staging.commit()

@@ -7,7 +7,7 @@ from pathlib import Path
 from aladin_mhe.cli.options import add_msg_path_argument, add_settings_arguments, parameters_from
 from aladin_mhe.cli.terminal import progress_bar
 from aladin_mhe.errors import InputError
-from aladin_mhe.io.log import map_of, open_log
+from aladin_mhe.io.log import map_of, open_log, topics_of
 from aladin_mhe.io.maps import read_map
 from aladin_mhe.io.parameters import to_settings, write_parameters
 from aladin_mhe.landmarks import LandmarkMap
@@ -50,6 +50,7 @@ def run(arguments: argparse.Namespace) -> int:
     _print_comparison(settings, tuning)  # first, so that the result outlives a failure to write
     if settings.map:
         given['map'] = str(Path(settings.map).expanduser().absolute())
+    given |= topics_of(arguments.log, settings, arguments.msg_path)
     write_parameters(output, given | tuning.fitted)
     print(f'\nfitted to {tuning.seconds:.0f} s of the log; use it with --config {output}')
     return 0

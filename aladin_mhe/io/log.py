@@ -53,6 +53,15 @@ def open_log(path: Path, settings: Settings, msg_paths: Sequence[Path] = ()) -> 
     return BagLog(path, settings, msg_paths)
 
 
+def topics_of(path: Path, settings: Settings, msg_paths: Sequence[Path] = ()) -> dict[str, str]:
+    """What a live node needs beside `settings` to listen to the inputs of the log at `path`."""
+    if is_csv_folder(path):
+        return {}
+    from aladin_mhe.io.bags.live_topics import live_topics
+
+    return live_topics(path, settings, msg_paths)
+
+
 def map_of(log: Log, path: Path, settings: Settings) -> Path:
     """The map of the settings, or else the one that comes with the log at `path`."""
     if not (map_path := settings.map or log.map_path):

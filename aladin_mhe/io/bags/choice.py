@@ -13,7 +13,7 @@ from aladin_mhe.io.bags.search import TopicSearch, announce, is_truth, listing
 from aladin_mhe.io.bags.sighting_topics import SightingTopics
 from aladin_mhe.io.messages import names
 from aladin_mhe.io.sensors import NONE, all_sensors, fix_sensors
-from aladin_mhe.settings import Settings
+from aladin_mhe.settings import SensorSettings, Settings
 from aladin_mhe.settings.sensors import FIX, GYRO
 
 logger = logging.getLogger('aladin_mhe')
@@ -134,7 +134,7 @@ class TopicChooser:
             typed = kinds and kinds != [names.TF]  # nearly every bag has a /tf, with tags or not
             found = free if typed else self._sighting_topics.candidates(free, own)
             is_optional = not kinds and len(self._of_sightings) == 1
-            if is_optional and not (found := found or self._scans(free)):
+            if is_optional and not (found := found or self._scans(free, own)):
                 return None
             if not found:
                 raise InputError(
@@ -150,13 +150,14 @@ class TopicChooser:
             raise InputError(f'{topic.name}: {problem}; check the field paths of {sensor}')
         return topic
 
-    def _scans(self, free: list[Topic]) -> list[Topic]:
-        """The last resort. A run that has no map, and can do without, does not want them."""
+    def _scans(self, free: list[Topic], own: SensorSettings) -> list[Topic]:
+        """The last resort. A run that can do without them wants them only if it has landmarks."""
         settings = self._settings
         has_fixes = names.asks_for_fixes(settings) or len(self._of_sightings) < len(
             settings.sensors
         )
-        if not settings.map and (settings.initial_pose or has_fixes or self._fix_topics.unasked()):
+        has_landmarks = settings.map or own.landmark_radius or own.min_intensity
+        if not has_landmarks and (settings.initial_pose or has_fixes or self._fix_topics.unasked()):
             return []
         return [topic for topic in self._search.of_this_robot([names.SCAN]) if topic in free]
 
