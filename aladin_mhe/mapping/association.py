@@ -29,8 +29,14 @@ def reading_uncertainty(graph: Graph) -> float:
 
 def errors(survey: Survey, graph: Graph, factors: Factors) -> Array:
     """In sigmas, by row and channel. NaN where there is none."""
-    residuals, _ = factors.evaluate(graph.poses, survey.landmarks['point'], graph.calibration)
-    return residuals * factors.noise(layout.PRECISION)
+
+    def of_block(block: slice) -> Array:
+        some = factors.select(block)
+        residuals, _ = some.evaluate(graph.poses, points, graph.calibration)
+        return residuals * some.noise(layout.PRECISION)
+
+    points = survey.landmarks['point'].copy()
+    return np.concatenate(graph.jobs.by_blocks(of_block, len(factors.rows)))
 
 
 def worst_errors(factors: Factors, sigmas: Array) -> Array:
@@ -90,7 +96,12 @@ def _nearest(survey: Survey, graph: Graph, factors: Factors) -> Any:
     from scipy.spatial import cKDTree
 
     mapped, found = survey.mapped(), np.full(len(factors.rows), -1)
-    points = factors.locate(graph.poses, graph.calibration)[:, :2]
+    points = np.concatenate(
+        graph.jobs.by_blocks(
+            lambda block: factors.select(block).locate(graph.poses, graph.calibration)[:, :2],
+            len(found),
+        )
+    )
     if len(mapped):
         placed = np.isfinite(points).all(axis=1)
         found[placed] = mapped[

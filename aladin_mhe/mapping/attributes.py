@@ -1,10 +1,13 @@
 """The yaw of a tag and the height of a beacon, which are unknowns only where readings need them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
 from aladin_mhe.mapping.drive import Array, Indices, Readings
+from aladin_mhe.mapping.factors import Factors
+from aladin_mhe.mapping.graph import Graph
 from aladin_mhe.mapping.native import c
 from aladin_mhe.mapping.poses import wrap
 from aladin_mhe.mapping.survey import Survey
@@ -15,12 +18,14 @@ _SAME_YAW = 0.15  # rad
 
 def open_heights(survey: Survey, least_channels: int) -> None:
     """For readings of that many channels. A range alone must wait until its beacon is placed."""
+
+    def in_need(landmark: Indices, residuals: Array, slopes: Array) -> Indices:
+        is_measured = np.isfinite(residuals).sum(axis=1) >= least_channels
+        return landmark[slopes[..., c.POINT_Z].any(axis=1) & is_measured]
+
     table = survey.landmarks
-    for readings, landmark, residuals, slopes in _linearised(survey):
-        needs = slopes[..., c.POINT_Z].any(axis=1) & (
-            np.isfinite(residuals).sum(axis=1) >= least_channels
-        )
-        rows = np.isin(table['same_as'], table['same_as'][landmark[needs]]) & ~table['has_height']
+    for readings, landmarks in _linearised(survey, in_need):
+        rows = np.isin(table['same_as'], table['same_as'][landmarks]) & ~table['has_height']
         height = np.median(readings.mounting[:, 3]) + _HEIGHT
         guessed = table['point'][rows, c.POINT_Z]
         table['point'][rows, c.POINT_Z] = np.where(guessed, height - _HEIGHT + guessed, height)
@@ -36,12 +41,14 @@ def hold_low_heights(survey: Survey) -> None:
 
 
 def open_yaws(survey: Survey) -> None:
-    table, votes = survey.landmarks, [np.zeros((0, 2))]
-    for _, landmark, residuals, slopes in _linearised(survey):
+    def votes(landmark: Indices, residuals: Array, slopes: Array) -> Array:
         rows, channels = np.nonzero(slopes[..., c.POINT_YAW])
         yaws = -residuals[rows, channels] / slopes[rows, channels, c.POINT_YAW]
-        votes.append(np.column_stack([landmark[rows], yaws]))
-    tags, yaws = (whole := np.vstack(votes))[np.argsort(whole[:, 0])].T
+        return np.column_stack([landmark[rows], yaws])
+
+    table = survey.landmarks
+    whole = np.vstack([np.zeros((0, 2)), *(own for _, own in _linearised(survey, votes))])
+    tags, yaws = whole[np.argsort(whole[:, 0])].T
     names, starts = np.unique(tags.astype(np.intp), return_index=True)
     for tag, own in zip(names, np.split(yaws, starts[1:]), strict=False):
         if len(own) >= c.CONFIRMED:
@@ -49,15 +56,24 @@ def open_yaws(survey: Survey) -> None:
             table['is_free'][tag, c.POINT_YAW] = True
 
 
-def _linearised(survey: Survey) -> Iterator[tuple[Readings, Indices, Array, Array]]:
-    """The sightings in use, as if every landmark were high up and had a yaw of 0."""
+def _linearised(
+    survey: Survey, pick: Callable[[Indices, Array, Array], np.ndarray]
+) -> Iterator[tuple[Readings, np.ndarray]]:
+    """What `pick` takes from each sensor's landmarks, residuals and slopes, as if every landmark
+    were high up and had a yaw of 0. A sighting that is not in use has no slope.
+    """
     points = survey.landmarks['point'].copy()
     points[:, c.POINT_Z], points[:, c.POINT_YAW] = 1e3, 0.0
-    for graph, readings, factors in survey.sightings():
-        some = factors.select(factors.landmark >= 0)
+
+    def of_block(graph: Graph, factors: Factors, block: slice) -> np.ndarray:
+        some = factors.select(block)
         residuals, slopes = some.evaluate(graph.poses, points, graph.calibration)
         slopes[np.isnan(residuals)] = 0.0
-        yield readings, some.landmark, residuals, slopes
+        return pick(some.landmark, residuals, slopes)
+
+    for graph, readings, factors in survey.sightings():
+        picked = graph.jobs.by_blocks(partial(of_block, graph, factors), len(factors.rows))
+        yield readings, np.concatenate(picked)
 
 
 def _commonest(angles: Array) -> float:

@@ -12,6 +12,7 @@ from aladin_mhe.estimation.subwindow import calibration_count
 from aladin_mhe.landmarks import LandmarkMap
 from aladin_mhe.mapping.drive import ANONYMOUS, Array, Drive, Indices, Readings
 from aladin_mhe.mapping.factors import Factors
+from aladin_mhe.mapping.jobs import Jobs
 from aladin_mhe.mapping.noise import Noise, motion_variances, precisions
 from aladin_mhe.mapping.poses import as_complex, as_rows, between, compose, interpolate
 from aladin_mhe.models.layout import layout, row_width
@@ -29,8 +30,8 @@ _NOT_ROBUST = 1e-18
 class Graph:
     """`sightings` has the factors of each of the drive's `readings`, row for row."""
 
-    def __init__(self, drive: Drive, settings: Settings) -> None:
-        self.drive, self._period = drive, settings.period
+    def __init__(self, drive: Drive, settings: Settings, jobs: Jobs) -> None:
+        self.drive, self.jobs, self._period = drive, jobs, settings.period
         sensors = [readings.sensor for readings in drive.readings]
         if np.isfinite(drive.gyro[:, 0]).any():
             sensors.append(sensor_named(GYRO, settings, LandmarkMap({})))
@@ -75,8 +76,7 @@ class Graph:
         matched = [factors.landmark for factors in self.sightings]
         self.sightings = []
         for k, (readings, own) in enumerate(zip(drive.readings, periods, strict=True)):
-            rows = _rows(readings, noise)
-            self._place(rows, readings, own, self.delays[k])
+            rows = self._placed_rows(readings, own, self.delays[k], noise)
             landmark = matched[k] if matched else np.full(len(rows), ANONYMOUS)
             state = (np.cumsum(is_keyframe) - 1)[own]
             self.sightings.append(
@@ -89,11 +89,8 @@ class Graph:
 
     def path(self) -> Array:
         """A pose for each period: by odometry from the keyframes on both sides, blended."""
-        periods, keyframes = np.arange(len(self.drive.times)), self.keyframes
-        before = (keyframes.searchsorted(periods, 'right') - 1).clip(max=len(keyframes) - 2)
-        share = (periods - keyframes[before]) / np.diff(keyframes)[before]
-        forward, backward = (self.carried(k, periods) for k in (before, before + 1))
-        return forward + share[:, None] * (backward - forward)
+        periods = np.arange(len(self.drive.times))
+        return np.vstack(self.jobs.by_blocks(lambda rows: self._blend(periods[rows]), len(periods)))
 
     def carried(self, keyframe: Indices, period: Indices) -> Array:
         """The pose at `period`, by odometry from `keyframe`."""
@@ -101,6 +98,13 @@ class Graph:
         return compose(
             self.poses[keyframe], between(reckoned[self.keyframes[keyframe]], reckoned[period])
         )
+
+    def _blend(self, periods: Indices) -> Array:
+        keyframes = self.keyframes
+        before = (keyframes.searchsorted(periods, 'right') - 1).clip(max=len(keyframes) - 2)
+        share = (periods - keyframes[before]) / (keyframes[before + 1] - keyframes[before])
+        forward, backward = (self.carried(k, periods) for k in (before, before + 1))
+        return forward + share[:, None] * (backward - forward)
 
     def _present_delays(self) -> Array:
         return np.array([self.calibration[own[0]] for own in self._own_values[: len(self.delays)]])
@@ -178,9 +182,21 @@ class Graph:
             extras,
             sums,
         )
-        return Factors(
-            readings.sensor.model, self._own_values[-1], state, none, _rows(readings, noise)
-        )
+        rows = np.zeros((len(state), row_width(readings.sensor.model)))
+        _fill(rows, readings, noise)
+        return Factors(readings.sensor.model, self._own_values[-1], state, none, rows)
+
+    def _placed_rows(
+        self, readings: Readings, periods: Indices, delay: float, noise: Noise
+    ) -> Array:
+        rows = np.zeros((len(periods), row_width(readings.sensor.model)))
+
+        def fill(block: slice) -> None:
+            _fill(rows[block], some := readings.select(block), noise)
+            self._place(rows[block], some, periods[block], delay)
+
+        self.jobs.by_blocks(fill, len(rows))
+        return rows
 
     def _place(self, rows: Array, readings: Readings, periods: Indices, delay: float) -> None:
         """Fill in where the sensor was, and how it moved, in the frame of its keyframe."""
@@ -211,10 +227,9 @@ def _measures_lengths(readings: Readings) -> bool:
     return bool(model.least_landmarks and np.isfinite(lengths).any())
 
 
-def _rows(readings: Readings, noise: Noise) -> Array:
+def _fill(rows: Array, readings: Readings, noise: Noise) -> None:
     """With full weight, and as yet no robust loss."""
     model = readings.sensor.model
-    rows = np.zeros((len(readings.time), row_width(model)))
     ending = layout.ROW_VALUES + len(model.channels) + len(model.fields)
     rows[:, layout.ROW_TIME] = readings.time
     rows[:, layout.ROW_VALUES : ending] = np.hstack(
@@ -223,4 +238,3 @@ def _rows(readings: Readings, noise: Noise) -> Array:
     rows[:, ending + layout.PRECISION :: layout.PER_CHANNEL] = precisions(readings, noise)
     rows[:, ending + layout.WEIGHT :: layout.PER_CHANNEL] = 1.0
     rows[:, ending + layout.SHARPNESS :: layout.PER_CHANNEL] = _NOT_ROBUST
-    return rows

@@ -53,7 +53,7 @@ class Mapper:
         self, drives: Sequence[Drive], logs: Sequence[Log], tolerance: float
     ) -> outcome.MapResult:
         for drive in drives:
-            values = noise_values(self._settings, Graph(drive, self._settings).sensors)
+            values = noise_values(self._settings, self._graph(drive).sensors)
             self._noise |= {value.name: value.value for value in values}
             self._open |= {
                 value.name for value in values if value.is_open and learns(self._settings)
@@ -75,11 +75,14 @@ class Mapper:
         weigh(survey, self._noise, self._settings.loss_width)
         return self._result(survey, self._solver.solve(survey, tolerance, _MOST_ROUNDS))
 
+    def _graph(self, drive: Drive) -> Graph:
+        return Graph(drive, self._settings, self._solver.jobs)
+
     def _survey_alone(self, drive: Drive) -> Survey:
         """In the frame of its own first pose."""
         moving = np.zeros(0, LANDMARK)
         for _ in range(_MOST_STARTS):  # what moves bends the solve, so start anew without it
-            graph = Graph(drive, self._settings)
+            graph = self._graph(drive)
             graph.lay_out(self._noise)
             survey = first_guess(graph, len(self._labels.names), moving['label'])
             survey.absorb(Survey([], moving))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -59,12 +60,11 @@ def partition(survey: Survey, least_parts: int, tolerance: float) -> Partition:
         own, poses = numbers[: len(priors[-2])], numbers[len(priors[-2]) :].reshape(-1, 3)
         of_calibration.append(own)
         starts.append(poses[0])
-        for k, (first, last) in enumerate(pairwise(bounds)):
-            data, originals = _submap(survey, graph, factors, first, last, tolerance)
+        spans = list(pairwise(bounds))
+        submaps = graph.jobs.each(partial(_submap, survey, graph, factors, tolerance), spans)
+        for k, (span, (data, originals)) in enumerate(zip(spans, submaps, strict=True)):
             landmarks = c.POINT_WIDTH * originals[:, None] + np.arange(c.POINT_WIDTH)
-            cuts.append(
-                Cut(graph, first, last, data, data.shared(own, poses[k : k + 2], landmarks))
-            )
+            cuts.append(Cut(graph, *span, data, data.shared(own, poses[k : k + 2], landmarks)))
 
     table = np.vstack(priors)
     holders = np.bincount(np.concatenate([cut.variables for cut in cuts]), minlength=len(table))
@@ -144,9 +144,10 @@ def _first_sightings(sightings: list[Factors], first: int, last: int) -> tuple[I
 
 
 def _submap(
-    survey: Survey, graph: Graph, factors: list[Factors], first: int, last: int, tolerance: float
+    survey: Survey, graph: Graph, factors: list[Factors], tolerance: float, span: tuple[int, int]
 ) -> tuple[SubmapData, Indices]:
     """Also returns its landmarks. Each starts from the first copy that the submap sees of it."""
+    first, last = span
     same_as, seen = survey.landmarks['same_as'], _first_sightings(factors, first, last)[0]
     seen = seen[np.sort(np.unique(same_as[seen], return_index=True)[1])]
     local = np.full(len(same_as), -1)

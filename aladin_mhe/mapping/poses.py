@@ -26,7 +26,9 @@ def between(b_in_a: Array, c_in_a: Array) -> Array:
 
 
 def interpolate(times: Array, known_times: Array, rows: Array) -> Array:
-    return np.column_stack([np.interp(times, known_times, column) for column in rows.T])
+    first, last = known_times.searchsorted([times.min(), times.max()])
+    near = slice(max(first - 1, 0), last + 1)  # or NumPy would copy each column whole
+    return np.column_stack([np.interp(times, known_times[near], column) for column in rows[near].T])
 
 
 def wrap(angles: Any) -> Any:

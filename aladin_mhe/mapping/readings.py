@@ -104,7 +104,8 @@ class ReadingCollector:
             sensor, frames[:, 0], offset, label, kind, values, stated, extras, frames[:, 3:]
         )
         usable = _usable(readings, counters)
-        return readings.select(usable), frames[usable, 1].astype(np.intp)
+        rows = slice(None) if usable.all() else usable  # which saves a copy
+        return readings.select(rows), frames[rows, 1].astype(np.intp)
 
     def _convert(self) -> None:
         pending, self._pending = self._pending, []

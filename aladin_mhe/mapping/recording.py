@@ -45,7 +45,9 @@ def record(
     width = 1 + _STAGE + len(_NO_GYRO) + 3
     tables = [np.frombuffer(piece).reshape(-1, width) for piece in recorder.pieces]
     drives = {
-        k: Drive(*place, table[:, 0], table[:, 1 : 1 + _STAGE], table[:, -7:-3], table[:, -3:])
+        k: Drive(
+            *place, table[:, 0].copy(), table[:, 1 : 1 + _STAGE], table[:, -7:-3], table[:, -3:]
+        )
         for k, table in enumerate(tables)
         if len(table) > 2
     }
@@ -101,8 +103,8 @@ class _Odometer:
 
     def step(self, time: float) -> None:
         state, stage = self.source.next(time, self._calibration)
-        self._pieces[-1].extend(
-            (time, *stage, *(state.gyro or _NO_GYRO), *state.sample.in_odom(state.track))
+        self._pieces[-1].fromlist(
+            [time, *stage, *(state.gyro or _NO_GYRO), *state.sample.in_odom(state.track)]
         )
         if len(self.source.track.stamps) > 2000:
             self.source.forget(time)

@@ -1,5 +1,6 @@
 """Leaves out what is no landmark, or cannot be placed."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -57,24 +58,24 @@ def _moves(survey: Survey, gate: float) -> Mask:
     for graph, readings, factors in survey.sightings():
         named = named_landmarks(survey, readings)
         rows = np.flatnonzero(named >= 0)
-        some = factors.select(rows := rows[np.argsort(named[rows], kind='stable')])
-        some.landmark = named[rows]
-        sigmas = errors(survey, graph, some)
+        rows = rows[np.argsort(named[rows], kind='stable')]
+        sigmas = errors(survey, graph, replace(factors, landmark=named)).take(rows, axis=0)
+        landmark = named[rows]
         for column in sigmas.T:  # a noise that was set far above the scatter would hide the motion
             if len(known := abs(column[np.isfinite(column)])):
                 column /= np.clip(_SCATTER * np.median(known), 0.1, 1.0)
         sigmas = np.nan_to_num(sigmas)
-        worst = worst_errors(some, sigmas)
+        worst = worst_errors(factors, sigmas)
         is_outlier = worst > gate
-        agrees = worst_errors(some, np.diff(sigmas, axis=0)) < 0.5 * worst[1:]
-        agrees &= (np.diff(some.landmark) == 0) & (np.diff(readings.time[rows]) < _RUN)
+        agrees = worst_errors(factors, np.diff(sigmas, axis=0)) < 0.5 * worst[1:]
+        agrees &= (np.diff(landmark) == 0) & (np.diff(readings.time[rows]) < _RUN)
         in_run = (
             is_outlier & np.append(False, agrees) & np.append(agrees, False)
             if len(rows)
             else is_outlier
         )
-        elsewhere += np.bincount(some.landmark[in_run], minlength=len(here))
-        here += np.bincount(some.landmark[~is_outlier], minlength=len(here))
+        elsewhere += np.bincount(landmark[in_run], minlength=len(here))
+        here += np.bincount(landmark[~is_outlier], minlength=len(here))
     return np.asarray(elsewhere > _ELSEWHERE * (elsewhere + here) + 1)
 
 

@@ -1,10 +1,9 @@
 """Solves a survey by ALADIN, with the local solves on threads or on worker nodes."""
 
 import time
-from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from aladin_mhe.aladin.frontal import FrontalCholesky
 from aladin_mhe.aladin.native import c
 from aladin_mhe.errors import InputError
 from aladin_mhe.mapping.drive import Array, Indices
+from aladin_mhe.mapping.jobs import Jobs
 from aladin_mhe.mapping.partition import Partition, partition
 from aladin_mhe.mapping.poses import Similarity
 from aladin_mhe.mapping.remote import RemoteSubmaps
@@ -54,14 +54,7 @@ class Solver:
         self.effort = Effort()
         self.on_round: Callable[[], object] = lambda: None
         self._settings, self._remote = settings, remote
-        self._threads = ThreadPoolExecutor(jobs) if jobs > 1 else None
-
-    def each(self, function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
-        """Side by side: the kernel runs without the interpreter's lock."""
-        started = time.process_time()
-        results = list((self._threads.map if self._threads else map)(function, items))
-        self.effort.parallel_cpu_seconds += time.process_time() - started
-        return results
+        self.jobs = Jobs(jobs)
 
     def solve(self, survey: Survey, tolerance: float, most_rounds: int) -> Posterior:
         """Leaves the optimum in `survey`."""
@@ -84,6 +77,7 @@ class Solver:
         self._data, self._submaps = [], {}
         engine.held.clear()  # its hooks refer to it, which would keep every pass in memory
         self.effort.passes += 1
+        self.effort.parallel_cpu_seconds = self.jobs.cpu_seconds
         self.effort.submaps = len(shapes)
         self.effort.seconds += time.perf_counter() - started
         return Posterior(engine.factors, len(engine.common), parts.of_landmarks, parts.of_start)
@@ -138,7 +132,7 @@ class Solver:
                 self._submap(k).answer(requests[k], parts[k].reply)
             parts[k].c.answered = True
 
-        self.each(answer, range(len(parts)))
+        self.jobs.each(answer, range(len(parts)))
         self.on_round()
 
     def _take(self, survey: Survey, parts: Partition, common: Array) -> None:
@@ -151,7 +145,7 @@ class Solver:
             start = shared[k][np.count_nonzero(data.estimated) :][:3]
             graph.poses[first : last + 1] = np.hstack([start, inner, shared[k][-3:]]).reshape(-1, 3)
 
-        self.each(finish, range(len(shared)))
+        self.jobs.each(finish, range(len(shared)))
         places = [parts.of_landmarks, *parts.of_calibration]
         values = [survey.landmarks['point'], *(graph.calibration for graph in survey.graphs)]
         for own, place in zip(values, places, strict=True):
