@@ -10,14 +10,16 @@ from aladin_mhe.mapping.association import (
     named_landmarks,
     worst_errors,
 )
-from aladin_mhe.mapping.drive import Array, Indices, Mask
-from aladin_mhe.mapping.poses import as_complex, as_rows, compose, wrap
+from aladin_mhe.mapping.detection import count_chances, is_all_clutter, is_seldom_seen
+from aladin_mhe.mapping.drive import Indices, Mask
+from aladin_mhe.mapping.poses import as_complex
 from aladin_mhe.mapping.survey import Survey
 from aladin_mhe.models.layout import layout
 
 MOVES = 'it moves: runs of its sightings put it in other places'
 GLIMPSED = 'it was only glimpsed'
 SELDOM_SEEN = 'it was seldom there when its place was in view'
+CLUTTER = 'it was seen no more often than random clutter would be'
 UNDETERMINED = 'the drive does not determine where it is'
 
 _LEAST_WITH_ID, _LEAST_WITHOUT = 3, 6  # sightings
@@ -25,8 +27,6 @@ _GLIMPSE = 10, 1.0  # fewer sightings than this, within so many seconds
 _ELSEWHERE = 0.35  # the share of its sightings that shows a landmark to move
 _SCATTER = 3.0  # median errors to a sigma, with room for heavy tails
 _RUN = 2.0  # s between sightings that confirm one another
-_SELDOM = 0.25  # of the usual share of chances to be seen that are taken
-_BY_CHANCE = 0.12  # the share that dense clutter can take
 _VAGUE = 0.15  # of the distance from which it was seen
 
 
@@ -42,14 +42,17 @@ def review(survey: Survey, gate: float) -> bool:
     leave_out(_is_glimpsed(survey), GLIMPSED)
     leave_out(_is_undetermined(survey), UNDETERMINED)
     if (table['label'][survey.mapped()] < 0).any():
-        leave_out(_is_seldom_seen(survey) & (table['label'] < 0), SELDOM_SEEN)
+        taken, chances = count_chances(survey)
+        if is_all_clutter(survey, taken, chances, gate):
+            leave_out(table['label'] < 0, CLUTTER)
+        leave_out(is_seldom_seen(taken, chances) & (table['label'] < 0), SELDOM_SEEN)
     return len(survey.mapped()) < before
 
 
 def missing(survey: Survey) -> Indices:
     """Known landmarks that were seldom seen, although their place was in view."""
     known = survey.mapped()[survey.landmarks['known'][survey.mapped()] >= 0]
-    return known[_is_seldom_seen(survey)[known]] if len(known) else known
+    return known[is_seldom_seen(*count_chances(survey))[known]] if len(known) else known
 
 
 def _moves(survey: Survey, gate: float) -> Mask:
@@ -118,41 +121,3 @@ def _is_undetermined(survey: Survey) -> Mask:
     xx, xy, yy, distance = sums[:4] / survey.counts().clip(1)
     least = (xx + yy) / 2 - np.hypot((xx - yy) / 2, xy)
     return np.asarray((sums[4] == 0) & (least * (_VAGUE * distance) ** 2 < 0.1))
-
-
-def _is_seldom_seen(survey: Survey) -> Mask:
-    """Against the frames that had it within the sensor's usual range and angle."""
-    from scipy.spatial import cKDTree
-
-    points, mapped = as_complex(survey.landmarks['point']), survey.mapped()
-    tree, (chances, taken) = cKDTree(as_rows(points[mapped])), np.zeros((2, len(points)))
-    for graph, readings, factors in survey.sightings():
-        used = np.flatnonzero(factors.landmark >= 0)
-        if not len(used):
-            continue
-        sensor = compose(graph.poses[factors.state], factors.rows[:, :3])
-
-        def relative(rows: Indices, landmarks: Indices, sensor: Array = sensor) -> Array:
-            offsets = points[landmarks] - as_complex(sensor[rows])
-            return np.array([abs(offsets), wrap(np.angle(offsets) - sensor[rows, 2])])
-
-        ranges, bearings = relative(used, factors.landmark[used])
-        reach, (right, left) = np.quantile(ranges, 0.9), np.quantile(bearings, [0.01, 0.99])
-        frames = np.unique(readings.time, return_index=True)[1]
-        frames = frames[:: 1 + len(frames) // 50_000]
-        near = cKDTree(sensor[frames, :2]).sparse_distance_matrix(
-            tree, reach, output_type='ndarray'
-        )
-        used = used[np.isin(readings.time[used], readings.time[frames])]
-        for total, rows, landmarks in (
-            (chances, frames[near['i']], mapped[near['j']]),
-            (taken, used, factors.landmark[used]),
-        ):
-            ranges, bearings = relative(rows, landmarks)
-            total += np.bincount(
-                landmarks[(ranges <= reach) & (bearings >= right) & (bearings <= left)],
-                minlength=len(total),
-            )
-    shares = taken / chances.clip(1)
-    usual = taken.sum() and np.average(shares, weights=taken)
-    return np.asarray(taken + 2 < max(_SELDOM * usual, _BY_CHANCE) * chances)

@@ -2,11 +2,12 @@ import numpy as np
 import pytest
 from support.mapping import QUICK, drive, sight
 
+from aladin_mhe.errors import InputError
 from aladin_mhe.landmarks import LandmarkMap
 from aladin_mhe.mapping import make_map
 from aladin_mhe.mapping.poses import Similarity
 from aladin_mhe.mapping.registration import match_by_pattern
-from aladin_mhe.mapping.review import SELDOM_SEEN
+from aladin_mhe.mapping.review import CLUTTER, SELDOM_SEEN
 from aladin_mhe.simulation.scenario import simulate
 from benchmarks.mapping_scores import best_fit, landmark_rmse, points_of
 from benchmarks.mapping_site import simulate_site
@@ -48,6 +49,18 @@ def test_a_person_who_stood_for_a_while_is_left_out(tmp_path):
     result = make_map([log], QUICK)
     assert len(result.landmarks) == len(ROOM)
     assert SELDOM_SEEN in {entry.reason for entry in result.left_out}
+
+
+@pytest.mark.parametrize(('rate', 'angle', 'reach'), [(4, 0.5, 4.0), (10, 1.0, 3.0)])
+def test_pure_clutter_gives_no_map(tmp_path, rate, angle, reach):
+    _, log = drive(tmp_path, 30.0, anonymous=1.0)
+    random, frames = np.random.default_rng(rate), np.unique(log.sightings[:, 0])
+    times = frames.repeat(random.poisson(rate, len(frames)))
+    values = random.uniform((0.5, -angle), (reach, angle), (len(times), 2))
+    log.sightings = np.column_stack([times, values, np.full(values.shape, np.nan)])
+    log.ids, log.sensors = np.full(len(times), '', object), None
+    with pytest.raises(InputError, match=f'no landmark could be mapped.*{CLUTTER}'):
+        make_map([log], QUICK)
 
 
 def test_classes_are_told_from_ids(tmp_path):
