@@ -13,6 +13,7 @@ from aladin_mhe.tuning.trial import Trial
 
 _SHOWN = 0.8  # a log shows a value if it leaves less than this of its prior's width
 _EVIDENT = 2.5  # sigmas, for a cause that most robots do not have
+_LIKELY = 1.5  # sigmas, for one that stays estimated, under a prior that still covers its absence
 _PRIOR_WIDTH = 2.0  # deviations, since the next run differs
 _TIGHTEST_PRIOR = 0.1  # of the default
 _LEAST_SHIFT = {'x': 0.15, 'y': 0.15, 'yaw': 0.02}  # less cannot be told from other errors
@@ -50,8 +51,10 @@ def calibration(trial: Trial, given: Settings) -> dict[str, Any]:
             continue
         if short in OdometryCalibration._fields and not trial.has_moved:
             continue
-        is_wanted = flat[switch] or abs(value - flat[name]) > _EVIDENT * deviation
-        if is_wanted and value != flat[name] and deviation < _SHOWN * trial.priors[name]:
+        # The noise was fitted with this value, so fixing it elsewhere would be overconfident.
+        is_likely = abs(value - flat[name]) > _LIKELY * deviation
+        is_shown = value != flat[name] and deviation < _SHOWN * trial.priors[name]
+        if is_likely or (is_shown and flat[switch]):
             least = _TIGHTEST_PRIOR * known[prior].default
             fitted |= {name: value, prior: max(_PRIOR_WIDTH * deviation, least)}
             if not flat[switch]:

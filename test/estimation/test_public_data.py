@@ -5,7 +5,7 @@ import pytest
 
 from aladin_mhe import Settings, read_settings
 from benchmarks import anonymous_data, datasets
-from benchmarks.accuracy import false_alarms, mounting
+from benchmarks.accuracy import false_alarms, mounting, tuned
 from benchmarks.association import run_anonymous
 from benchmarks.peers.runs import run_ours, with_gaps
 
@@ -42,6 +42,12 @@ def test_nothing_but_the_mounting(data_dir, name, rmse):
     logs = LOADERS[name](data_dir)
     settings = mounting(read_settings(logs[0].config))
     check([run_ours(log, settings, from_truth=False) for log in logs], rmse)
+
+
+@pytest.mark.parametrize(('name', 'rmse'), [('plaza', 0.33), ('byu', 0.055), ('mower', 0.095)])
+def test_tuned_from_the_mounting(data_dir, name, rmse):
+    (log,) = LOADERS[name](data_dir)
+    check([run_ours(log, tuned(log, mounting(read_settings(log.config))), from_truth=False)], rmse)
 
 
 @pytest.mark.parametrize('given', [{}, {'sensor.range_kind': 'depth'}])
