@@ -43,7 +43,8 @@ def run_anonymous(run: AnonymousRun, settings: Settings, from_truth: bool = True
         matches[first : first + len(frame.ids)] = frame.ids
     causal = np.array([(e.time, *e.pose) for e in estimates])
     smoothed = np.array([e.smoothed for e in estimates if e.smoothed] + estimator.window())
-    step = 1e3 * statistics.median(e.timing.total for e in estimates if e.innovations)
+    with_sightings = [e for e in estimates if e.innovations]  # none, if all come too late
+    step = 1e3 * statistics.median(e.timing.total for e in with_sightings or estimates)
     if run.family == 'unsw':
         return Outcome(share_matched(matches), math.nan, math.nan, step)
     return Outcome(run.rmse(causal), run.rmse(smoothed), run.share_wrong(matches), step)
