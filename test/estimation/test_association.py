@@ -169,3 +169,16 @@ def test_the_motion_during_a_sweep_is_allowed_for():
 def test_bearings_alone_are_matched_too():
     log = simulate(20, 2, sensor=Sensor(anonymous=1.0, measures='bearing', outliers=0.0))
     assert Run(log).rmse() < 0.08
+
+
+@pytest.mark.parametrize('ahead', [0.001, 0.02])
+def test_a_sensor_near_the_base_finds_the_pose_at_once(ahead):
+    """While it waits, the robot and the landmark of a sighting without an id are at the origin."""
+    places = [(4.0, 0.2), (2.5, -3.0), (0.0, 4.0), (-4.0, 0.5), (-1.0, -2.0), (5.0, 3.0)]
+    given = {'sensor.x': ahead, 'sensor.bearing_noise': 0.005, 'sensor.bearing_noise_across': 0.01}
+    estimator = Estimator(dict(enumerate(places)), Settings().updated(given))
+    for k in range(10):
+        estimator.add_odometry(k / 10, 0.0, 0.0)
+        estimator.add_sightings(k / 10, [seen_from((1 + ahead, 1, 0), place) for place in places])
+        estimator.advance(k / 10)
+    assert estimator.status == 'tracking' and error_of(estimator.latest, (1, 1)) < 0.02

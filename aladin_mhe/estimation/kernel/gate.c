@@ -69,7 +69,11 @@ static void prepare(const Window *w, const Sensor *s, const double *pose, const 
         const double of_map = landmark[LANDMARK_VAR_X] * slope[0] * slope[0] +
                               2 * landmark[LANDMARK_COV_XY] * slope[0] * slope[1] +
                               landmark[LANDMARK_VAR_Y] * slope[1] * slope[1];
-        const double own = variance_of(model, noise[STATED], measured[c], dot(slope, slope, 0, 2));
+        double leverage = dot(slope, slope, 0, 2);
+        /* With no landmark yet, the slope is to the origin: only the range tells how far it is. */
+        if (s->is_polar && c == 1 && index == w->landmark_count && measured[0] > 0)
+            leverage = 1 / (measured[0] * measured[0]);
+        const double own = variance_of(model, noise[STATED], measured[c], leverage);
         noise[PRECISION] = 1 / sqrt(own + of_map);
         noise[WEIGHT] = landmark[LANDMARK_WEIGHT] *
                         novelty(w, model, fabs(view[VIEW_TIME] - s->last_seen[index]));
