@@ -51,8 +51,8 @@ class SensorInputSettings:
 
     topic: str = setting(
         '',
-        'Empty is `landmarks` live (`tf` for tag frames, `scan` for scans), and found by type in '
-        'a bag. Fixes are used live only if this, `type` or `datum` is given.',
+        'Empty is found by type in a bag. Live it is `landmarks`, `tf` for tag frames, `scan` for '
+        'scans and `fix` for fixes, which are used only if this, `type` or `datum` is given.',
     )
     type: str = setting(
         '', 'The message type. Empty is any in a bag, and `PointCloud2` for live landmarks.'
