@@ -2,7 +2,7 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>aladin_mhe</name>
-  <version>1.0.0</version>
+  <version>1.1.0</version>
   <description>Landmark localisation by moving-horizon estimation, solved with ALADIN.</description>
   <maintainer email="maintainers@users.noreply.aladinmhe.example">Aladinmhe maintainers</maintainer>
   <license file="LICENSE">Apache-2.0</license>

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from aladin_mhe.landmarks import LandmarkMap
     from aladin_mhe.settings import Settings
 
-__version__ = '1.0.0'
+__version__ = '1.1.0'
 
 __all__ = [
     'AladinMheError',
