@@ -81,9 +81,10 @@ class _Leg:
         self.calibration = mean[c.Z_LANDMARK : first_slot]
         """The values that are estimated, as the filter has them."""
         covariance[places, places] = [graph.priors[k].prior ** 2 for k in estimated]
-        if graph.estimated[0] and any((r.label[self._rows(f)] < 0).any() for r, f in own):
+        is_anonymous = any((readings.label[self._rows(f)] < 0).any() for readings, f in own)
+        if graph.estimated[0] and (is_anonymous or end - first < len(graph.poses)):
             held = [index[k] for k in graph.range_scales[:1] if graph.estimated[k]]
-            covariance[held, held] = 0.0  # a wrong size is no drift: loops close all the same
+            covariance[held, held] = 0.0  # loops close and legs join at any size, if it stays one
         poses = graph.poses[first:end].copy()
         self._filter = Struct(
             'SlamFilter',
