@@ -66,6 +66,14 @@ def is_all_clutter(survey: Survey, taken: Array, chances: Array, gate: float) ->
     return bool((chances * evidence).max() < _EVIDENCE)
 
 
+def clutter_per_gate(survey: Survey, gate: float) -> float:
+    """How many sightings that match nothing fall in one gate in each frame."""
+    return max(
+        _hits_by_chance(readings, factors, gate) * float(np.mean(factors.landmark < 0))
+        for _, readings, factors in survey.sightings()
+    )
+
+
 def _hits_by_chance(readings: Readings, factors: Factors, gate: float) -> float:
     """How many sightings of a frame would fall in one gate, if they were spread evenly."""
     precisions = factors.noise(layout.PRECISION)[:, :2]

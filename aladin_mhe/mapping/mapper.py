@@ -14,6 +14,7 @@ from aladin_mhe.landmarks import LandmarkMap
 from aladin_mhe.mapping import outcome
 from aladin_mhe.mapping.association import associate, weigh
 from aladin_mhe.mapping.attributes import hold_low_heights, open_heights, open_yaws
+from aladin_mhe.mapping.detection import clutter_per_gate
 from aladin_mhe.mapping.drive import Drive
 from aladin_mhe.mapping.first_guess import first_guess
 from aladin_mhe.mapping.frames import join
@@ -36,6 +37,7 @@ _MOST_STARTS, _MOST_PASSES = 3, 6
 _FIRST_WIDENING = 3.0  # of the robust loss, while the first guess may be far off
 _SETTLED_MATCHES, _SETTLED_DELAY = 0.005, 0.02  # a share, and seconds
 _POOR_FIT = 0.25  # the share of sightings that are rejected
+_DENSE_CLUTTER = 0.025  # in a gate and frame; in simulation, false landmarks appear from 0.03
 _ADVICE = 'check the mounting, the units, the noise levels and the sign of bearings'
 
 
@@ -198,6 +200,10 @@ class Mapper:
             words.append(
                 f'{share:.0%} of the landmarks were never seen with their nearest neighbour: a '
                 'loop may have stayed open, so look for doubles in the report'
+            )
+        if clutter_per_gate(survey, self._settings.gate) > _DENSE_CLUTTER:
+            words.append(
+                'clutter is dense enough to pass for landmarks, so check each one in the report'
             )
         if absent:
             words.append(

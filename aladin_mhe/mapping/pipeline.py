@@ -20,6 +20,7 @@ from aladin_mhe.mapping.solver import Solver
 from aladin_mhe.models.fixes import Fix
 from aladin_mhe.models.registry import FORMULATIONS
 from aladin_mhe.settings import Settings
+from aladin_mhe.settings.sensors import FIX
 
 _READING = 0.25  # of the progress
 
@@ -68,8 +69,7 @@ def make_map(
     if not (
         drives := [d for d in drives if any(r.sensor.model.least_landmarks for r in d.readings)]
     ):
-        causes = ', '.join(f'{cause} {n}' for cause, n in counters.counts.most_common(3))
-        raise InputError(f'no sighting is usable (counted: {causes or "nothing"})')
+        raise InputError(f'no sighting is usable{counters.explanation(counters.raised)}')
     by_tf = (
         use_fixes
         and not landmarks
@@ -83,7 +83,10 @@ def make_map(
     )
     mapper.on_progress = lambda share: on_progress(_READING + (1 - _READING) * share)
     result = mapper.run(drives, opened, tolerance)
-    result.frame = 'tf' if by_tf and result.frame == 'fixes' else result.frame
+    if by_tf:  # these fixes came from no sensor, so their settings must not outlive the map
+        result.frame = 'tf' if result.frame == 'fixes' else result.frame
+        found = result.parameters.items()
+        result.parameters = {key: value for key, value in found if not key.startswith(f'{FIX}.')}
     result.parameters |= findings
     result.warnings += counters.raised.values()
     result.figures['counts'] = dict(counters.counts)

@@ -51,6 +51,12 @@ def test_a_person_who_stood_for_a_while_is_left_out(tmp_path):
     assert SELDOM_SEEN in {entry.reason for entry in result.left_out}
 
 
+@pytest.mark.parametrize(('clutter', 'is_dense'), [(2.0, False), (6.0, True)])
+def test_dense_clutter_gets_a_warning(tmp_path, clutter, is_dense):
+    _, log = drive(tmp_path, 40.0, anonymous=1.0, clutter=clutter)
+    assert any('clutter' in words for words in make_map([log], QUICK).warnings) == is_dense
+
+
 @pytest.mark.parametrize(('rate', 'angle', 'reach'), [(4, 0.5, 4.0), (10, 1.0, 3.0)])
 def test_pure_clutter_gives_no_map(tmp_path, rate, angle, reach):
     _, log = drive(tmp_path, 30.0, anonymous=1.0)

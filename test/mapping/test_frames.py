@@ -120,6 +120,7 @@ def test_a_bags_map_to_odom_lays_the_map_on_the_grid(tmp_path, is_localiser):
         [bags.write_bag(tmp_path / 'bag', sorted(messages, key=lambda m: m[0]))], QUICK
     )
     assert result.frame == ('tf' if is_localiser else 'start')
+    assert not [key for key in result.parameters if key.startswith('fix.')]
     assert (errors_in_place(result.landmarks, ROOM).max() < 0.15) == is_localiser
 
 
