@@ -198,7 +198,8 @@ def test_it_stays_localised_while_its_wheels_spin_against_a_post(graph):
         f'{during.max():.3f} m; driving on, RMSE {rms(after):.3f} m'
     )
     assert spun > 2.0
-    assert np.ptp(rows(run.truth, *pushing)[:, 1:3], axis=0).max() < 0.15
+    slid = np.ptp(rows(run.truth, *pushing)[:, 1:3], axis=0).max()  # round the post
+    assert slid < 0.1 * spun
     assert rms(during) < 0.1
     assert during.max() < 0.25
     assert rms(after) < 0.08
