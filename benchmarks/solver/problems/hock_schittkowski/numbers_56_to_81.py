@@ -2,7 +2,27 @@
 
 from casadi import exp, log, sin, sqrt
 
-from benchmarks.solver.problems.splitting import stated
+from benchmarks.solver.problems.splitting import Whole, stated
+
+
+def _dispatch(limit: float, optimum: float) -> Whole:
+    """Problems 74 and 75 differ only in the limit on their angles."""
+    return stated(
+        [0, 0, 0, 0],
+        optimum,
+        lambda x1, x2, x3, x4: {
+            'f': [3 * x1 + 1e-6 * x1**3, 2 * x2 + 2e-6 / 3 * x2**3],
+            'g': [
+                1000 * sin(-x3 - 0.25) + 1000 * sin(-x4 - 0.25) + 894.8 - x1,
+                1000 * sin(x3 - 0.25) + 1000 * sin(x3 - x4 - 0.25) + 894.8 - x2,
+                1000 * sin(x4 - 0.25) + 1000 * sin(x4 - x3 - 0.25) + 1294.8,
+            ],
+            'ge': [x4 - x3 + limit, x3 - x4 + limit],
+        },
+        lower=[0, 0, -limit, -limit],
+        upper=[1200, 1200, limit, limit],
+    )
+
 
 PROBLEMS = {
     56: stated(
@@ -127,36 +147,8 @@ PROBLEMS = {
         },
         lower=0,
     ),
-    74: stated(
-        [0, 0, 0, 0],
-        5126.4981,
-        lambda x1, x2, x3, x4: {
-            'f': [3 * x1 + 1e-6 * x1**3, 2 * x2 + 2e-6 / 3 * x2**3],
-            'g': [
-                1000 * sin(-x3 - 0.25) + 1000 * sin(-x4 - 0.25) + 894.8 - x1,
-                1000 * sin(x3 - 0.25) + 1000 * sin(x3 - x4 - 0.25) + 894.8 - x2,
-                1000 * sin(x4 - 0.25) + 1000 * sin(x4 - x3 - 0.25) + 1294.8,
-            ],
-            'ge': [x4 - x3 + 0.55, x3 - x4 + 0.55],
-        },
-        lower=[0, 0, -0.55, -0.55],
-        upper=[1200, 1200, 0.55, 0.55],
-    ),
-    75: stated(
-        [0, 0, 0, 0],
-        5174.4129,
-        lambda x1, x2, x3, x4: {
-            'f': [3 * x1 + 1e-6 * x1**3, 2 * x2 + 2e-6 / 3 * x2**3],
-            'g': [
-                1000 * sin(-x3 - 0.25) + 1000 * sin(-x4 - 0.25) + 894.8 - x1,
-                1000 * sin(x3 - 0.25) + 1000 * sin(x3 - x4 - 0.25) + 894.8 - x2,
-                1000 * sin(x4 - 0.25) + 1000 * sin(x4 - x3 - 0.25) + 1294.8,
-            ],
-            'ge': [x4 - x3 + 0.48, x3 - x4 + 0.48],
-        },
-        lower=[0, 0, -0.48, -0.48],
-        upper=[1200, 1200, 0.48, 0.48],
-    ),
+    74: _dispatch(0.55, 5126.4981),
+    75: _dispatch(0.48, 5174.4129),
     76: stated(
         [0.5, 0.5, 0.5, 0.5],
         -4.681818181,
