@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from aladin_mhe.evaluation.scoring import position_rmse
 from aladin_mhe.geometry import Pose
 from aladin_mhe.io.array_log import ArrayLog
+from aladin_mhe.mapping.poses import Similarity
 from benchmarks.datasets import Dataset, _rows, _write_csv
 from benchmarks.peers import Array
 
@@ -63,11 +64,8 @@ class AnonymousRun(Dataset):
         after = times.searchsorted(self.reference[:, 0]).clip(max=len(times) - 1)
         rows = self.reference[abs(times[after] - self.reference[:, 0]) <= _NEAR]
         ours, theirs = np.interp(rows[:, 0], times, points), rows[:, 1] + 1j * rows[:, 2]
-        ours, theirs = ours - ours.mean(), theirs - theirs.mean()
-        turn_and_scale = np.vdot(theirs, ours) / np.vdot(theirs, theirs)
-        if self.fit == 'rigid':
-            turn_and_scale /= abs(turn_and_scale)
-        return abs(ours - turn_and_scale * theirs)
+        onto_ours = Similarity.fit(theirs, ours, rigid=self.fit == 'rigid')
+        return abs(ours - onto_ours(theirs))
 
     def rmse(self, trajectory: Array) -> float:
         """Against `truth` or `reference`, whichever there is. NaN with neither."""
