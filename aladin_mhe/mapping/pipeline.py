@@ -46,15 +46,14 @@ def make_map(
         raise SettingsError(f'a map cannot be made with the model {settings.model}')
     labels, counters, opened, drives, findings = Labels(), Counters(), [], [], {}
     for number, source in enumerate(logs):
-        is_path = isinstance(source, Path | str)
-        log = (
-            open_log(Path(source), settings, msg_paths)
-            if isinstance(source, Path | str)
-            else source
-        )
-        name = Path(str(source)).resolve().name if is_path else f'log {number + 1}'
+        if isinstance(source, Path | str):
+            log = open_log(Path(source), settings, msg_paths)
+            name, as_given = Path(source).resolve().name, str(source)
+        else:
+            log = source
+            name = as_given = f'log {number + 1}'
         if not log.has_sightings:
-            raise InputError(f'{source if is_path else name} has no sightings of landmarks to map')
+            raise InputError(f'{as_given} has no sightings of landmarks to map')
 
         def show(share: float, done: int = number) -> None:
             on_progress(_READING * (done + share) / len(logs))
@@ -64,11 +63,11 @@ def make_map(
         if datum := log.findings().get('datum'):  # every log must use the first one's
             findings['datum'] = datum
             settings = settings.updated(findings)
-    for drive in drives if not use_fixes else ():
-        drive.readings = [r for r in drive.readings if r.sensor.model.least_landmarks]
-    if not (
-        drives := [d for d in drives if any(r.sensor.model.least_landmarks for r in d.readings)]
-    ):
+    if not use_fixes:
+        for drive in drives:
+            drive.readings = [r for r in drive.readings if r.sensor.model.least_landmarks]
+    drives = [d for d in drives if any(r.sensor.model.least_landmarks for r in d.readings)]
+    if not drives:
         raise InputError(f'no sighting is usable{counters.explanation(counters.raised)}')
     by_tf = (
         use_fixes

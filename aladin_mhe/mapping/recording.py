@@ -117,7 +117,8 @@ class _Odometer:
     def lose_odometry(self) -> None:
         self.source = StageSource(self._settings, self._counters)
         self._pieces.append(array.array('d'))
-        self.sensor_index(GYRO * self._has_gyro)
+        if self._has_gyro:
+            self.sensor_index(GYRO)
 
     def shift(self, seconds: float) -> None:
         self.source.shift(seconds)
