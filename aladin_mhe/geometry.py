@@ -1,6 +1,7 @@
 """Planar poses, as plain (x, y, yaw) tuples."""
 
 import math
+from typing import Any
 
 Pose = tuple[float, float, float]
 Twist = tuple[float, float, float]
@@ -12,6 +13,11 @@ ORIGIN: Pose = (0.0, 0.0, 0.0)
 def wrap(angle: float) -> float:
     """The same direction in [-pi, pi]."""
     return math.remainder(angle, math.tau)
+
+
+def wrap_each(angles: Any) -> Any:
+    """An array of angles, each into [-pi, pi)."""
+    return (angles + math.pi) % math.tau - math.pi
 
 
 def compose(b_in_a: Pose, c_in_b: Pose) -> Pose:

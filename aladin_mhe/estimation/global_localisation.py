@@ -20,7 +20,7 @@ from aladin_mhe.estimation.readings import Frame
 from aladin_mhe.estimation.records import Innovations
 from aladin_mhe.estimation.registration import INLIER, Registration
 from aladin_mhe.estimation.window import Window
-from aladin_mhe.geometry import ORIGIN, Pose, between, compose, wrap
+from aladin_mhe.geometry import ORIGIN, Pose, between, compose, wrap, wrap_each
 from aladin_mhe.models.layout import row_width
 
 _MEMORY = 30.0  # s
@@ -177,7 +177,7 @@ class GlobalLocaliser:
         if not max(spread, math.sqrt(covariance[2, 2])) < _LARGEST_YAW_NOISE:
             return None
         offsets = poses - poses[best]
-        offsets[:, 2] = (offsets[:, 2] + math.pi) % math.tau - math.pi
+        offsets[:, 2] = wrap_each(offsets[:, 2])
         information = np.linalg.inv(covariance)
         elsewhere = np.einsum('ki,ij,kj->k', offsets, information, offsets) > 2 * _LEAD
         if (elsewhere & (costs < costs[best] + _LEAD)).any():

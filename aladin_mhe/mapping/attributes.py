@@ -5,11 +5,11 @@ from functools import partial
 
 import numpy as np
 
+from aladin_mhe.geometry import wrap_each
 from aladin_mhe.mapping.drive import Array, Indices, Readings
 from aladin_mhe.mapping.factors import Factors
 from aladin_mhe.mapping.graph import Graph
 from aladin_mhe.mapping.native import c
-from aladin_mhe.mapping.poses import wrap
 from aladin_mhe.mapping.survey import Survey
 
 _HEIGHT, _HEIGHT_PRIOR, _LOW = 1.0, 1.5, 0.75  # m above the sensor
@@ -79,6 +79,6 @@ def _linearised(
 def _commonest(angles: Array) -> float:
     """A flipped tag reads a mirrored yaw, which changes with the view, while the true one stays."""
     some = angles[:: 1 + len(angles) // 200]
-    apart = wrap(some[:, None] - some)
+    apart = wrap_each(some[:, None] - some)
     best = (abs(apart) < _SAME_YAW).sum(axis=0).argmax()
     return float(some[best] + apart[abs(apart[:, best]) < _SAME_YAW, best].mean())

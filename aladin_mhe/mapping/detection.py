@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from aladin_mhe.geometry import wrap_each
 from aladin_mhe.mapping.drive import Array, Indices, Mask, Readings
 from aladin_mhe.mapping.factors import Factors
-from aladin_mhe.mapping.poses import as_complex, as_rows, compose, wrap
+from aladin_mhe.mapping.poses import as_complex, as_rows, compose
 from aladin_mhe.mapping.survey import Survey
 from aladin_mhe.models.layout import layout
 
@@ -28,7 +29,7 @@ def count_chances(survey: Survey) -> tuple[Array, Array]:
 
         def relative(rows: Indices, landmarks: Indices, sensor: Array = sensor) -> Array:
             offsets = points[landmarks] - as_complex(sensor[rows])
-            return np.array([abs(offsets), wrap(np.angle(offsets) - sensor[rows, 2])])
+            return np.array([abs(offsets), wrap_each(np.angle(offsets) - sensor[rows, 2])])
 
         ranges, bearings = relative(used, factors.landmark[used])
         reach, (right, left) = np.quantile(ranges, 0.9), np.quantile(bearings, [0.01, 0.99])

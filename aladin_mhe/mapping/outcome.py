@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from aladin_mhe.geometry import wrap_each
 from aladin_mhe.landmarks import LandmarkMap
 from aladin_mhe.mapping.association import named_landmarks
 from aladin_mhe.mapping.drive import Array
 from aladin_mhe.mapping.native import c
-from aladin_mhe.mapping.poses import wrap
 from aladin_mhe.mapping.review import GLIMPSED, MOVES, UNDETERMINED
 from aladin_mhe.mapping.solver import Effort
 from aladin_mhe.mapping.survey import Survey
@@ -75,7 +75,7 @@ def landmark_map(
         record = survey.landmarks[k]
         positions[name] = record['point'][: 2 + record['has_height']].tolist()
         if math.isfinite(yaw := record['point'][c.POINT_YAW]):
-            yaws[name] = wrap(yaw)
+            yaws[name] = wrap_each(yaw)
         if k in covariances:
             spreads[name] = covariances[k].ravel()[[0, 1, 3]].tolist()
         if record['known'] >= 0 and not record['has_moved']:
@@ -124,7 +124,7 @@ def trajectories(survey: Survey) -> list[Trajectory]:
     found = []
     for graph in sorted(survey.graphs, key=lambda graph: graph.drive.log):
         rows = np.column_stack([graph.drive.times, graph.path()])
-        rows[:, 3] = wrap(rows[:, 3])
+        rows[:, 3] = wrap_each(rows[:, 3])
         values = zip(graph.priors, graph.calibration.tolist(), strict=False)
         calibration = {prior.name: value for prior, value in values if prior.estimated}
         found.append(Trajectory(graph.drive.log, graph.drive.name, rows, calibration))

@@ -31,10 +31,6 @@ def interpolate(times: Array, known_times: Array, rows: Array) -> Array:
     return np.column_stack([np.interp(times, known_times[near], column) for column in rows[near].T])
 
 
-def wrap(angles: Any) -> Any:
-    return (angles + np.pi) % (2 * np.pi) - np.pi
-
-
 class Similarity(NamedTuple):
     """p -> turn * p + shift. It is rigid if `turn` has length 1."""
 

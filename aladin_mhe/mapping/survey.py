@@ -5,11 +5,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from aladin_mhe.geometry import wrap_each
 from aladin_mhe.mapping.drive import Array, Indices, Readings
 from aladin_mhe.mapping.factors import Factors
 from aladin_mhe.mapping.graph import Graph
 from aladin_mhe.mapping.native import c
-from aladin_mhe.mapping.poses import Similarity, wrap
+from aladin_mhe.mapping.poses import Similarity
 
 LANDMARK = np.dtype(
     [
@@ -111,5 +112,5 @@ class Survey:
             self.landmarks['point'][rows],
         )
         yaw = originals['point'][:, c.POINT_YAW]
-        points[:, c.POINT_YAW] = yaw + np.nan_to_num(wrap(points[:, c.POINT_YAW] - yaw))
+        points[:, c.POINT_YAW] = yaw + np.nan_to_num(wrap_each(points[:, c.POINT_YAW] - yaw))
         return np.where(originals['is_free'], points, originals['point']), originals

@@ -14,7 +14,7 @@ from aladin_mhe.estimation.native import c, kernel
 from aladin_mhe.estimation.odometry.motion import Stage
 from aladin_mhe.estimation.readings import Frame
 from aladin_mhe.estimation.window import Window
-from aladin_mhe.geometry import between, compose
+from aladin_mhe.geometry import between, compose, wrap_each
 
 _CAPACITY = 32
 _HISTORY = 1024  # readings
@@ -134,7 +134,7 @@ class Associator:
         weights = np.exp(records[:, c.SCORE])
         weights /= weights.sum()
         offsets = records[:, c.HYPOTHESIS_MEAN :][:, :3] - records[0, c.HYPOTHESIS_MEAN :][:3]
-        offsets[:, 2] = (offsets[:, 2] + math.pi) % math.tau - math.pi
+        offsets[:, 2] = wrap_each(offsets[:, 2])
         variances = self._window.newest.covariance.diagonal()[:3]
         elsewhere = (offsets**2 / variances).max(axis=1) > _ELSEWHERE**2
         self.spread = (weights * offsets.T) @ offsets

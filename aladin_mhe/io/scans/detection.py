@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from aladin_mhe.geometry import wrap_each
 from aladin_mhe.io.scans.circles import Fit, fit_circles
 from aladin_mhe.io.scans.clusters import Clusters, hidden_ends
 from aladin_mhe.io.scans.sweep import Array, bright_beams, read_sweep
@@ -62,7 +63,7 @@ def detect(scan: Any, settings: ScanSettings) -> list[Detection]:
     else:
         # At the limit of range, a wall shows only as a short piece.
         found = _are_poles(clusters, outlines, fit, settings) & (fit.distances < sweep.reach - jump)
-    bearings = (sweep.first_angle + sweep.step * outlines.centre + math.pi) % math.tau - math.pi
+    bearings = wrap_each(sweep.first_angle + sweep.step * outlines.centre)
     offsets = sweep.beam_time * clusters.mean(clusters.beams.astype(float))
     found &= fit.distances > radius
     return list(map(Detection, *(v[found].tolist() for v in (fit.distances, bearings, offsets))))
