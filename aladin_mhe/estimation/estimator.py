@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from aladin_mhe.counters import Counters
 from aladin_mhe.errors import InputError, SettingsError
+from aladin_mhe.estimation.inputs.packer import Reading, fix_reading
+from aladin_mhe.estimation.inputs.readings import Frame
+from aladin_mhe.estimation.inputs.scheduler import LARGEST, LARGEST_NOISE, Scheduler
 from aladin_mhe.estimation.odometry.plausibility import Message
-from aladin_mhe.estimation.packer import Reading, fix_reading
-from aladin_mhe.estimation.readings import Frame
 from aladin_mhe.estimation.records import Estimate, Mounting, Sighting, SmoothedPose, make
 from aladin_mhe.estimation.remote import Transport
-from aladin_mhe.estimation.scheduler import LARGEST, LARGEST_NOISE, Scheduler
 from aladin_mhe.estimation.tracker import Tracker
 from aladin_mhe.geometry import Pose, Twist, wrap
 from aladin_mhe.landmarks import LandmarkMap

@@ -8,15 +8,15 @@ import numpy as np
 
 from aladin_mhe.aladin.binding import doubles
 from aladin_mhe.counters import Counters
-from aladin_mhe.estimation.admission import Admission
-from aladin_mhe.estimation.belief import Array, Belief
-from aladin_mhe.estimation.delays import Delays
+from aladin_mhe.estimation.association.admission import Admission
+from aladin_mhe.estimation.horizon.belief import Array, Belief
+from aladin_mhe.estimation.inputs.timeline import Timeline
+from aladin_mhe.estimation.learning.delays import Delays
 from aladin_mhe.estimation.monitors.mirrored_pose import MirroredPose
 from aladin_mhe.estimation.native import kernel
 from aladin_mhe.estimation.odometry.motion import Stage
 from aladin_mhe.estimation.odometry.source import State, by_gyro
 from aladin_mhe.estimation.records import Estimate, Innovations
-from aladin_mhe.estimation.timeline import Timeline
 from aladin_mhe.geometry import Pose, wrap
 from aladin_mhe.models.motion import calibrated
 from aladin_mhe.settings import Settings

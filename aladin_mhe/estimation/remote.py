@@ -14,9 +14,9 @@ from aladin_mhe.estimation.exchange import messages
 from aladin_mhe.estimation.exchange.boundary import Subwindows
 from aladin_mhe.estimation.exchange.messages import Kind, Structure, fingerprint
 from aladin_mhe.estimation.exchange.workers import Transport
+from aladin_mhe.estimation.horizon.store import Store
+from aladin_mhe.estimation.horizon.subwindow import Layout, Models, build_shape, calibration_counts
 from aladin_mhe.estimation.native import kernel
-from aladin_mhe.estimation.store import Store
-from aladin_mhe.estimation.subwindow import Layout, Models, build_shape, calibration_counts
 from aladin_mhe.models import compiled
 from aladin_mhe.models.registry import FORMULATIONS, sensor_model
 

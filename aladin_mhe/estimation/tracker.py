@@ -5,31 +5,31 @@ import math
 from time import perf_counter
 
 from aladin_mhe.counters import Counters
-from aladin_mhe.estimation.admission import Admission
-from aladin_mhe.estimation.belief import Array, Belief
-from aladin_mhe.estimation.calibration import check_calibration, curvature_prior
-from aladin_mhe.estimation.delay_search import DelaySearch
-from aladin_mhe.estimation.delays import Delays
+from aladin_mhe.estimation.association.admission import Admission
 from aladin_mhe.estimation.exchange.workers import Transport, Workers
-from aladin_mhe.estimation.global_localisation import Located
-from aladin_mhe.estimation.learning import NoiseLearner
+from aladin_mhe.estimation.horizon.belief import Array, Belief
+from aladin_mhe.estimation.horizon.calibration import check_calibration, curvature_prior
+from aladin_mhe.estimation.horizon.window import Window
+from aladin_mhe.estimation.inputs.placement import Placement
+from aladin_mhe.estimation.inputs.readings import ReadingQueue
+from aladin_mhe.estimation.inputs.sensors import Sensor, sensor_named
+from aladin_mhe.estimation.inputs.timeline import PlacedFrame, Timeline
+from aladin_mhe.estimation.learning.delay_search import DelaySearch
+from aladin_mhe.estimation.learning.delays import Delays
+from aladin_mhe.estimation.learning.learner import NoiseLearner
+from aladin_mhe.estimation.learning.noise import learns, noise_values
+from aladin_mhe.estimation.localisation.landmarks import Located
+from aladin_mhe.estimation.localisation.recovery import Recovery
 from aladin_mhe.estimation.monitors.calibration_jumps import JumpMonitor
 from aladin_mhe.estimation.monitors.convergence import ConvergenceMonitor
 from aladin_mhe.estimation.monitors.mirrored_pose import MirroredPose
 from aladin_mhe.estimation.monitors.slip import SlipMonitor
-from aladin_mhe.estimation.noise import learns, noise_values
 from aladin_mhe.estimation.odometry import motion
+from aladin_mhe.estimation.odometry.gap import OdometryGap
 from aladin_mhe.estimation.odometry.motion import Stage
 from aladin_mhe.estimation.odometry.source import StageSource, State, by_gyro
-from aladin_mhe.estimation.odometry_gap import OdometryGap
 from aladin_mhe.estimation.output import Output
-from aladin_mhe.estimation.placement import Placement
-from aladin_mhe.estimation.readings import ReadingQueue
 from aladin_mhe.estimation.records import Estimate, Innovations
-from aladin_mhe.estimation.recovery import Recovery
-from aladin_mhe.estimation.sensors import Sensor, sensor_named
-from aladin_mhe.estimation.timeline import PlacedFrame, Timeline
-from aladin_mhe.estimation.window import Window
 from aladin_mhe.geometry import Pose, compose
 from aladin_mhe.landmarks import LandmarkMap
 from aladin_mhe.settings import Settings

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from aladin_mhe.estimation.sensors import Sensor
+from aladin_mhe.estimation.inputs.sensors import Sensor
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]

@@ -5,10 +5,10 @@ A keyframe is a period that has readings, or ends a stretch of motion too long t
 
 import numpy as np
 
-from aladin_mhe.estimation.calibration import ODOMETRY_VALUES, calibration_values
+from aladin_mhe.estimation.horizon.calibration import ODOMETRY_VALUES, calibration_values
+from aladin_mhe.estimation.horizon.subwindow import calibration_count
+from aladin_mhe.estimation.inputs.sensors import sensor_named
 from aladin_mhe.estimation.odometry import motion
-from aladin_mhe.estimation.sensors import sensor_named
-from aladin_mhe.estimation.subwindow import calibration_count
 from aladin_mhe.landmarks import LandmarkMap
 from aladin_mhe.mapping.drive import ANONYMOUS, Array, Drive, Indices, Readings
 from aladin_mhe.mapping.factors import Factors

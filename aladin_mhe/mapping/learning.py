@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from aladin_mhe.estimation.estimator import Estimator
-from aladin_mhe.estimation.noise import noise_values
+from aladin_mhe.estimation.learning.noise import noise_values
 from aladin_mhe.io.log import Log
 from aladin_mhe.landmarks import LandmarkMap
 from aladin_mhe.mapping.association import errors, named_landmarks

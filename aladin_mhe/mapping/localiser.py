@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
+from aladin_mhe.estimation.inputs.sensors import sensor_named
 from aladin_mhe.estimation.odometry.motion import DISTANCE
-from aladin_mhe.estimation.sensors import sensor_named
 from aladin_mhe.io.bags.bag import Bag
 from aladin_mhe.io.bags.definitions import Definitions
 from aladin_mhe.io.messages.names import TF

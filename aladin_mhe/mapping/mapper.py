@@ -7,8 +7,8 @@ import numpy as np
 
 from aladin_mhe.counters import Counters
 from aladin_mhe.errors import InputError
-from aladin_mhe.estimation.calibration import check_calibration, learns
-from aladin_mhe.estimation.noise import noise_values
+from aladin_mhe.estimation.horizon.calibration import check_calibration, learns
+from aladin_mhe.estimation.learning.noise import noise_values
 from aladin_mhe.io.log import Log
 from aladin_mhe.landmarks import LandmarkMap
 from aladin_mhe.mapping import outcome

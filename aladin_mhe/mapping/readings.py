@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from aladin_mhe.counters import Counters
+from aladin_mhe.estimation.inputs.sensors import Sensor
 from aladin_mhe.estimation.records import Mounting, Sighting
-from aladin_mhe.estimation.sensors import Sensor
 from aladin_mhe.landmarks import landmark_id
 from aladin_mhe.mapping.drive import ANONYMOUS, Array, Indices, Readings
 from aladin_mhe.models.registry import sensor_model

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from aladin_mhe.counters import Counters
-from aladin_mhe.estimation.calibration import calibration_values
 from aladin_mhe.estimation.estimator import Estimator
+from aladin_mhe.estimation.horizon.calibration import calibration_values
+from aladin_mhe.estimation.inputs.sensors import Sensor, sensor_named
 from aladin_mhe.estimation.odometry import motion
 from aladin_mhe.estimation.odometry.source import StageSource
 from aladin_mhe.estimation.records import Estimate, Mounting
-from aladin_mhe.estimation.sensors import Sensor, sensor_named
 from aladin_mhe.io.log import Log
 from aladin_mhe.io.sensors import all_sensors
 from aladin_mhe.landmarks import LandmarkMap

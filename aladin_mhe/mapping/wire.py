@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from aladin_mhe.errors import ProtocolError
-from aladin_mhe.estimation.calibration import ODOMETRY_VALUES
-from aladin_mhe.estimation.subwindow import calibration_count
+from aladin_mhe.estimation.horizon.calibration import ODOMETRY_VALUES
+from aladin_mhe.estimation.horizon.subwindow import calibration_count
 from aladin_mhe.mapping.drive import Array, Indices
 from aladin_mhe.mapping.factors import Factors
 from aladin_mhe.mapping.native import c

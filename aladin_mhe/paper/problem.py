@@ -10,7 +10,7 @@ import numpy as np
 from aladin_mhe.aladin import Subproblem
 from aladin_mhe.aladin.problem import Array
 from aladin_mhe.aladin.reference import QUIET_IPOPT, solve_whole
-from aladin_mhe.estimation.subwindow import split
+from aladin_mhe.estimation.horizon.subwindow import split
 
 HORIZON = 25
 START = (0.1, 0.1, 0.0)

@@ -4,9 +4,9 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from aladin_mhe.estimation.delays import LONGEST_SCAN, evident_share
-from aladin_mhe.estimation.noise import ODOMETRY_NOISES, weighting_time
-from aladin_mhe.estimation.noise_posterior import lasts
+from aladin_mhe.estimation.learning.delays import LONGEST_SCAN, evident_share
+from aladin_mhe.estimation.learning.noise import ODOMETRY_NOISES, weighting_time
+from aladin_mhe.estimation.learning.posterior import lasts
 from aladin_mhe.models.motion import OdometryCalibration
 from aladin_mhe.settings import Settings
 from aladin_mhe.tuning.trial import Trial
@@ -82,7 +82,7 @@ def mounting_errors(trial: Trial, sensor: str) -> dict[str, float]:
 
 
 def delays(trial: Trial, given: Settings) -> dict[str, Any]:
-    """A log shows only the sum of the odometry's delay and a sensor's; see estimation/delays.py."""
+    """A log shows only the sum of the odometry's delay and a sensor's (learning/delays.py)."""
     flat = given.flat()
     found = _evident_delays(trial, flat)
     if not any(found.values()) or not trial.has_moved:

@@ -8,9 +8,9 @@ from typing import Any
 
 from aladin_mhe.counters import Counters
 from aladin_mhe.estimation.estimator import Estimator
+from aladin_mhe.estimation.inputs.packer import Reading
 from aladin_mhe.estimation.odometry.clock import Clock
 from aladin_mhe.estimation.odometry.plausibility import Message
-from aladin_mhe.estimation.packer import Reading
 from aladin_mhe.estimation.records import Estimate
 from aladin_mhe.io.log import Log
 from aladin_mhe.landmarks import LandmarkMap

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aladin_mhe.estimation.belief import Array
 from aladin_mhe.estimation.estimator import Estimator
+from aladin_mhe.estimation.horizon.belief import Array
 from aladin_mhe.evaluation.agreement import agreement, channels_of
 from aladin_mhe.evaluation.history import History
 from aladin_mhe.geometry import Pose, between, wrap

@@ -8,7 +8,7 @@ from typing import Any
 
 from aladin_mhe.errors import InputError, SettingsError
 from aladin_mhe.estimation.estimator import Estimator
-from aladin_mhe.estimation.noise import is_noise
+from aladin_mhe.estimation.learning.noise import is_noise
 from aladin_mhe.evaluation.agreement import agreement, channels_of
 from aladin_mhe.io.log import Log
 from aladin_mhe.landmarks import LandmarkMap

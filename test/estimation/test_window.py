@@ -9,8 +9,8 @@ import pytest
 
 from aladin_mhe import Estimator, Settings, Sighting
 from aladin_mhe.aladin.variants import VARIANTS
-from aladin_mhe.estimation.sensors import Sensor
-from aladin_mhe.estimation.window import Window, landmark_table
+from aladin_mhe.estimation.horizon.window import Window, landmark_table
+from aladin_mhe.estimation.inputs.sensors import Sensor
 from aladin_mhe.landmarks import LandmarkMap
 from aladin_mhe.models.landmarks import RangeBearing
 from aladin_mhe.models.motion import DifferentialDrive

@@ -9,11 +9,11 @@ import numpy as np
 from aladin_mhe.aladin.binding import Struct, doubles, ffi
 from aladin_mhe.estimation.association.spatial_index import Grid
 from aladin_mhe.estimation.association.visibility import Visibility
-from aladin_mhe.estimation.belief import Array, Belief
+from aladin_mhe.estimation.horizon.belief import Array, Belief
+from aladin_mhe.estimation.horizon.window import Window
+from aladin_mhe.estimation.inputs.readings import Frame
 from aladin_mhe.estimation.native import c, kernel
 from aladin_mhe.estimation.odometry.motion import Stage
-from aladin_mhe.estimation.readings import Frame
-from aladin_mhe.estimation.window import Window
 from aladin_mhe.geometry import between, compose, wrap_each
 
 _CAPACITY = 32

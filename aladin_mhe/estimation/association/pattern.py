@@ -16,9 +16,9 @@ from numpy.typing import NDArray
 from aladin_mhe.aladin.binding import Struct, ffi
 from aladin_mhe.estimation.association.spatial_index import Grid
 from aladin_mhe.estimation.association.visibility import Visibility
-from aladin_mhe.estimation.belief import Array, Belief
+from aladin_mhe.estimation.horizon.belief import Array, Belief
+from aladin_mhe.estimation.horizon.window import Window
 from aladin_mhe.estimation.native import c, kernel
-from aladin_mhe.estimation.window import Window
 from aladin_mhe.geometry import Pose, between, wrap
 
 _X, _Y, _VARIANCE, _KIND, _HITS, _MISSES, _DRIFT = range(7)

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from aladin_mhe.estimation.belief import Array
+from aladin_mhe.estimation.horizon.belief import Array
+from aladin_mhe.estimation.horizon.window import Window
 from aladin_mhe.estimation.native import c
-from aladin_mhe.estimation.window import Window
 from aladin_mhe.models.layout import row_width
 
 

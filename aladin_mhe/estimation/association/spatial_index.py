@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from aladin_mhe.aladin.binding import Struct
-from aladin_mhe.estimation.belief import Array
+from aladin_mhe.estimation.horizon.belief import Array
 
 _SMALLEST_CELL = 0.5  # m
 _MARGIN = 2.0  # m around the outermost landmarks, in which the robot may also be

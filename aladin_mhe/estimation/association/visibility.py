@@ -3,7 +3,7 @@
 import math
 
 from aladin_mhe.aladin.binding import Struct
-from aladin_mhe.estimation.belief import Array
+from aladin_mhe.estimation.horizon.belief import Array
 
 _MEMORY = 200  # frames
 _FIRST_FRAMES = 5  # that the starting values are worth

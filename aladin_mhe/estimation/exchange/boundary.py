@@ -12,13 +12,13 @@ import numpy as np
 
 from aladin_mhe.aladin.binding import Struct, doubles, ffi
 from aladin_mhe.errors import ProtocolError
-from aladin_mhe.estimation.belief import Array
 from aladin_mhe.estimation.exchange import messages
 from aladin_mhe.estimation.exchange.solver import DIVERGED, LARGEST_RESIDUAL, Solver
 from aladin_mhe.estimation.exchange.workers import Workers
+from aladin_mhe.estimation.horizon.belief import Array
+from aladin_mhe.estimation.horizon.store import Store
 from aladin_mhe.estimation.native import kernel
 from aladin_mhe.estimation.records import Timing, make
-from aladin_mhe.estimation.store import Store
 from aladin_mhe.settings import Settings
 
 _TRIGGER = 0.5  # of the tolerance, so that most parts catch up without a round of their own

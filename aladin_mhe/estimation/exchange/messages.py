@@ -14,8 +14,9 @@ from aladin_mhe.aladin import compiler
 from aladin_mhe.aladin.binding import doubles
 from aladin_mhe.aladin.native import kernel
 from aladin_mhe.errors import ProtocolError
-from aladin_mhe.estimation import native, store, subwindow
-from aladin_mhe.estimation.subwindow import Models, calibration_counts
+from aladin_mhe.estimation import native
+from aladin_mhe.estimation.horizon import store, subwindow
+from aladin_mhe.estimation.horizon.subwindow import Models, calibration_counts
 from aladin_mhe.models import compiled
 from aladin_mhe.models.base import SensorModel
 from aladin_mhe.models.motion import DifferentialDrive

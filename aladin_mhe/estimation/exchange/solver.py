@@ -2,10 +2,10 @@
 
 from abc import ABC, abstractmethod
 
-from aladin_mhe.estimation.belief import Array
 from aladin_mhe.estimation.exchange.workers import Workers
+from aladin_mhe.estimation.horizon.belief import Array
+from aladin_mhe.estimation.horizon.store import Store
 from aladin_mhe.estimation.records import Timing
-from aladin_mhe.estimation.store import Store
 from aladin_mhe.settings import Settings
 
 DIVERGED = 10.0  # m or rad: a last round that still moves this far has not found the optimum

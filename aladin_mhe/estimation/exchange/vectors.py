@@ -12,14 +12,14 @@ from aladin_mhe.aladin.engine import REASONS, Engine, Part
 from aladin_mhe.aladin.native import c
 from aladin_mhe.aladin.sparsity import Sparsity
 from aladin_mhe.errors import ProtocolError
-from aladin_mhe.estimation.belief import Array
 from aladin_mhe.estimation.exchange import messages
 from aladin_mhe.estimation.exchange.solver import DIVERGED, LARGEST_RESIDUAL, Solver
 from aladin_mhe.estimation.exchange.workers import Workers
+from aladin_mhe.estimation.horizon.belief import Array
+from aladin_mhe.estimation.horizon.store import Store
+from aladin_mhe.estimation.horizon.subwindow import Layout, build_shape, split
 from aladin_mhe.estimation.native import kernel
 from aladin_mhe.estimation.records import Timing
-from aladin_mhe.estimation.store import Store
-from aladin_mhe.estimation.subwindow import Layout, build_shape, split
 from aladin_mhe.settings import Settings
 
 _VAGUE = 1.0  # m^2: dead reckoning is then too ill-conditioned to be worth a solve

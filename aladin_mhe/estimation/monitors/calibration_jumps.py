@@ -3,8 +3,8 @@
 After a stretch without sightings, being carried a little looks just like a wrong scale.
 """
 
-from aladin_mhe.estimation.calibration import ODOMETRY_VALUES
-from aladin_mhe.estimation.window import Window
+from aladin_mhe.estimation.horizon.calibration import ODOMETRY_VALUES
+from aladin_mhe.estimation.horizon.window import Window
 
 _JUMP = 2.5  # deviations, from one review to the next
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from aladin_mhe.estimation.belief import Array
+from aladin_mhe.estimation.horizon.belief import Array
 from aladin_mhe.estimation.native import c
 from aladin_mhe.estimation.records import Innovations
 from aladin_mhe.geometry import Pose, wrap

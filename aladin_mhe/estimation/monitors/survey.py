@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aladin_mhe.counters import Counters
-from aladin_mhe.estimation.belief import Array
+from aladin_mhe.estimation.horizon.belief import Array
 from aladin_mhe.estimation.monitors.consistency import ConsistencyMonitor
 from aladin_mhe.estimation.native import c
 from aladin_mhe.estimation.records import Innovations

@@ -12,7 +12,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import String
 
-from aladin_mhe.estimation.noise import is_noise
+from aladin_mhe.estimation.learning.noise import is_noise
 from aladin_mhe.estimation.records import Estimate, Timing
 from aladin_mhe.io.messages.poses import planar_pose
 from aladin_mhe.io.messages.stamps import seconds

@@ -4,13 +4,13 @@ import math
 from collections import deque
 from typing import NamedTuple
 
-from aladin_mhe.estimation.delays import Delays
+from aladin_mhe.estimation.horizon.window import Window
+from aladin_mhe.estimation.inputs.readings import Frame
+from aladin_mhe.estimation.learning.delays import Delays
 from aladin_mhe.estimation.odometry.motion import SPEED_SCALE, TURN_SCALE
 from aladin_mhe.estimation.odometry.source import State, shifted
 from aladin_mhe.estimation.odometry.track import SLACK, Track
-from aladin_mhe.estimation.readings import Frame
 from aladin_mhe.estimation.records import SmoothedPose, make
-from aladin_mhe.estimation.window import Window
 from aladin_mhe.geometry import Pose, between, compose, wrap
 
 

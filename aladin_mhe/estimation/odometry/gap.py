@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-from aladin_mhe.estimation.belief import Belief
+from aladin_mhe.estimation.horizon.belief import Belief
+from aladin_mhe.estimation.horizon.window import Window
 from aladin_mhe.estimation.odometry import motion
 from aladin_mhe.estimation.odometry.source import State
-from aladin_mhe.estimation.window import Window
 from aladin_mhe.geometry import ORIGIN, increment
 
 

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from aladin_mhe.aladin.binding import Struct, ffi
-from aladin_mhe.estimation.calibration import ODOMETRY_VALUES
+from aladin_mhe.estimation.horizon.calibration import ODOMETRY_VALUES
+from aladin_mhe.estimation.horizon.subwindow import Models, calibration_count
 from aladin_mhe.estimation.native import c
-from aladin_mhe.estimation.subwindow import Models, calibration_count
 from aladin_mhe.models.base import SensorModel
 from aladin_mhe.models.compiled import compiled
 

@@ -8,8 +8,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from aladin_mhe.estimation.belief import Array
-from aladin_mhe.estimation.noise import ODOMETRY_NOISES, NoiseValue
+from aladin_mhe.estimation.horizon.belief import Array
+from aladin_mhe.estimation.learning.noise import ODOMETRY_NOISES, NoiseValue
 
 _MEMORY = 10.0, 1200.0  # s, at first and in the end: the first minutes are the least typical
 _LONGEST_STEP = 0.4

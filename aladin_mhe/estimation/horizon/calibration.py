@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from aladin_mhe.counters import Counters
-from aladin_mhe.estimation.noise import ODOMETRY_NOISES, learns
-from aladin_mhe.estimation.sensors import Sensor
+from aladin_mhe.estimation.inputs.sensors import Sensor
+from aladin_mhe.estimation.learning.noise import ODOMETRY_NOISES, learns
 from aladin_mhe.models.base import PLACEMENT
 from aladin_mhe.models.motion import OdometryCalibration
 from aladin_mhe.models.registry import FORMULATIONS

@@ -13,13 +13,13 @@ from aladin_mhe.counters import Counters
 from aladin_mhe.estimation.association.pattern import PatternSearch
 from aladin_mhe.estimation.association.points import sighted_points
 from aladin_mhe.estimation.association.spatial_index import Grid
-from aladin_mhe.estimation.belief import Array, Belief
+from aladin_mhe.estimation.horizon.belief import Array, Belief
+from aladin_mhe.estimation.horizon.window import Window
+from aladin_mhe.estimation.inputs.readings import Frame
+from aladin_mhe.estimation.localisation.registration import INLIER, Registration
 from aladin_mhe.estimation.native import c, kernel
 from aladin_mhe.estimation.odometry.motion import BIAS_SECONDS, DISTANCE, Stage
-from aladin_mhe.estimation.readings import Frame
 from aladin_mhe.estimation.records import Innovations
-from aladin_mhe.estimation.registration import INLIER, Registration
-from aladin_mhe.estimation.window import Window
 from aladin_mhe.geometry import ORIGIN, Pose, between, compose, wrap, wrap_each
 from aladin_mhe.models.layout import row_width
 

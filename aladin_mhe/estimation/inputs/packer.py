@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aladin_mhe.counters import Counters
-from aladin_mhe.estimation.belief import Array
+from aladin_mhe.estimation.horizon.belief import Array
+from aladin_mhe.estimation.inputs.sensors import Sensor
 from aladin_mhe.estimation.records import Mounting, Sighting
-from aladin_mhe.estimation.sensors import Sensor
 from aladin_mhe.landmarks import landmark_id
 
 Reading = Sighting | Mapping[str, Any]

@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from aladin_mhe.estimation.belief import Array
+from aladin_mhe.estimation.horizon.belief import Array
+from aladin_mhe.estimation.horizon.window import Window
+from aladin_mhe.estimation.inputs.sensors import Sensor
 from aladin_mhe.estimation.native import c
 from aladin_mhe.estimation.records import Innovations
-from aladin_mhe.estimation.sensors import Sensor
-from aladin_mhe.estimation.window import Window
 from aladin_mhe.landmarks import LandmarkMap
 
 _WHEN_LOST = 1.0, 0.25  # m^2 and rad^2, at the least

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aladin_mhe.aladin.binding import doubles, ffi
-from aladin_mhe.estimation.belief import Array, Belief
-from aladin_mhe.estimation.calibration import ODOMETRY_VALUES
+from aladin_mhe.estimation.horizon.belief import Array, Belief
+from aladin_mhe.estimation.horizon.calibration import ODOMETRY_VALUES
+from aladin_mhe.estimation.horizon.window import Window
 from aladin_mhe.estimation.native import c, kernel
-from aladin_mhe.estimation.window import Window
 
 INLIER = 3.5  # sigmas
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from aladin_mhe.estimation.readings import Frame
-from aladin_mhe.estimation.sensors import Sensor
+from aladin_mhe.estimation.inputs.readings import Frame
+from aladin_mhe.estimation.inputs.sensors import Sensor
 from aladin_mhe.geometry import wrap
 from aladin_mhe.settings import Settings
 

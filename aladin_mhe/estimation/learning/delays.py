@@ -12,14 +12,14 @@ from collections import Counter, deque
 import numpy as np
 
 from aladin_mhe.counters import Counters
-from aladin_mhe.estimation.belief import Belief
-from aladin_mhe.estimation.delay_search import DelaySearch
+from aladin_mhe.estimation.horizon.belief import Belief
+from aladin_mhe.estimation.horizon.window import Window
+from aladin_mhe.estimation.inputs.readings import Frame
+from aladin_mhe.estimation.learning.delay_search import DelaySearch
 from aladin_mhe.estimation.monitors.clock_offset import ClockOffsetMonitor
 from aladin_mhe.estimation.native import kernel
 from aladin_mhe.estimation.odometry.excitation import LAG
 from aladin_mhe.estimation.odometry.source import State
-from aladin_mhe.estimation.readings import Frame
-from aladin_mhe.estimation.window import Window
 from aladin_mhe.geometry import Pose, Twist
 
 LONGEST_SCAN = 0.09  # s

@@ -12,14 +12,14 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from aladin_mhe.aladin.binding import Struct
-from aladin_mhe.estimation.belief import Belief
+from aladin_mhe.estimation.horizon.belief import Belief
+from aladin_mhe.estimation.horizon.window import Window
+from aladin_mhe.estimation.inputs.timeline import PlacedFrame
+from aladin_mhe.estimation.learning.noise import NoiseValue
+from aladin_mhe.estimation.learning.posterior import NoisePosterior
+from aladin_mhe.estimation.learning.scatter import Scatter
 from aladin_mhe.estimation.native import c, kernel
-from aladin_mhe.estimation.noise import NoiseValue
-from aladin_mhe.estimation.noise_posterior import NoisePosterior
 from aladin_mhe.estimation.odometry.motion import SCALABLE_FORWARD, SCALABLE_TURN
-from aladin_mhe.estimation.scatter import Scatter
-from aladin_mhe.estimation.timeline import PlacedFrame
-from aladin_mhe.estimation.window import Window
 from aladin_mhe.settings import Settings
 
 _LAG = 2.0  # s behind the newest state

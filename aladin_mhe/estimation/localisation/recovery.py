@@ -4,9 +4,9 @@ import math
 from collections.abc import Mapping
 
 from aladin_mhe.counters import Counters
-from aladin_mhe.estimation.admission import Admission
-from aladin_mhe.estimation.global_localisation import GlobalLocaliser, Located
-from aladin_mhe.estimation.timeline import PlacedFrame, Timeline
+from aladin_mhe.estimation.association.admission import Admission
+from aladin_mhe.estimation.inputs.timeline import PlacedFrame, Timeline
+from aladin_mhe.estimation.localisation.landmarks import GlobalLocaliser, Located
 from aladin_mhe.geometry import wrap
 
 _BETTER = 0.25  # by this share of the readings, a pose must beat the estimate to replace it

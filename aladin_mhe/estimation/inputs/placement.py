@@ -1,12 +1,12 @@
 """Takes the frames that are due from the queue, and ties each to a state of the window."""
 
 from aladin_mhe.counters import Counters
-from aladin_mhe.estimation.delays import Delays
+from aladin_mhe.estimation.horizon.window import Window
+from aladin_mhe.estimation.inputs.readings import Frame, ReadingQueue
+from aladin_mhe.estimation.inputs.timeline import PlacedFrame, Timeline
+from aladin_mhe.estimation.learning.delays import Delays
 from aladin_mhe.estimation.odometry.source import State
 from aladin_mhe.estimation.odometry.track import Track
-from aladin_mhe.estimation.readings import Frame, ReadingQueue
-from aladin_mhe.estimation.timeline import PlacedFrame, Timeline
-from aladin_mhe.estimation.window import Window
 from aladin_mhe.settings import Settings
 
 

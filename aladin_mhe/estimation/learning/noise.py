@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from aladin_mhe.estimation.sensors import Sensor
+from aladin_mhe.estimation.inputs.sensors import Sensor
 from aladin_mhe.models.registry import FORMULATIONS
 from aladin_mhe.settings import Settings
 

@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 
 from aladin_mhe.aladin.binding import ffi
-from aladin_mhe.estimation.belief import Array, Belief
-from aladin_mhe.estimation.calibration import calibration_values
 from aladin_mhe.estimation.exchange.boundary import BoundarySolver
 from aladin_mhe.estimation.exchange.solver import Solver
 from aladin_mhe.estimation.exchange.vectors import VectorSolver
 from aladin_mhe.estimation.exchange.workers import Workers
+from aladin_mhe.estimation.horizon.belief import Array, Belief
+from aladin_mhe.estimation.horizon.calibration import calibration_values
+from aladin_mhe.estimation.horizon.store import Store
+from aladin_mhe.estimation.horizon.subwindow import Models
+from aladin_mhe.estimation.inputs.readings import class_kinds
+from aladin_mhe.estimation.inputs.sensors import Sensor
+from aladin_mhe.estimation.learning.noise import noise_values, weighting_time
 from aladin_mhe.estimation.native import c, kernel
-from aladin_mhe.estimation.noise import noise_values, weighting_time
 from aladin_mhe.estimation.odometry.motion import Stage
-from aladin_mhe.estimation.readings import class_kinds
-from aladin_mhe.estimation.sensors import Sensor
-from aladin_mhe.estimation.store import Store
-from aladin_mhe.estimation.subwindow import Models
 from aladin_mhe.landmarks import LandmarkMap
 from aladin_mhe.models.registry import FORMULATIONS
 from aladin_mhe.settings import Settings

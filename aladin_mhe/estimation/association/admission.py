@@ -7,16 +7,16 @@ from aladin_mhe.counters import Counters
 from aladin_mhe.estimation.association.hypotheses import Associator
 from aladin_mhe.estimation.association.spatial_index import Grid
 from aladin_mhe.estimation.association.visibility import Visibility
+from aladin_mhe.estimation.horizon.window import Window, landmark_table
+from aladin_mhe.estimation.inputs.readings import Frame
+from aladin_mhe.estimation.inputs.timeline import PlacedFrame
+from aladin_mhe.estimation.learning.unmodelled import UnmodelledError
 from aladin_mhe.estimation.monitors.consistency import ConsistencyMonitor
 from aladin_mhe.estimation.monitors.matches import MatchMonitor
 from aladin_mhe.estimation.monitors.survey import Surveyor
 from aladin_mhe.estimation.native import c
 from aladin_mhe.estimation.odometry.source import State
-from aladin_mhe.estimation.readings import Frame
 from aladin_mhe.estimation.records import Innovations, make
-from aladin_mhe.estimation.timeline import PlacedFrame
-from aladin_mhe.estimation.unmodelled import UnmodelledError
-from aladin_mhe.estimation.window import Window, landmark_table
 from aladin_mhe.geometry import compose
 from aladin_mhe.landmarks import LandmarkMap
 from aladin_mhe.settings.sensors import GYRO

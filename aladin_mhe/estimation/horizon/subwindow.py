@@ -12,7 +12,7 @@ import numpy as np
 
 from aladin_mhe.aladin.shape import Shape, Term
 from aladin_mhe.aladin.sparsity import Indices
-from aladin_mhe.estimation.calibration import ODOMETRY_VALUES
+from aladin_mhe.estimation.horizon.calibration import ODOMETRY_VALUES
 from aladin_mhe.estimation.native import kernel
 from aladin_mhe.models.base import PLACEMENT, SensorModel
 from aladin_mhe.models.compiled import compiled

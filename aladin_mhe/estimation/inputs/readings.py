@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aladin_mhe.counters import Counters
-from aladin_mhe.estimation.belief import Array
+from aladin_mhe.estimation.horizon.belief import Array
+from aladin_mhe.estimation.inputs.packer import Packer, Reading, as_number
+from aladin_mhe.estimation.inputs.sensors import Sensor
 from aladin_mhe.estimation.odometry.track import SLACK
-from aladin_mhe.estimation.packer import Packer, Reading, as_number
 from aladin_mhe.estimation.records import Mounting, Sighting, make
-from aladin_mhe.estimation.sensors import Sensor
 from aladin_mhe.landmarks import LandmarkMap
 
 _READINGS = Sighting, Mapping

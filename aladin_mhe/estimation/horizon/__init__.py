@@ -1,0 +1,1 @@
+"""The moving-horizon problem: its stages, readings, calibration and arrival cost."""

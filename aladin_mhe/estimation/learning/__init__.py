@@ -1,0 +1,1 @@
+"""What the estimator learns about its sensors while it runs: noise and delays."""

@@ -1,0 +1,1 @@
+"""Finding the pose with no prior, at the start and when lost."""
