@@ -134,7 +134,7 @@ def run(arguments: argparse.Namespace) -> None:
     woods = prefix(load_woods(), arguments.steps)
     if not arguments.only_gtsam:
         default: dict[str, dict[str, str]] = {'aladin_mhe': {}}
-        papers = {f'vectors, {name}': {'exchange': 'vectors', 'variant': name} for name in VARIANTS}
+        papers = {name: {'variant': name} for name in VARIANTS[1:]}
         peers = smoothers | {'EKF, compiled': floor}
         print_table(prefix(woods, _TABLE), default | papers, peers, arguments.baseline)
         print_table(prefix(woods, _SLOW_TABLE), default, slow, None)

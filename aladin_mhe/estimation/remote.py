@@ -7,15 +7,14 @@ from typing import Any
 import numpy as np
 
 from aladin_mhe.aladin import native as general
-from aladin_mhe.aladin.binding import doubles, ffi
-from aladin_mhe.aladin.shape import Shape
+from aladin_mhe.aladin.binding import doubles
 from aladin_mhe.errors import ProtocolError
 from aladin_mhe.estimation.exchange import messages
 from aladin_mhe.estimation.exchange.boundary import Subwindows
-from aladin_mhe.estimation.exchange.messages import Kind, Structure, fingerprint
+from aladin_mhe.estimation.exchange.messages import Structure, fingerprint
 from aladin_mhe.estimation.exchange.workers import Transport
 from aladin_mhe.estimation.horizon.store import Store
-from aladin_mhe.estimation.horizon.subwindow import Layout, Models, build_shape, calibration_counts
+from aladin_mhe.estimation.horizon.subwindow import Models, calibration_counts
 from aladin_mhe.estimation.native import kernel
 from aladin_mhe.models import compiled
 from aladin_mhe.models.registry import FORMULATIONS, sensor_model
@@ -64,14 +63,12 @@ class SubwindowWorker:
         self._structure = functools.lru_cache(_MOST_KEPT)(
             functools.partial(messages.read_structure, known=known)
         )
-        self._workspace = functools.lru_cache(maxsize=8)(_new_workspace)
         self._kept: dict[int, _KeptPart] = {}
         # Loads what a request needs, which the first one could not do within its deadline.
         usual = FORMULATIONS['landmarks']
         sensors = (sensor_model(usual.sensor), *own)
         sample = Models(usual.motion, sensors, (False,) * sum(calibration_counts(sensors)))
-        _KeptPart(Structure(0, 1, Kind.KEPT_PART, sample))
-        build_shape(Layout(1, True, sample))
+        _KeptPart(Structure(0, 1, sample))
 
     def serve(self, request: bytes) -> bytes:
         """The reply, or a ProtocolError if the request is not one of this version's."""
@@ -79,16 +76,7 @@ class SubwindowWorker:
             return b''
         ticket, described, data = messages.split(bytes(request))
         structure, numbers = self._structure(described), doubles(data)
-        if structure.kind == Kind.KEPT_PART:
-            return ticket + described + self._solve_kept(ticket, structure, numbers)
-        is_first = structure.kind == Kind.FIRST_PART
-        shape, reply, scratch = self._workspace(
-            Layout(structure.stages, is_first, structure.models)
-        )
-        if not general.kernel().request_fits(shape.c, numbers, len(numbers)):
-            raise ProtocolError('malformed', _MISFIT)
-        size = general.kernel().local_solve(shape.c, numbers, reply, scratch)
-        return ticket + described + bytes(ffi.buffer(reply, 8 * size))
+        return ticket + described + self._solve_kept(ticket, structure, numbers)
 
     def _solve_kept(self, ticket: bytes, structure: Structure, numbers: Any) -> bytes:
         """No numbers, if the request builds on a round that this worker did not serve last."""
@@ -110,8 +98,3 @@ class SubwindowWorker:
         reply = kept.solve(numbers[1 : len(numbers)])
         kept.session, kept.round = session, this_round
         return reply
-
-
-def _new_workspace(layout: Layout) -> tuple[Shape, Any, Any]:
-    shape = build_shape(layout)
-    return shape, doubles(shape.new_reply()), doubles(shape.new_scratch())

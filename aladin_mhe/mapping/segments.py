@@ -88,7 +88,7 @@ class _Leg:
         poses = graph.poses[first:end].copy()
         self._filter = Struct(
             'SlamFilter',
-            propagate=compiled(graph.odometry.model).linearise,
+            propagate=compiled(graph.odometry.model).propagate,
             odometry=graph.odometry.select(slice(first, end - 1)).struct(),
             kinds=len(kinds),
             factors=kinds,

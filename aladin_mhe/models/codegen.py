@@ -1,22 +1,18 @@
-"""Turns a model into C: its term of the cost, and its linearisation. See layout.h."""
+"""Turns a model into C: its value and its Jacobian. See layout.h."""
 
 import math
 import re
-from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
 import casadi as ca
-import numpy as np
 
-from aladin_mhe.aladin.lagrangian import differentiate
 from aladin_mhe.errors import SettingsError
 from aladin_mhe.models.base import PLACEMENT, SensorModel
 from aladin_mhe.models.layout import layout, row_width
 from aladin_mhe.models.motion import DifferentialDrive, Motion, OdometryCalibration
 from aladin_mhe.models.symbolic import rotate
 
-_TEMPLATE = 'layout.h', 'robust_term.h'
 _FUNCTION = """
 __attribute__((flatten, nonnull))
 void {name}(int size, const double *z, const double *row, int count, double *restrict out) {{
@@ -28,8 +24,8 @@ void {name}(int size, const double *z, const double *row, int count, double *res
 
 
 def motion_source(model: DifferentialDrive) -> str:
-    """The dynamics of a stage as a constraint, and its process noise, in sigmas, as the cost."""
-    pose, noise, following = (ca.SX.sym(name, 3) for name in ('pose', 'noise', 'following'))
+    """The next pose, from a pose, the process noise in sigmas, and the calibration."""
+    pose, noise = ca.SX.sym('pose', 3), ca.SX.sym('noise', 3)
     calibration = ca.SX.sym('calibration', len(OdometryCalibration._fields))
     row = ca.SX.sym('row', layout.MOTION_WIDTH)
     moved = model.move(
@@ -39,30 +35,18 @@ def motion_source(model: DifferentialDrive) -> str:
         Motion(*ca.vertsplit(row[: layout.MOTION_NOISE])),
     )
     before = ca.vertcat(pose, noise, calibration)
-    x, cost = ca.vertcat(before, following), ca.sumsqr(noise) / 2
-    term = differentiate(
-        x, cost, following - moved, gauss_newton=ca.hessian(cost, x)[0], exact=False
-    )
-    functions = {f'term_{mode}': (term.z, output) for mode, output in term.outputs.items()}
-    functions['propagate'] = before, _with_jacobian(moved, before)
-    return _generate(row, functions) + _layout(term.z.numel(), row.numel(), term.pattern)
+    return _generate(row, 'propagate', before, moved)
 
 
 def sensor_source(model: SensorModel) -> str:
-    """The residual and its Jacobian, and the robust term around them."""
+    """The residual, from a pose, the calibration and, if it needs that, the pose before."""
     pose, previous = ca.SX.sym('pose', 3), ca.SX.sym('previous', 3)
     row = ca.SX.sym('row', row_width(model))
     landmark = row[layout.ROW_LANDMARK_X : layout.ROW_LANDMARK]
     values, residual = _reading(model, pose, previous, landmark, row)
 
     z = ca.vertcat(pose, values, *[previous] * ca.depends_on(residual, previous))
-    sizes = {'SIZE': z.numel(), 'CHANNELS': residual.numel(), 'WIDTH': row.numel()}
-    return (
-        _generate(row, {'linearise': (z, _with_jacobian(residual, z))})
-        + ''.join(f'#define {name} {size}\n' for name, size in sizes.items())
-        + ''.join(Path(__file__).with_name(name).read_text('utf-8') for name in _TEMPLATE)
-        + _layout(z.numel(), row.numel(), np.array(np.tril_indices(z.numel())))
-    )
+    return _generate(row, 'linearise', z, residual) + f'int z_size = {z.numel()};\n'
 
 
 def mapping_source(model: SensorModel | DifferentialDrive) -> str:
@@ -76,7 +60,7 @@ def mapping_source(model: SensorModel | DifferentialDrive) -> str:
         row = ca.SX.sym('row', layout.MOTION_WIDTH + 1)
         values, residual = _process_noise(model, pose, previous, row)
     z = ca.vertcat(pose, previous, landmark, values)
-    return _generate(row, {'linearise': (z, _with_jacobian(residual, z))})
+    return _generate(row, 'linearise', z, residual)
 
 
 def _process_noise(model: DifferentialDrive, pose: Any, previous: Any, row: Any) -> tuple[Any, Any]:
@@ -157,19 +141,10 @@ def _residual(model: SensorModel, *arguments: Any) -> Any:
     return residual
 
 
-def _with_jacobian(value: Any, x: Any) -> Any:
-    return ca.vertcat(value, ca.vec(ca.densify(ca.jacobian(value, x)).T))
-
-
-def _generate(row: Any, functions: dict[str, tuple[Any, Any]]) -> str:
-    generator, wrappers = ca.CodeGenerator('model'), ''
-    for name, (z, output) in functions.items():
-        function = ca.Function(f'{name}_generated', [z, row], [ca.cse(ca.densify(output))])
-        generator.add(function)
-        wrappers += _FUNCTION.format(name=name, work=function.sz_w() + 1)
-    return str(generator.dump()) + wrappers
-
-
-def _layout(size: int, width: int, pattern: Any) -> str:
-    numbers = ', '.join(map(str, [size, width, pattern.shape[1], *pattern.ravel()]))
-    return f'const int term_layout[] = {{{numbers}}};\n'
+def _generate(row: Any, name: str, z: Any, value: Any) -> str:
+    """A function that writes `value`, then its Jacobian by z, row by row."""
+    output = ca.densify(ca.vertcat(value, ca.vec(ca.densify(ca.jacobian(value, z)).T)))
+    function = ca.Function(f'{name}_generated', [z, row], [ca.cse(output)])
+    generator = ca.CodeGenerator('model')
+    generator.add(function)
+    return str(generator.dump()) + _FUNCTION.format(name=name, work=function.sz_w() + 1)

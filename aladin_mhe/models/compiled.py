@@ -3,37 +3,26 @@
 import functools
 import hashlib
 from pathlib import Path
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import Any
 
 from aladin_mhe.aladin import compiler
-from aladin_mhe.aladin.native import c
-from aladin_mhe.aladin.shape import Term
 from aladin_mhe.models import layout  # noqa: F401  (declares what a library holds)
 from aladin_mhe.models.base import SensorModel
 from aladin_mhe.models.motion import DifferentialDrive
 from aladin_mhe.models.registry import BUILT_IN, FORMULATIONS, sensor_model
 
 _FOLDER = Path(__file__).parent
-SOURCES = [*_FOLDER.glob('*.py'), *_FOLDER.glob('*.h'), compiler.KERNEL.with_name('lagrangian.py')]
+SOURCES = [*_FOLDER.glob('*.py'), *_FOLDER.glob('*.h')]
 _LIBRARIES: list[Any] = []  # a library is unloaded once nothing refers to it
 
 Model = SensorModel | DifferentialDrive
 
 
-class CompiledModel(NamedTuple):
-    term: Term
-    linearise: Any
-    """`propagate` or `linearise` of layout.h."""
-
-
 @functools.cache
-def compiled(model: Model) -> CompiledModel:
+def compiled(model: Model) -> Any:
+    """The model's library, with what layout.h declares."""
     name = f'{type(model).__name__}-{model_key(model).hex()}'
-    library = compiler.load(name, [], lambda: _source(model))
-    is_sensor = isinstance(model, SensorModel)
-    return CompiledModel(_term(library), library.linearise if is_sensor else library.propagate)
+    return compiler.load(name, [], lambda: _source(model))
 
 
 @functools.cache
@@ -74,10 +63,3 @@ def _source(model: Model) -> str:
 @functools.cache
 def _digest() -> str:
     return compiler.digest(SOURCES)
-
-
-def _term(library: Any) -> Term:
-    size, row_width, entries = library.term_layout[0:3]
-    pattern = np.array(list(library.term_layout[3 : 3 + 2 * entries]), dtype=np.intp)
-    functions = [getattr(library, f'term_{mode}', None) for mode in range(c.ADJOINT + 1)]
-    return Term(size, row_width, pattern.reshape(2, -1), functions)

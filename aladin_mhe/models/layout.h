@@ -36,6 +36,4 @@ typedef void Generated(int, const double *, const double *, int, double *);
 /* Each writes a value, then its Jacobian row by row. */
 Generated propagate; /* the next pose, by pose, noise and odometry calibration */
 Generated linearise; /* a residual, by pose, sensor calibration and perhaps the pose before */
-
-Generated term_0, term_1, term_2, term_3, term_4; /* by the modes of aladin.h */
-extern const int term_layout[];
+extern int z_size; /* how many numbers a sensor's residual depends on */

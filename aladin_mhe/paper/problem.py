@@ -10,7 +10,6 @@ import numpy as np
 from aladin_mhe.aladin import Subproblem
 from aladin_mhe.aladin.problem import Array
 from aladin_mhe.aladin.reference import QUIET_IPOPT, solve_whole
-from aladin_mhe.estimation.horizon.subwindow import split
 
 HORIZON = 25
 START = (0.1, 0.1, 0.0)
@@ -59,7 +58,7 @@ def subproblems(
     weights, prior_weight = (1 / NOISE, 1 / PRIOR_NOISE) if weighted else (np.ones(2), 1.0)
 
     problem = []
-    for i, (first, last) in enumerate(pairwise(split(horizon, parts))):
+    for i, (first, last) in enumerate(pairwise(_cuts(horizon, parts))):
         x = ca.SX.sym(f'x{i}', 3, last - first + 1)
         poses = ca.horzsplit(x)
         residuals = [prior_weight * (poses[0] - prior)] if i == 0 else []
@@ -79,10 +78,15 @@ def subproblems(
 def optimum(problem: list[Subproblem]) -> list[Array]:
     """IPOPT's, from the true states: from the paper's guess it can end a whole turn away."""
     states, _ = reference(HORIZON)
-    start = [states[a : b + 1].ravel() for a, b in pairwise(split(HORIZON, len(problem)))]
+    start = [states[a : b + 1].ravel() for a, b in pairwise(_cuts(HORIZON, len(problem)))]
     return solve_whole(problem, start=start)[0]
 
 
 def _error(pose: Any, measured: Array) -> Any:
     turn = ca.atan2(pose[1], pose[0]) - measured[1]
     return ca.vertcat(ca.norm_2(pose[:2]) - measured[0], ca.atan2(ca.sin(turn), ca.cos(turn)))
+
+
+def _cuts(horizon: int, parts: int) -> list[int]:
+    """The first stage of each part, and the horizon last. Lengths differ by one at most."""
+    return [horizon * k // parts for k in range(parts + 1)]

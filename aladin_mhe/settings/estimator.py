@@ -38,13 +38,10 @@ class SolverSettings:
     variant: str = setting(VARIANTS[0], 'The form of ALADIN.', choices=VARIANTS)
     exchange: str = setting(
         'boundary',
-        '`boundary`: a worker keeps its sub-window and sends its Schur complement. `vectors` is '
-        "the paper's: the coordinator holds H and C, and rebuilds them from vectors.",
+        'Has no effect. It is accepted so that older parameter files open.',
         choices=('boundary', 'vectors'),
     )
-    rho: float = setting(
-        1e3, 'Weight of the proximal term in local solves, with `vectors`.', '', (1e-3, 1e9)
-    )
+    rho: float = setting(1e3, 'Weight of the proximal term in local solves.', '', (1e-3, 1e9))
     tolerance: float = setting(
         5e-3, 'A step ends once a round moves no pose by more.', 'm, rad', (0.0, 1.0), live=True
     )

@@ -1,4 +1,4 @@
-"""Parts that keep their factors, against the general solver, which keeps nothing."""
+"""Parts that keep their factors, against one part that is solved out."""
 
 import numpy as np
 import pytest
@@ -8,7 +8,7 @@ from aladin_mhe import Estimator, Settings
 from aladin_mhe.simulation.gyro import GyroSettings
 from aladin_mhe.simulation.scenario import simulate
 
-EXACT = {'exchange': 'vectors', 'variant': 'gauss_newton', 'tolerance': 1e-9, 'max_rounds': 200}
+EXACT = {'subwindows': 1, 'variant': 'gauss_newton', 'tolerance': 1e-9, 'max_rounds': 200}
 LOGS = {
     'plain': simulate(12, 1),
     'gap': simulate(12, 2, blackout=(3, 9)),
@@ -25,7 +25,7 @@ def smoothed(run):
 @pytest.mark.parametrize(
     'changes', [{}, {'horizon': 1, 'subwindows': 1}, {'horizon': 40, 'sensor.delay': 1.5}], ids=str
 )
-def test_with_a_tight_tolerance_both_exchanges_agree_as_the_window_moves(name, changes):
+def test_with_a_tight_tolerance_the_cuts_do_not_matter_as_the_window_moves(name, changes):
     changes = changes | {'learn': False}
     exact = Run(LOGS[name], EXACT | changes)
     run = Run(LOGS[name], {'tolerance': 1e-9, 'max_rounds': 200, **changes})

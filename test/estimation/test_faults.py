@@ -148,10 +148,9 @@ def test_long_dead_reckoning_fails_no_solve_and_ends_when_landmarks_return():
     assert run.worst(since=405) < 0.1
 
 
-@pytest.mark.parametrize('exchange', ['boundary', 'vectors'])
-def test_solves_that_keep_ending_far_from_the_optimum_raise_an_alarm(exchange):
+def test_solves_that_keep_ending_far_from_the_optimum_raise_an_alarm():
     settings = Settings(max_rounds=1, rho=1e9, gate=1e6, loss_width=1e6, detect_slip=False)
-    settings = settings.updated({'exchange': exchange, 'learn': False})
+    settings = settings.updated({'learn': False})
     estimator = Estimator({1: (3, 0), 2: (0, 3)}, settings, initial_pose=(0, 0, 0))
     random = np.random.default_rng(0)
     for k in range(30):

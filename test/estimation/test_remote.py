@@ -14,7 +14,6 @@ from aladin_mhe.simulation.scenario import simulate
 
 LOG = simulate(6, 1)
 HEADER = 80
-EXCHANGES = 'boundary', 'vectors'
 
 
 class Relay:
@@ -38,10 +37,9 @@ class Relay:
         return self.workers[index].serve(request)
 
 
-@pytest.mark.parametrize('exchange', EXCHANGES)
 @pytest.mark.parametrize('variant', VARIANTS)
-def test_workers_give_the_inline_result(variant, exchange):
-    tight = {'variant': variant, 'exchange': exchange, 'tolerance': 1e-7}
+def test_workers_give_the_inline_result(variant):
+    tight = {'variant': variant, 'tolerance': 1e-7}
     run = Run(LOG, tight, transport=Relay())
     assert 'solved_locally' not in run.counts
     assert sum(estimate.timing.sensitivity_updates for estimate in run.estimates) > 0
@@ -115,7 +113,6 @@ def test_a_worker_that_loses_its_place_is_sent_its_part_again_and_changes_nothin
     np.testing.assert_array_equal(run.poses, Run(log).poses)
 
 
-@pytest.mark.parametrize('exchange', EXCHANGES)
 @pytest.mark.parametrize(
     ('cause', 'tamper'),
     [
@@ -129,39 +126,35 @@ def test_a_worker_that_loses_its_place_is_sent_its_part_again_and_changes_nothin
         ('mismatched_reply', lambda reply, earlier: [reply[:36] + b'\x63' + reply[37:]]),
     ],
 )
-def test_a_bad_reply_is_counted_and_changes_nothing(cause, tamper, exchange):
-    run = Run(LOG, {'exchange': exchange}, transport=(relay := Relay(tamper)))
+def test_a_bad_reply_is_counted_and_changes_nothing(cause, tamper):
+    run = Run(LOG, transport=(relay := Relay(tamper)))
     assert run.counts[cause] >= sum(bool(requests[1]) for requests in relay.rounds[1:]) >= 16
-    np.testing.assert_array_equal(run.poses, Run(LOG, {'exchange': exchange}).poses)
+    np.testing.assert_array_equal(run.poses, Run(LOG).poses)
 
 
-@pytest.mark.parametrize('exchange', EXCHANGES)
-def test_a_failed_solve_coasts_says_so_and_recovers(exchange):
+def test_a_failed_solve_coasts_says_so_and_recovers():
     class Overflowing(Relay):
         def serve(self, index, request):
             reply, body = super().serve(index, request), HEADER + 3 * 8
             wild = reply[:body] + struct.pack('d', 1e200) * ((len(reply) - body) // 8)
-            return (
-                wild if 30 <= len(self.rounds) < (36 if exchange == 'boundary' else 70) else reply
-            )
+            return wild if 30 <= len(self.rounds) < 36 else reply
 
-    run = Run(LOG, {'exchange': exchange}, transport=Overflowing())
+    run = Run(LOG, transport=Overflowing())
     statuses = [estimate.status for estimate in run.estimates]
     assert statuses.count('coasting') == run.counts['solve_failed'] >= 3
     assert statuses[-1] == 'tracking'
     assert run.worst(since=1) < 0.08
 
 
-@pytest.mark.parametrize('exchange', EXCHANGES)
-def test_an_exception_in_the_transport_reaches_the_caller(exchange):
+def test_an_exception_in_the_transport_reaches_the_caller():
     with pytest.raises(ZeroDivisionError):
-        Run(LOG, {'exchange': exchange}, transport=Relay(lambda reply, earlier: 1 / 0))
+        Run(LOG, transport=Relay(lambda reply, earlier: 1 / 0))
 
 
-@pytest.fixture(scope='module', params=EXCHANGES)
-def served(request):
+@pytest.fixture(scope='module')
+def served():
     """A worker, and two requests in a row for it."""
-    Run(LOG, {'exchange': request.param}, transport=(relay := Relay()))
+    Run(LOG, transport=(relay := Relay()))
     return relay.workers[0], relay.rounds[0][0], relay.rounds[1][0]
 
 

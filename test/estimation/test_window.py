@@ -17,7 +17,6 @@ from aladin_mhe.models.motion import DifferentialDrive
 from aladin_mhe.models.registry import FORMULATIONS
 
 STEPS, PERIOD, V, OMEGA, AHEAD = 23, 0.1, 0.8, 0.5, 0.2
-EXCHANGES = 'boundary', 'vectors'
 START = (0.0, 0.0, 2.7)  # so that the heading passes pi
 LANDMARKS = {1: (2.0, 1.0), 2: (-3.0, 2.0), 3: (-1.0, -4.0)}
 SETTINGS = Settings(
@@ -99,13 +98,10 @@ def optimum(frames):
     return solution.value(poses).T, solution.value(values) + np.array([0, 0, 0, 1, 0])
 
 
-@pytest.mark.parametrize('exchange', EXCHANGES)
 @pytest.mark.parametrize('variant', VARIANTS)
 @pytest.mark.parametrize('subwindows', [1, 2, 4, 7, 25])
-def test_a_window_equals_ipopts_optimum(frames, optimum, subwindows, variant, exchange):
-    settings = SETTINGS.updated(
-        {'subwindows': subwindows, 'variant': variant, 'exchange': exchange}
-    )
+def test_a_window_equals_ipopts_optimum(frames, optimum, subwindows, variant):
+    settings = SETTINGS.updated({'subwindows': subwindows, 'variant': variant})
     estimator = Estimator(LANDMARKS, settings, initial_pose=START)
     for k, frame in enumerate(frames):
         estimator.add_odometry(k * PERIOD, V, OMEGA)
@@ -139,16 +135,13 @@ class LinearSensor(RangeBearing):
 LINEAR = FORMULATIONS['landmarks']._replace(motion=LinearMotion()), LinearSensor()
 
 
-@pytest.mark.parametrize('exchange', EXCHANGES)
 @pytest.mark.parametrize('variant', VARIANTS)
 @pytest.mark.parametrize(('horizon', 'subwindows'), [(1, 1), (10, 1), (10, 3), (25, 4)])
-def test_on_a_linear_model_it_equals_a_kalman_filter(
-    monkeypatch, horizon, subwindows, variant, exchange
-):
+def test_on_a_linear_model_it_equals_a_kalman_filter(monkeypatch, horizon, subwindows, variant):
     switched_off = {'calibrate_turn_bias': False, 'calibrate_travel_angle': False}
     settings = SETTINGS.updated(
         {'horizon': horizon, 'subwindows': subwindows, 'loss_width': 1e6, **switched_off}
-    ).updated({'sensor.calibrate_range_scale': False, 'variant': variant, 'exchange': exchange})
+    ).updated({'sensor.calibrate_range_scale': False, 'variant': variant})
     monkeypatch.setitem(FORMULATIONS, 'landmarks', LINEAR[0])
     sensors = [Sensor('sensor', LINEAR[1], settings.by_sensor['sensor'])]
     window = Window(settings, sensors, landmark_table(LandmarkMap({})))

@@ -50,12 +50,9 @@ def drive_until_workers_do_everything(rig):
     rig.graph.wait_until(done, 'every worker to take part')
 
 
-@pytest.mark.parametrize(
-    ('variant', 'exchange'),
-    [(VARIANTS[0], 'boundary'), ('gauss_newton', 'boundary'), *((v, 'vectors') for v in VARIANTS)],
-)
-def test_worker_nodes_and_inline_agree(rig, variant, exchange):
-    rig.reconfigure(variant=variant, exchange=exchange).wait_for_workers()
+@pytest.mark.parametrize('variant', VARIANTS)
+def test_worker_nodes_and_inline_agree(rig, variant):
+    rig.reconfigure(variant=variant).wait_for_workers()
     rig.begin().drive(5.0)
     rig.assert_agrees_with_twin()
     assert not any(rig.solved_locally(len(rig.timings)))
@@ -235,7 +232,7 @@ def test_a_worker_that_answers_only_pings_is_asked_ever_more_rarely(rig, faulty)
 
 
 def test_steps_that_have_queued_up_share_one_deadline(rig, faulty):
-    rig.reconfigure(subwindows=5, worker_deadline=0.5, exchange='vectors').wait_for_workers(5)
+    rig.reconfigure(subwindows=5, worker_deadline=0.5).wait_for_workers(5)
     rig.begin().drive(3.0)
     faulty.spoil = lambda reply: time.sleep(0.1) or [reply]
     faulty.requests = 0

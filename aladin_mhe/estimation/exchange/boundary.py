@@ -64,9 +64,8 @@ class BoundarySolver(Solver):
         self._solve_parts = kernel().coordinator_solve_parts
         self._solve_coupled_qp = kernel().coordinator_solve_qp
         if workers:
-            kind = messages.Kind.KEPT_PART
             self._structures = [
-                messages.describe(k, length, kind, store.models) for k in range(self._count)
+                messages.describe(k, length, store.models) for k in range(self._count)
             ]
             self._bases = [0] * self._count
             self._asked: dict[int, Any] = {}

@@ -1,9 +1,8 @@
 """The bytes of a request and of a reply: a ticket, the structure of a part, and doubles.
 
-A reply echoes the first two. aladin.h and boundary_wire.c lay out the doubles.
+A reply echoes the first two. boundary_wire.c lays out the doubles.
 """
 
-import enum
 import functools
 import struct
 from collections.abc import Mapping
@@ -26,24 +25,15 @@ from aladin_mhe.settings.sensors import BUILT_IN_SENSORS
 
 TICKET = struct.Struct('<16sQQ')
 """The fingerprint, the estimator's session and the round."""
-# The part, its stages, its kind, and the number of sensors. Then comes each model, the motion's
+# The part, its stages, and the number of sensors. Then comes each model, the motion's
 # first: its key, and a bit for each estimated value.
-_STRUCTURE = struct.Struct('<IIII')
+_STRUCTURE = struct.Struct('<IIQ')
 _MODEL = struct.Struct('<8sQ')
-
-
-class Kind(enum.IntEnum):
-    LATER_PART = 0
-    FIRST_PART = 1
-    """It has the arrival cost."""
-    KEPT_PART = 2
-    """Of the exchange `boundary`."""
 
 
 class Structure(NamedTuple):
     part: int
     stages: int
-    kind: int
     models: Models
 
 
@@ -51,36 +41,36 @@ class Structure(NamedTuple):
 def fingerprint() -> str:
     """Names the code that a local solve depends on. Both ends must have the same."""
     own = [*Path(__file__).parent.glob('*.py'), Path(subwindow.__file__), Path(store.__file__)]
-    sources = [*native.SOURCES, *compiled.SOURCES, *own, compiler.KERNEL.with_name('shape.py')]
+    sources = [*native.SOURCES, *compiled.SOURCES, *own]
     return compiler.digest(sources)[:16]
 
 
-def describe(part: int, stages: int, kind: Kind, models: Models) -> bytes:
+def describe(part: int, stages: int, models: Models) -> bytes:
     flags, described = iter(models.estimated), b''
     counts = calibration_counts(models.sensors)
     for model, count in zip((models.motion, *models.sensors), counts, strict=True):
         bits = sum(next(flags) << k for k in range(count))
         described += _MODEL.pack(compiled.model_key(model), bits)
-    return _STRUCTURE.pack(part, stages, kind, len(models.sensors)) + described
+    return _STRUCTURE.pack(part, stages, len(models.sensors)) + described
 
 
 def read_structure(described: bytes, known: Mapping[bytes, compiled.Model]) -> Structure:
     """The inverse of `describe`, given the models by their keys."""
-    part, stages, kind, _ = _STRUCTURE.unpack_from(described)
+    part, stages, _ = _STRUCTURE.unpack_from(described)
     keys, flags = zip(*_MODEL.iter_unpack(described[_STRUCTURE.size :]), strict=True)
     if not known.keys() >= set(keys):
         detail = 'it lacks a sensor model of the estimator: give its import path in `models`'
         raise ProtocolError('unknown_model', detail)
     motion, *others = (known[key] for key in keys)
     sensors = tuple(model for model in others if isinstance(model, SensorModel))
-    is_whole = 0 < len(sensors) == len(others) and 1 <= stages <= MAX_HORIZON and kind <= max(Kind)
+    is_whole = 0 < len(sensors) == len(others) and 1 <= stages <= MAX_HORIZON
     if not (is_whole and isinstance(motion, DifferentialDrive)):
         raise ProtocolError('malformed', 'a request describes no possible sub-window')
     counts = calibration_counts(sensors)
     estimated = tuple(
         bool(bits >> k & 1) for bits, n in zip(flags, counts, strict=True) for k in range(n)
     )
-    return Structure(part, stages, kind, Models(motion, sensors, estimated))
+    return Structure(part, stages, Models(motion, sensors, estimated))
 
 
 def split(message: bytes) -> tuple[bytes, bytes, bytes]:

@@ -10,6 +10,7 @@ from aladin_mhe.estimation.horizon.subwindow import Models, calibration_count
 from aladin_mhe.estimation.native import c
 from aladin_mhe.models.base import SensorModel
 from aladin_mhe.models.compiled import compiled
+from aladin_mhe.models.layout import row_width
 
 
 class Store(Struct):
@@ -24,7 +25,7 @@ class Store(Struct):
         """The readings of each sensor that there is room for."""
         super().__init__(
             'Window',
-            propagate=compiled(models.motion).linearise,
+            propagate=compiled(models.motion).propagate,
             horizon=stages,
             dimension=dimension,
             keeps_previous=any(s.c.size > 3 + s.c.calibrations for s in self.sensors),
@@ -53,17 +54,16 @@ def _sensor_structs(
 ) -> list[Struct]:
     structs, first_calibration, first_noise = [], ODOMETRY_VALUES, c.ODOMETRY_NOISES
     for model in models:
-        term, linearise = compiled(model)
         count = calibration_count(model)
         own = belief_index[first_calibration : first_calibration + count]
         structs.append(
             Struct(
                 'Sensor',
-                linearise=linearise,
-                size=term.size,
+                linearise=compiled(model).linearise,
+                size=compiled(model).z_size,
                 channels=len(model.channels),
                 fields=len(model.fields),
-                width=term.row_width,
+                width=row_width(model),
                 first_calibration=first_calibration,
                 calibrations=count,
                 first_noise=first_noise,

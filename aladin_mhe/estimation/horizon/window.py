@@ -9,7 +9,6 @@ import numpy as np
 from aladin_mhe.aladin.binding import ffi
 from aladin_mhe.estimation.exchange.boundary import BoundarySolver
 from aladin_mhe.estimation.exchange.solver import Solver
-from aladin_mhe.estimation.exchange.vectors import VectorSolver
 from aladin_mhe.estimation.exchange.workers import Workers
 from aladin_mhe.estimation.horizon.belief import Array, Belief
 from aladin_mhe.estimation.horizon.calibration import calibration_values
@@ -67,7 +66,6 @@ class Window:
             landmark_count=len(landmarks) - 1,
             poses=np.zeros((2 * horizon + 1, 3)),
             noises=np.zeros((2 * horizon, 3)),
-            costates=np.zeros((2 * horizon, 3)),
             stages=np.zeros((2 * horizon, c.STAGE_WIDTH)),
             changes=np.zeros(2 * horizon),
             arrival=self.arrival,
@@ -78,8 +76,7 @@ class Window:
         self.calibration: Any = self._calibration.data
         """Every value, estimated or not."""
         self.correction: Sequence[float] = store.held['correction'].data
-        kind = BoundarySolver if settings.exchange == 'boundary' else VectorSolver
-        self.solver: Solver = kind(store, settings, workers)
+        self.solver: Solver = BoundarySolver(store, settings, workers)
         self._reserve(32)
         self.configure(settings)
         self.reset_calibration()
@@ -142,7 +139,7 @@ class Window:
         self.arrival.take(self.newest)
         self.poses[:] = self.newest.mean[:3]
         self._calibration[self._estimated] = self.newest.mean[3 : self.dimension]
-        for name in ('noises', 'costates', 'stages', 'motions'):
+        for name in ('noises', 'stages', 'motions'):
             self._store.held[name][:] = 0
         for sensor in self._sensors:
             sensor.held['counts'][:] = sensor.c.stored = 0

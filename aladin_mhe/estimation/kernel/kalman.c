@@ -140,7 +140,8 @@ static double *channel_noise(const Sensor *s, const double *row, int channel) {
     return (double *)row + s->width - (s->channels - channel) * PER_CHANNEL;
 }
 
-/* The weight that Gauss-Newton gives a squared residual; see robust_term.h. */
+/* The weight that Gauss-Newton gives a squared residual. The cost is Cauchy's loss,
+ *     weight * log(1 + sharpness * e^2) / (2 * sharpness),   e = precision * residual. */
 static double robust_weight(const double *noise, double residual) {
     if (noise[PRECISION] == 0) return 0;
     const double squared = noise[PRECISION] * noise[PRECISION];

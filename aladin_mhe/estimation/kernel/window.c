@@ -85,7 +85,6 @@ static void drop_first_stage(Window *w) {
     }
     w->poses = slide(w->poses, pose, horizon + 1, back);
     w->noises = slide(w->noises, pose, horizon, back);
-    w->costates = slide(w->costates, pose, horizon, back);
     w->stages = slide(w->stages, STAGE_WIDTH * sizeof(double), horizon, back);
     w->motions = slide(w->motions, MOTION_WIDTH * sizeof(double), horizon, back);
     w->changes = slide(w->changes, sizeof(int), horizon, back);

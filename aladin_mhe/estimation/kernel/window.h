@@ -106,7 +106,6 @@ typedef struct {
     /* Stage k leads from pose k to pose k + 1, and holds the readings from pose k + 1. */
     double *poses;
     double *noises;
-    double *costates;
     double *stages;
     double *motions;
     int *changes;     /* what has happened to each stage since a solver last looked */

@@ -45,7 +45,7 @@ static inline void add_residual(const Submap *p, const int *index, const double 
     }
 }
 
-/* Returns their cost, which is that of robust_term.h. */
+/* Returns their cost, by Cauchy's loss as in the estimator's window. */
 static double add_factors(const Submap *p, const Factors *f) {
     const int size = arguments(f);
     double z[MOST_ARGUMENTS], out[MOST_OUTPUTS], cost = 0;
