@@ -71,10 +71,8 @@ static int is_located(const Sensor *s, const double *reading) {
 /* Prepares the row of a reading for one landmark. Returns its log-likelihood, or -inf. */
 static double try_match(const Window *w, const Sensor *s, const Belief *b, const double *view,
                         const double *reading, int landmark, double *row, Linearisation *l) {
-    double cross[b->size], e[MOST_CHANNELS], S[MOST_CHANNELS][MOST_CHANNELS], determinant = 1;
-    double pose[POSE], point[POSE];
+    double pose[POSE], point[POSE], own[MOST_CHANNELS];
     const double position = b->covariance[0] + b->covariance[b->size + 1];
-    int used[MOST_CHANNELS], n = 0;
     copy(pose, b->mean, POSE);
     if (position > ROUGH && is_located(s, reading)) { /* linearise where this match would lead */
         const double share = position / (position + sighted_point(w, s, b, view, reading, point));
@@ -83,24 +81,16 @@ static double try_match(const Window *w, const Sensor *s, const Belief *b, const
     }
     prepare(w, s, pose, b->mean + w->keeps_previous * w->dimension, view, reading, landmark, row,
             l);
+    for (int c = 0; c < s->channels; c++) own[c] = pow(1 / channel_noise(s, row, c)[PRECISION], 2);
+    const Innovation v = innovate(b, l, own, s->fails_alone);
     for (int c = 0; c < s->channels; c++) {
         double *noise = channel_noise(s, row, c);
-        if (noise[PRECISION] == 0) continue;
-        const double own = 1 / (noise[PRECISION] * noise[PRECISION]);
-        e[n] = l->out[c] + project(b, l->size, l->index, l->z, slope_of(l, c), cross);
-        used[n] = c;
-        for (int k = 0; k <= n; k++)
-            S[n][k] = gather(l->size, l->index, slope_of(l, used[k]), cross);
-        S[n][n] += own;
-        noise[SHARPNESS] = sharpest(w, s) * own / S[n][n];
-        if (s->fails_alone[c] && e[n] * e[n] > LONE_GATE * LONE_GATE * S[n][n])
-            noise[PRECISION] = 0;
-        else n++;
+        if (isinf(v.variance[c])) noise[PRECISION] = 0;
+        else noise[SHARPNESS] = sharpest(w, s) * own[c] / v.variance[c];
     }
-    const double distance = mahalanobis(n, e, S);
-    if (!n || (s->has_outliers && !(distance <= ASSOCIATION_GATE))) return -INFINITY;
-    for (int k = 0; k < n; k++) determinant *= 2 * M_PI * S[k][k];
-    return -0.5 * (log(determinant) + (DEGREES + n) * log1p(distance / DEGREES));
+    if (!v.used || (s->has_outliers && !(v.distance <= ASSOCIATION_GATE))) return -INFINITY;
+    return -0.5 * (v.log_determinant + v.used * log(2 * M_PI) +
+                   (DEGREES + v.used) * log1p(v.distance / DEGREES));
 }
 
 /* The log-density of a reading that is of no landmark: anywhere in view. */

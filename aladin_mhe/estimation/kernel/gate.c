@@ -6,8 +6,6 @@
 /* The gate takes the pose to be this much more uncertain, in variance, than the model says. After
  * a long gap the pose dominates, and a hopeful model would lock good readings out. */
 static const double GATE_CAUTION = 4;
-static const double LONE_GATE = 3.5;       /* sigmas, for a channel that can fail alone */
-static const double LEAST_INTERVAL = 0.01; /* s */
 
 static int sum(const int *counts, int from, int to) {
     int total = 0;
@@ -19,23 +17,6 @@ static int reading_width(const Sensor *s) { return 2 + 2 * s->channels + s->fiel
 
 static const double *noise_of(const double *noise, const Sensor *s, int channel) {
     return noise + s->first_noise + channel * CHANNEL_NOISES;
-}
-
-/* `leverage` is the squared slope by the robot's position: for a bearing, 1 / range^2. */
-static double variance_of(const double *model, double stated, double value, double leverage) {
-    if (stated > 0) return stated * stated;
-    const double growth = model[LEVEL_PER_METRE] * value, across = model[LEVEL_ACROSS];
-    return model[LEVEL] * model[LEVEL] + growth * growth + across * across * leverage;
-}
-
-/* What a reading adds, `interval` after the last of its landmark, beside one that stands alone.
- * An error that correlates by r = exp(-interval / time) weighs as much in a long average as white
- * noise of (1 + r) / (1 - r) times its variance. */
-static double novelty(const Window *w, const double *model, double interval) {
-    if (!(model[CORRELATION_TIME] > 0)) return 1;
-    const double time = fmin(model[CORRELATION_TIME], w->weighting_time);
-    const double fresh = tanh(fmax(interval, LEAST_INTERVAL) / (2 * time));
-    return 1 / (1 - model[LASTING_SHARE] + model[LASTING_SHARE] / fresh);
 }
 
 /* Writes the row for `reading`, taken as one of the landmark `index`, and linearises it. */
@@ -65,7 +46,7 @@ static void prepare(const Window *w, const Sensor *s, const double *pose, const 
         /* A channel that needs a yaw which the map lacks comes out as NaN. */
         if (!isfinite(l->out[c]) || !all_finite(slope, l->size)) noise[PRECISION] = 0;
         if (noise[PRECISION] == 0) continue;
-        noise[STATED] = stated[c] >= 1e-6 && stated[c] <= 1e6 ? stated[c] : 0;
+        noise[STATED] = usable_noise(stated[c]);
         const double of_map = landmark[LANDMARK_VAR_X] * slope[0] * slope[0] +
                               2 * landmark[LANDMARK_COV_XY] * slope[0] * slope[1] +
                               landmark[LANDMARK_VAR_Y] * slope[1] * slope[1];
@@ -75,23 +56,9 @@ static void prepare(const Window *w, const Sensor *s, const double *pose, const 
             leverage = 1 / (measured[0] * measured[0]);
         const double own = variance_of(model, noise[STATED], measured[c], leverage);
         noise[PRECISION] = 1 / sqrt(own + of_map);
-        noise[WEIGHT] = landmark[LANDMARK_WEIGHT] *
-                        novelty(w, model, fabs(view[VIEW_TIME] - s->last_seen[index]));
+        const double interval = fabs(view[VIEW_TIME] - s->last_seen[index]);
+        noise[WEIGHT] = landmark[LANDMARK_WEIGHT] * novelty(model, interval, w->weighting_time);
     }
-}
-
-/* e^T S^-1 e, by Gaussian elimination. Spoils both. */
-static double mahalanobis(int n, double *e, double S[][MOST_CHANNELS]) {
-    double distance = 0;
-    for (int i = 0; i < n; i++) {
-        distance += e[i] * e[i] / S[i][i];
-        for (int j = i + 1; j < n; j++) {
-            const double factor = S[j][i] / S[i][i];
-            e[j] -= factor * e[i];
-            for (int k = i + 1; k <= j; k++) S[j][k] -= factor * S[k][i];
-        }
-    }
-    return distance;
 }
 
 /* The SHARPNESS of a loss that has finished narrowing. */
