@@ -46,6 +46,7 @@ setup(
         'cffi>=1.15',
         'matplotlib>=3.5',
         'numpy>=1.21',
+        'pillow>=9.0',
         'pyproj>=3.3',
         'pyyaml>=5.4',
         'rosbags>=0.11.9',  # brings lz4 and zstd, which are also used directly

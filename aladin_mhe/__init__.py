@@ -7,7 +7,9 @@ if TYPE_CHECKING:
     from aladin_mhe.errors import AladinMheError
     from aladin_mhe.estimation.estimator import Estimator
     from aladin_mhe.estimation.records import Estimate, Mounting, Sighting
+    from aladin_mhe.grid import OccupancyGrid
     from aladin_mhe.io.maps import read_map
+    from aladin_mhe.io.maps.grid_files import read_grid
     from aladin_mhe.io.parameters import read_settings
     from aladin_mhe.landmarks import LandmarkMap
     from aladin_mhe.settings import Settings
@@ -20,8 +22,10 @@ __all__ = [
     'Estimator',
     'LandmarkMap',
     'Mounting',
+    'OccupancyGrid',
     'Settings',
     'Sighting',
+    'read_grid',
     'read_map',
     'read_settings',
 ]
@@ -32,8 +36,10 @@ _HOMES = {
     'Estimator': 'estimation.estimator',
     'LandmarkMap': 'landmarks',
     'Mounting': 'estimation.records',
+    'OccupancyGrid': 'grid',
     'Settings': 'settings',
     'Sighting': 'estimation.records',
+    'read_grid': 'io.maps.grid_files',
     'read_map': 'io.maps',
     'read_settings': 'io.parameters',
 }

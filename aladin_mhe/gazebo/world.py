@@ -6,10 +6,10 @@ from typing import Literal
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
-from aladin_mhe.gazebo.scenery import POST_RADIUS, Solid, scenery
 from aladin_mhe.landmarks import LandmarkMap
 from aladin_mhe.shipped import shipped
 from aladin_mhe.simulation.route import Route
+from aladin_mhe.simulation.scenery import POST_RADIUS, Solid, scenery
 
 Flavour = Literal['classic', 'harmonic']
 

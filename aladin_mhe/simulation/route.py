@@ -29,8 +29,11 @@ _EIGHT = np.sin(_PHASE) + 0.5j * np.sin(2.0 * _PHASE)  # Gerono's lemniscate
 class Route:
     """A closed path that keeps clear of the landmarks and, as far as it can, in sight of them."""
 
-    def __init__(self, landmarks: LandmarkMap) -> None:
-        self.points = _best_figure(np.array([complex(*at[:2]) for at in landmarks.values()]))
+    def __init__(self, way: LandmarkMap | Points) -> None:
+        """`way` is the landmarks, or the path itself."""
+        if isinstance(way, LandmarkMap):
+            way = _best_figure(np.array([complex(*at[:2]) for at in way.values()]))
+        self.points = way
         """Along the path, as x + iy."""
         first = complex(self.points[0])
         heading = cmath.phase(self.points[1] - self.points[-1])
@@ -42,7 +45,7 @@ class Driver:
 
     def __init__(self, route: Route, speed: float = 0.5) -> None:
         self._points = route.points
-        size = float(np.abs(route.points - route.points[0]).max()) / _SIZES[0]
+        size = min(float(np.abs(route.points - route.points[0]).max()) / _SIZES[0], 1.0)
         self._speed = speed * size  # a small figure is driven in the same time as a large one
         self._lookahead = 0.4 * size
         self._target = 0

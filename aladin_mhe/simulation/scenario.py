@@ -14,14 +14,17 @@ from numpy.typing import NDArray
 from aladin_mhe.estimation.records import Estimate
 from aladin_mhe.geometry import Pose, wrap
 from aladin_mhe.io.maps import read_map
+from aladin_mhe.io.scans.scan import Scan
 from aladin_mhe.landmarks import LandmarkMap
 from aladin_mhe.settings.sensors import FIX, GYRO
 from aladin_mhe.shipped import EXAMPLE_MAP, shipped
 from aladin_mhe.simulation.csv_folder import write_folder
 from aladin_mhe.simulation.fixes import Fix, FixSensor, FixSettings
 from aladin_mhe.simulation.gyro import Gyro, GyroSettings
+from aladin_mhe.simulation.lidar import Lidar, LidarSettings
 from aladin_mhe.simulation.robot import Robot, RobotSettings
 from aladin_mhe.simulation.route import Driver, Route
+from aladin_mhe.simulation.scenery import Site, room
 from aladin_mhe.simulation.sensor import Frame, LandmarkSensor, LandmarkSensorSettings
 
 if TYPE_CHECKING:
@@ -56,6 +59,9 @@ class SimulatedLog:
     kidnap: tuple[float, Pose] | None
     gyro: GyroSettings | None = None
     fixes: FixSettings | None = None
+    lidar: LidarSettings | None = None
+    site: Site | None = None
+    """What the lidar sees. Its `grid` is the map for it."""
 
     @property
     def initial_pose(self) -> Pose:
@@ -93,13 +99,24 @@ class SimulatedLog:
     def frames(self) -> list[Frame]:
         return [frame for tick in self for frame in tick.frames]
 
+    def scans(self) -> Iterator[list[Scan]]:
+        """For each tick, the scans that have arrived since the one before."""
+        lidar = self.lidar and self.site and Lidar(self.site, self.lidar, self.seed)
+        for tick in self:
+            scans = lidar.update(tick.time, tick.pose) if lidar else []
+            yield [scan for scan in scans if not _within(scan.time, self.blackout)]
+
     def truth(self) -> NDArray[np.float64]:
         """Rows of time, x, y and yaw."""
         return np.array([(tick.time, *tick.pose[:2], wrap(tick.pose[2])) for tick in self])
 
     def track(self, estimator: Estimator) -> Iterator[tuple[Estimate, Pose]]:
-        """Feed the run to `estimator`, and yield each estimate with the true pose at its time."""
+        """Feed the run to `estimator`, and yield each estimate with the true pose at its time.
+
+        Sightings are those of its first sensor, and scans those of its last.
+        """
         before = self.initial_pose
+        scans = self.scans() if self.lidar else iter(())
         for name, settings in ((GYRO, self.gyro), (FIX, self.fixes)):
             if settings:
                 estimator.expect(name)
@@ -109,8 +126,10 @@ class SimulatedLog:
             if fix:
                 estimator.add_fix(*fix)
             estimator.add_odometry(time, v, omega)
-            for stamp, sightings in frames:
+            for stamp, sightings in frames if estimator.landmarks or not self.lidar else ():
                 estimator.add_sightings(stamp, sightings)
+            for scan in next(scans, ()):
+                scan.add_to(estimator, estimator.settings.sensors[-1])
             for estimate in estimator.advance(time):
                 back = (time - estimate.time) * self.robot.rate
                 x, y, yaw = (
@@ -137,19 +156,23 @@ def simulate(
     kidnap: tuple[float, Pose] | None = None,
     gyro: GyroSettings | None = None,
     fixes: FixSettings | None = None,
+    lidar: LidarSettings | None = None,
+    site: Site | None = None,
 ) -> SimulatedLog:
     """Drive the route for `duration` seconds, by default on the example map.
 
     The robot stands during `parked` and sees nothing during `blackout`, each (start, end). With
     `kidnap`, (time, pose), it is carried to that pose without its odometry noticing. It has a
-    gyro and fixes only if their settings are given.
+    gyro, fixes and a lidar only if their settings are given. The lidar sees `site`, by default a
+    room round the landmarks.
     """
     places = read_map(shipped(EXAMPLE_MAP)) if landmarks is None else LandmarkMap.of(landmarks)
+    site = site or (room(places) if lidar else None)
     return SimulatedLog(
         duration,
         seed,
         places,
-        Route(places),
+        site.route if site else Route(places),
         robot or RobotSettings(),
         sensor or LandmarkSensorSettings(),
         parked,
@@ -157,6 +180,8 @@ def simulate(
         kidnap,
         gyro,
         fixes,
+        lidar,
+        site,
     )
 
 

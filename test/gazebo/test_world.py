@@ -8,7 +8,6 @@ import pytest
 import yaml
 
 from aladin_mhe.applications.gazebo import LIDAR_MAP, with_lidar
-from aladin_mhe.gazebo.scenery import POST_RADIUS, scenery
 from aladin_mhe.gazebo.wheels import WHEEL_RADIUS, WHEEL_SEPARATION
 from aladin_mhe.gazebo.world import world_sdf
 from aladin_mhe.io.commands import DRIVE_TOPIC
@@ -18,6 +17,7 @@ from aladin_mhe.io.parameters import to_settings
 from aladin_mhe.landmarks import LandmarkMap
 from aladin_mhe.shipped import EXAMPLE_MAP, shipped
 from aladin_mhe.simulation.route import Route
+from aladin_mhe.simulation.scenery import POST_RADIUS, scenery
 
 FLAVOURS = ('classic', 'harmonic')
 AWKWARD = LandmarkMap({'<a>&"': (10, 20), '_a___': (14, 20, 3.0), 'x::y': (12, 25), '门': (9, 24)})
@@ -117,8 +117,8 @@ def test_walls_enclose_any_map_and_obstacles_keep_off_its_route_and_posts(seed):
     route = Route(landmarks)
     south, north, west, east, *obstacles = scenery(landmarks, route)
     used = np.append(route.points, places @ [1, 1j])
-    assert west.x + 1 < used.real.min() < used.real.max() < east.x - 1
-    assert south.y + 1 < used.imag.min() < used.imag.max() < north.y - 1
+    for wall, inwards in ((west, 1), (east, -1), (south, 1j), (north, -1j)):
+        assert ((used - complex(wall.x, wall.y)) / np.exp(1j * wall.yaw) / inwards).real.min() > 1
     assert len(obstacles) == 6
     for solid in obstacles:
         assert abs(used - complex(solid.x, solid.y)).min() > math.hypot(*solid.size) / 2 + 0.5
