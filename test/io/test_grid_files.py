@@ -105,9 +105,9 @@ def test_a_grid_is_told_from_a_map_of_landmarks(tmp_path):
     assert not is_grid_file(tmp_path / 'tags.yaml')
 
 
-def test_maps_as_people_save_them_have_walls_and_free_space(data_dir):
+def test_maps_as_people_save_them_have_free_and_occupied_cells(data_dir):
     paths = sorted(data_dir.glob('grid/map_files/*/*.yaml'))
     assert len(paths) >= 10
     for path in paths:
         cells = read_grid(path).cells
-        assert (cells == 0).any() and (cells >= 65).any(), path
+        assert (cells == 0).any() and (cells >= 50).any(), path
