@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Mapping
 from types import SimpleNamespace
 from typing import Any
 
@@ -13,12 +14,19 @@ from aladin_mhe.models.layout import layout, row_width
 from aladin_mhe.models.motion import DifferentialDrive, Motion, OdometryCalibration
 from aladin_mhe.models.symbolic import rotate
 
+_CALL = """
+__attribute__((nonnull))
+static inline void {name}_once(const double *z, const double *row, double *restrict out) {{
+    const double *arg[{inputs}] = {{z, row}};
+    double *res[{outputs}] = {{out}}, w[{work}];
+    casadi_int iw[{integers}];
+    {name}_generated(arg, res, iw, w, 0);
+}}
+"""
 _FUNCTION = """
 __attribute__((flatten, nonnull))
 void {name}(int size, const double *z, const double *row, int count, double *restrict out) {{
-    const double *arg[] = {{z, row}};
-    double *res[] = {{out}}, w[{work}];
-    {name}_generated(arg, res, 0, w, 0);
+    {name}_once(z, row, out);
 }}
 """
 
@@ -143,8 +151,24 @@ def _residual(model: SensorModel, *arguments: Any) -> Any:
 
 def _generate(row: Any, name: str, z: Any, value: Any) -> str:
     """A function that writes `value`, then its Jacobian by z, row by row."""
-    output = ca.densify(ca.vertcat(value, ca.vec(ca.densify(ca.jacobian(value, z)).T)))
-    function = ca.Function(f'{name}_generated', [z, row], [ca.cse(output)])
-    generator = ca.CodeGenerator('model')
-    generator.add(function)
-    return str(generator.dump()) + _FUNCTION.format(name=name, work=function.sz_w() + 1)
+    return _calls({name: (z, row, _with_jacobian(value, z))}) + _FUNCTION.format(name=name)
+
+
+def _with_jacobian(value: Any, z: Any) -> Any:
+    return ca.vertcat(value, ca.vec(ca.densify(ca.jacobian(value, z)).T))
+
+
+def _calls(functions: Mapping[str, tuple[Any, Any, Any]]) -> str:
+    """`<name>_once` for each z, row and output, with the work arrays that CasADi asks for."""
+    generator, calls = ca.CodeGenerator('model'), ''
+    for name, (z, row, output) in functions.items():
+        function = ca.Function(f'{name}_generated', [z, row], [ca.cse(ca.densify(output))])
+        generator.add(function)
+        calls += _CALL.format(
+            name=name,
+            inputs=function.sz_arg(),
+            outputs=function.sz_res(),
+            work=function.sz_w() + 1,  # C has no empty arrays
+            integers=function.sz_iw() + 1,
+        )
+    return str(generator.dump()) + calls

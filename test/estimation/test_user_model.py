@@ -44,6 +44,21 @@ class Radar(SensorModel):
         distance, bearing = ca.hypot(sensor.x, sensor.y), ca.atan2(sensor.y, sensor.x)
         return [distance - measured.range, bearing - measured.bearing]
 """
+MAGNETOMETER = """
+import casadi as ca
+import numpy as np
+from aladin_mhe.models import Channel, SensorModel
+
+AXIS = np.linspace(-10.0, 10.0, 21)
+STRENGTH = ca.interpolant('strength', 'linear', [AXIS, AXIS], np.tile(AXIS**3, len(AXIS)))
+
+class Magnetometer(SensorModel):
+    channels = (Channel('strength', 'uT', 0.5),)
+    least_landmarks = 0
+
+    def residual(self, sensor, landmark, measured, calibration):
+        return [STRENGTH(ca.vertcat(sensor.x, sensor.y)) - measured.strength]
+"""
 
 
 def readings():
@@ -124,6 +139,16 @@ def test_a_range_and_bearing_of_no_landmark_can_come_as_a_sighting(tmp_path):
         estimator.add_odometry(k / 10, 0.0, 0.0)
         estimator.add_sightings(k / 10, [Sighting('', 5.0, np.arctan2(4, 3))])
     assert estimator.advance(1.9)[-1].pose[:2] == pytest.approx((3, 4), abs=0.1)
+
+
+def test_a_model_reads_a_table_through_an_interpolant(tmp_path):
+    (tmp_path / 'my_magnetometer.py').write_text(MAGNETOMETER)
+    settings = Settings().updated({'sensor.model': 'my_magnetometer:Magnetometer'})
+    estimator = Estimator({}, settings, initial_pose=(3.4, 1.0, 0.0))
+    for k in range(20):
+        estimator.add_odometry(k / 10, 0.0, 0.0)
+        estimator.add_sightings(k / 10, [{'strength': (3**3 + 4**3) / 2}])
+    assert estimator.advance(1.9)[-1].pose[:2] == pytest.approx((3.5, 1.0), abs=0.01)
 
 
 def test_the_example_makes_a_map_with_heights():
