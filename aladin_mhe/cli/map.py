@@ -72,7 +72,7 @@ def run(arguments: argparse.Namespace) -> int:
         staging = stack.enter_context(contextlib.closing(Staging(output, FILES)))
         transport = None
         if given.get('workers') == 'nodes':
-            from aladin_mhe.ros.workers.map_transport import connected
+            from aladin_mhe.ros.workers.map_node import connected
 
             transport = stack.enter_context(connected(settings.subwindows, arguments.namespace))
         result = make_map(

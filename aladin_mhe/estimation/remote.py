@@ -1,17 +1,16 @@
-"""Local solves in other processes: a worker's end, and the names that a transport needs."""
+"""A worker's end: it keeps the parts that requests describe, and solves them when asked."""
 
-import functools
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping
+from time import perf_counter
+from typing import Protocol
 
-import numpy as np
-
-from aladin_mhe.aladin import native as general
-from aladin_mhe.aladin.binding import doubles
+from aladin_mhe.aladin import native
+from aladin_mhe.aladin.binding import doubles, ffi
 from aladin_mhe.errors import ProtocolError
 from aladin_mhe.estimation.exchange import messages
 from aladin_mhe.estimation.exchange.boundary import Subwindows
-from aladin_mhe.estimation.exchange.messages import Structure, fingerprint
+from aladin_mhe.estimation.exchange.description import describe, read_description
+from aladin_mhe.estimation.exchange.messages import HEADER, SECONDS, Kind, KnownModels, fingerprint
 from aladin_mhe.estimation.exchange.workers import Transport
 from aladin_mhe.estimation.horizon.store import Store
 from aladin_mhe.estimation.horizon.subwindow import Models, calibration_counts
@@ -21,80 +20,92 @@ from aladin_mhe.models.registry import FORMULATIONS, sensor_model
 
 __all__ = ['SubwindowWorker', 'Transport', 'fingerprint']
 
-_MISFIT = 'a request does not fit its own sub-window'
-_MOST_KEPT = 1024  # sub-windows; a worker node has one, unless somebody sends it others
+
+class KeptPart(Protocol):
+    """Both methods raise a ProtocolError for what does not fit."""
+
+    def start(self, description: bytes, known: KnownModels) -> None:
+        """Drop what is kept, and become the part that is described."""
+
+    def solve(self, numbers: bytes) -> bytes | None:
+        """The numbers of the reply. None asks for the description, if it was never started."""
 
 
-class _KeptPart:
-    """A sub-window's data and factors, as the request of `session` and `round` left them."""
+class Worker:
+    """Requests bring all that it needs, so it has no map and no settings.
 
-    def __init__(self, structure: Structure) -> None:
-        self.structure, self.session, self.round = structure, 0, 0
-        self._store = Store(structure.models, structure.stages)
-        self._part = Subwindows(self._store, structure.stages)
-        self._reply = np.zeros(kernel().boundary_reply_size(self._store.c, structure.stages))
-
-    def clear(self) -> None:
-        self._part.c[0].stages = 0
-        for sensor in self._store.sensors:
-            sensor.held['counts'][:] = sensor.c.stored = 0
-
-    def solve(self, request: Any) -> bytes:
-        store, size = self._store, len(request)
-        store.reserve(max(s.c.stored + size // s.c.width + 1 for s in store.sensors))
-        size = kernel().boundary_serve(store.c, self._part.c, request, size, doubles(self._reply))
-        if not size:
-            raise ProtocolError('malformed', _MISFIT)
-        if not general.kernel().numbers_are_finite(doubles(self._reply), size):
-            raise ProtocolError('non_finite', 'its local solve has no finite result')
-        return self._reply[:size].tobytes()
-
-
-class SubwindowWorker:
-    """A worker's end. Requests bring all that it needs, so it has no map and no settings.
-
-    A request names models only by their keys. Those of users are the import paths in `models`.
+    `models` are the import paths of users' own. `kinds` makes the parts that are no sub-windows.
     """
 
-    def __init__(self, models: Iterable[str] = ()) -> None:
-        self.fingerprint = fingerprint()
+    def __init__(
+        self, models: Iterable[str] = (), kinds: Mapping[int, Callable[[], KeptPart]] | None = None
+    ) -> None:
         own = [sensor_model(name) for name in models]
-        known = {compiled.model_key(model): model for model in (*compiled.built_in(), *own)}
-        self._structure = functools.lru_cache(_MOST_KEPT)(
-            functools.partial(messages.read_structure, known=known)
-        )
-        self._kept: dict[int, _KeptPart] = {}
+        self._known = {compiled.model_key(model): model for model in (*compiled.built_in(), *own)}
+        self._kinds = {Kind.SUBWINDOW: KeptSubwindow, **(kinds or {})}
+        self._parts: dict[tuple[int, int], KeptPart] = {}
+        self._served: dict[tuple[int, int], tuple[int, int]] = {}
+        """For each part, the session and the round that left it as it is."""
         # Loads what a request needs, which the first one could not do within its deadline.
         usual = FORMULATIONS['landmarks']
         sensors = (sensor_model(usual.sensor), *own)
         sample = Models(usual.motion, sensors, (False,) * sum(calibration_counts(sensors)))
-        _KeptPart(Structure(0, 1, sample))
+        KeptSubwindow().start(describe(1, sample), self._known)
+        fingerprint()
+        native.kernel()
 
     def serve(self, request: bytes) -> bytes:
         """The reply, or a ProtocolError if the request is not one of this version's."""
         if not request:
             return b''
-        ticket, described, data = messages.split(bytes(request))
-        structure, numbers = self._structure(described), doubles(data)
-        return ticket + described + self._solve_kept(ticket, structure, numbers)
+        started, request = perf_counter(), bytes(request)
+        _, session, this_round, base, kind, number, described = messages.read_header(request)
+        key, end = (kind, number), HEADER.size + described
+        if kind not in self._kinds or end >= len(request) or end % 8:
+            raise ProtocolError('malformed', 'a request has an impossible header')
+        numbers = messages.finite(request[end:], 'a request')
+        # Should this request fail halfway, no other can build on what it leaves.
+        is_in_step = self._served.pop(key, None) == (session, base)
+        if key not in self._parts or (base and not is_in_step):
+            self._parts[key] = self._kinds[kind]()
+        if not base:
+            self._parts[key].start(request[HEADER.size : end], self._known)
+        if (reply := self._parts[key].solve(numbers)) is None:
+            return request[: HEADER.size]
+        messages.finite(reply, 'the result of its local solve')
+        self._served[key] = session, this_round
+        return request[: HEADER.size] + SECONDS.pack(perf_counter() - started) + reply
 
-    def _solve_kept(self, ticket: bytes, structure: Structure, numbers: Any) -> bytes:
-        """No numbers, if the request builds on a round that this worker did not serve last."""
-        if not len(numbers):
-            raise ProtocolError('malformed', _MISFIT)
-        _, session, this_round = messages.TICKET.unpack(ticket)
-        index, base = structure.part % _MOST_KEPT, numbers[0]
-        kept = self._kept.get(index)
-        if not kept or kept.structure != structure:
+
+SubwindowWorker = Worker  # the name by which a program's own transport knows it
+
+
+class KeptSubwindow:
+    """Its data and factors, as the last request left them."""
+
+    def __init__(self) -> None:
+        self._description = b''
+
+    def start(self, description: bytes, known: KnownModels) -> None:
+        if description != self._description or not description:
+            stages, models = read_description(description, known)
             try:
-                kept = self._kept[index] = _KeptPart(structure)
+                store = Store(models, stages)
+                self._store, self._part = store, Subwindows(store, stages)
             except (MemoryError, ValueError):
                 raise ProtocolError('malformed', 'a sub-window is too large to keep') from None
-        if not base:
-            kept.clear()
-        elif (kept.session, kept.round) != (session, base):
-            return b''
-        kept.round = 0  # until it has succeeded
-        reply = kept.solve(numbers[1 : len(numbers)])
-        kept.session, kept.round = session, this_round
-        return reply
+            self._reply = ffi.new('double[]', kernel().boundary_reply_size(store.c, stages))
+            self._description = description
+        self._part.c[0].stages = 0
+        for sensor in self._store.sensors:
+            sensor.held['counts'][:] = sensor.c.stored = 0
+
+    def solve(self, numbers: bytes) -> bytes | None:
+        if not self._description:
+            return None
+        store, size = self._store, len(numbers) // 8
+        store.reserve(max(s.c.stored + size // s.c.width + 1 for s in store.sensors))
+        size = kernel().boundary_serve(store.c, self._part.c, doubles(numbers), size, self._reply)
+        if not size:
+            raise ProtocolError('malformed', 'a request does not fit its own sub-window')
+        return bytes(ffi.buffer(self._reply, 8 * size))

@@ -61,7 +61,7 @@ class Tracker:
         self.status = 'waiting'
         self.given: tuple[Pose, Array] | None = None
         """A pose and its covariance, to be taken up by the next step."""
-        self._workers = Workers(transport, counters) if transport else None
+        self._workers = Workers(transport, counters, settings.subwindows) if transport else None
         self._admission = Admission(landmarks, counters)
         self._admission.resurveys = settings.resurvey
         self.recovery = Recovery(self._admission, self.timeline, counters)

@@ -7,6 +7,7 @@ from typing import Any
 
 from aladin_mhe.counters import Counters
 from aladin_mhe.errors import InputError, SettingsError
+from aladin_mhe.estimation.exchange.workers import Transport
 from aladin_mhe.io.csv_log import is_csv_folder
 from aladin_mhe.io.log import Log, open_log
 from aladin_mhe.landmarks import LandmarkMap
@@ -15,7 +16,7 @@ from aladin_mhe.mapping.mapper import TOLERANCE, Mapper
 from aladin_mhe.mapping.outcome import MapResult
 from aladin_mhe.mapping.readings import Labels
 from aladin_mhe.mapping.recording import record
-from aladin_mhe.mapping.remote import RemoteSubmaps, Transport
+from aladin_mhe.mapping.remote import RemoteSubmaps
 from aladin_mhe.mapping.solver import Solver
 from aladin_mhe.models.fixes import Fix
 from aladin_mhe.models.registry import FORMULATIONS
@@ -76,7 +77,7 @@ def make_map(
         and _add_localiser(logs, drives, settings, msg_paths)
     )
 
-    remote = RemoteSubmaps(transport, counters) if transport else None
+    remote = RemoteSubmaps(transport, counters, settings.subwindows) if transport else None
     mapper = Mapper(
         dataclasses.replace(settings, map=''), landmarks, labels, Solver(settings, jobs, remote)
     )

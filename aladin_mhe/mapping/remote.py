@@ -1,171 +1,98 @@
-"""Submaps on workers. Each gets its data once in a solve, and keeps its inner poses.
-
-A message is a header, and then items: a submap's number, a length, and that many numbers.
-"""
+"""Submaps on workers. Each gets its data once in a solve, and keeps its inner poses."""
 
 import enum
-import functools
-import os
-import struct
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from pathlib import Path
-from typing import Protocol
+from collections import Counter
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from aladin_mhe.aladin import compiler
 from aladin_mhe.aladin.native import c
 from aladin_mhe.counters import Counters
 from aladin_mhe.errors import ProtocolError
-from aladin_mhe.mapping import native, wire
+from aladin_mhe.estimation.exchange.messages import Kind, KnownModels
+from aladin_mhe.estimation.exchange.workers import Request, Transport, Workers
+from aladin_mhe.mapping.description import describe, read_description
 from aladin_mhe.mapping.drive import Array
 from aladin_mhe.mapping.submap import Submap, SubmapData
-from aladin_mhe.models import compiled
-from aladin_mhe.models.registry import sensor_model
-
-_HEADER = struct.Struct('<16sQQ')  # fingerprint, the solve, the operation
-_MESSAGE = 60_000  # numbers after which no submap is added to a message, or to its reply
 
 
 class Operation(enum.IntEnum):
-    LOAD = 1
-    ANSWER = 2
-    FINISH = 3
+    """The first number of a request."""
 
-
-class Transport(Protocol):
-    def workers(self) -> Sequence[int]:
-        """Those that are up."""
-
-    def exchange(self, queues: Mapping[int, Iterator[bytes]]) -> Mapping[int, Sequence[bytes]]:
-        """Send each worker its messages in turn. The replies of one that is lost stop short."""
-
-
-@functools.cache
-def fingerprint() -> bytes:
-    own = (
-        Path(__file__).with_name(f'{name}.py') for name in ('remote', 'wire', 'submap', 'factors')
-    )
-    return compiler.digest([*native.SOURCES, *compiled.SOURCES, *own])[:16].encode()
+    ANSWER = 1
+    FINISH = 2
 
 
 class RemoteSubmaps:
-    """The coordinator's end. It solves whatever is missing from an answer."""
+    """Shares submaps among `count` workers. The caller solves what is missing from an answer."""
 
-    def __init__(self, transport: Transport, counters: Counters) -> None:
-        self._transport, self._counters = transport, counters
-        self._held: dict[int, list[int]] = {}
+    def __init__(self, transport: Transport, counters: Counters, count: int) -> None:
+        self._workers = Workers(transport, counters, count, Kind.SUBMAP)
+        self._counters = counters
 
     def load(self, submaps: Sequence[SubmapData]) -> None:
-        self._solve = int.from_bytes(os.urandom(8), 'little')
-        self._inner = [3 * (len(data.poses) - 2) for data in submaps]
-        workers = self._transport.workers()
-        self._held = {w: list(range(k, len(submaps), len(workers))) for k, w in enumerate(workers)}
-        self._ask(Operation.LOAD, lambda k: wire.encode(submaps[k]), [0] * len(submaps))
+        """Begins a solve. Each submap travels with its first request."""
+        self._submaps, self._holders = submaps, dict[int, int]()
+        self._usable = set(range(self._workers.count))
 
     def answer(self, requests: Sequence[Array], sizes: Sequence[int]) -> dict[int, Array]:
-        replies = self._ask(Operation.ANSWER, requests.__getitem__, sizes)
-        if missing := len(requests) - len(replies):
-            self._counters.add('solved_locally', count=missing)
-        if replies:
-            self._counters.add('solved_by_workers', count=len(replies))
-        return replies
+        def fits(k: int, reply: Array) -> bool:
+            return len(reply) == sizes[k] and reply[c.REPLY_STATUS] == c.OK
+
+        return self._ask(Operation.ANSWER, requests, fits)
 
     def finish(self, shared: Sequence[Array]) -> dict[int, Array]:
-        return self._ask(Operation.FINISH, shared.__getitem__, self._inner)
+        inner = [3 * (len(data.poses) - 2) for data in self._submaps]
+        return self._ask(Operation.FINISH, shared, lambda k, reply: len(reply) == inner[k])
 
     def _ask(
-        self, operation: Operation, item: Callable[[int], Array], sizes: Sequence[int]
+        self, operation: Operation, numbers: Sequence[Array], fits: Callable[[int, Array], bool]
     ) -> dict[int, Array]:
-        header = _HEADER.pack(fingerprint(), self._solve, operation)
-
-        def messages(submaps: list[int]) -> Iterator[bytes]:
-            items, length = {}, 0
-            for k in submaps:
-                items[k] = item(k)
-                length += len(items[k]) + sizes[k]
-                if length > _MESSAGE or k == submaps[-1]:
-                    yield header + _packed(items)
-                    items, length = {}, 0
-
+        """In turns of one submap for each worker. One that fails leaves its own to the others."""
         found: dict[int, Array] = {}
-        for worker, replies in self._transport.exchange(
-            {w: messages(own) for w, own in self._held.items()}
-        ).items():
-            try:
-                items = {k: v for reply in replies for k, v in _items(reply, header).items()}
-            except ProtocolError as error:
-                self._counters.add(f'{error.cause}_reply', f'worker {worker}: {error}')
-                items = {}
-            own = self._held[worker]
-            if items.keys() == set(own) and all(
-                _is_sound(operation, items[k], sizes[k]) for k in own
-            ):
-                found |= items
-            else:
-                self._counters.add(
-                    'worker_lost', f'worker {worker} is lost; its submaps are solved here'
-                )
-                del self._held[worker]
+
+        def take(k: int, reply: bytes) -> bool:
+            if fits(k, array := np.frombuffer(reply)):
+                found[k] = array
+            return k in found
+
+        while self._usable and len(found) < len(numbers):
+            turn: dict[int, Request] = {}
+            for k in sorted(set(range(len(numbers))) - found.keys()):
+                is_held = self._holders.get(k) in self._usable
+                if free := ({self._holders[k]} if is_held else self._usable) - turn.keys():
+                    description = b'' if is_held else describe(self._submaps[k])
+                    turn[min(free)] = k, description, np.append(operation, numbers[k]).tobytes()
+            self._workers.exchange(turn, take)
+            for worker, (k, _, _) in turn.items():
+                if k in found:
+                    self._holders[k] = worker
+                    continue
+                self._usable.remove(worker)
+                if worker in self._holders.values():
+                    self._counters.add('worker_lost', f'worker {worker} is lost for this pass')
+        missing = len(numbers) - len(found)
+        self._counters.counts += Counter(solved_by_workers=len(found), solved_locally=missing)
         return found
 
 
-class SubmapWorker:
-    """A worker's end. It holds the submaps of one solve: the next one's take their place."""
+class KeptSubmap:
+    """A worker's submap, until it is finished."""
 
-    def __init__(self, models: Iterable[str] = ()) -> None:
-        own = map(sensor_model, models)
-        self._models = {compiled.model_key(m): m for m in (*compiled.built_in(), *own)}
-        self._solve, self._submaps = 0, dict[int, Submap]()
+    def __init__(self) -> None:
+        self._submap: Submap | None = None
 
-    def serve(self, message: bytes) -> bytes:
-        """The reply, or a ProtocolError."""
-        items = _items(message, fingerprint())
-        _, solve, operation = _HEADER.unpack_from(message)
-        if operation == Operation.LOAD and solve != self._solve:
-            self._solve, self._submaps = solve, {}
-        if solve != self._solve or not (
-            operation == Operation.LOAD or items.keys() <= self._submaps.keys()
-        ):
+    def start(self, description: bytes, known: KnownModels) -> None:
+        self._submap = Submap(read_description(description, known))
+
+    def solve(self, numbers: bytes) -> bytes:
+        if (submap := self._submap) is None:
             raise ProtocolError('unknown_submap', 'it has restarted, or serves another map')
-        return message[: _HEADER.size] + _packed(
-            {k: self._do(operation, k, v) for k, v in items.items()}
-        )
-
-    def _do(self, operation: int, k: int, numbers: Array) -> Array:
-        if operation == Operation.LOAD:
-            self._submaps[k] = Submap(wire.decode(numbers, self._models))
-            return np.zeros(0)
-        submap, shape = self._submaps[k], self._submaps[k].shape
-        if operation == Operation.FINISH and len(numbers) == shape.size:
-            del self._submaps[k]
-            return submap.finish(numbers)
-        if operation == Operation.ANSWER and submap.fits(numbers):
-            reply = shape.new_reply()
-            return reply[: submap.answer(numbers, reply)]
+        (operation,), request = np.split(np.frombuffer(numbers), [1])
+        if operation == Operation.FINISH and len(request) == submap.shape.size:
+            self._submap = None
+            return submap.finish(request).tobytes()
+        if operation == Operation.ANSWER and submap.fits(request):
+            reply = submap.shape.new_reply()
+            return reply[: submap.answer(request, reply)].tobytes()
         raise ProtocolError('malformed', 'a request does not fit its submap')
-
-
-def _is_sound(operation: Operation, numbers: Array, size: int) -> bool:
-    if len(numbers) != size or not np.isfinite(numbers).all():
-        return False
-    return operation != Operation.ANSWER or numbers[c.REPLY_STATUS] == c.OK
-
-
-def _packed(items: Mapping[int, Array]) -> bytes:
-    return b''.join(
-        np.append([k, len(numbers)], numbers).astype('<f8').tobytes()
-        for k, numbers in items.items()
-    )
-
-
-def _items(message: bytes, start: bytes) -> dict[int, Array]:
-    if len(message) < _HEADER.size or len(message) % 8:
-        raise ProtocolError('malformed', f'{len(message)} bytes are not a message')
-    if not message.startswith(start):
-        raise ProtocolError('mismatched', 'the other end runs another version, or another solve')
-    reader, items = wire.Reader(np.frombuffer(message, '<f8', offset=_HEADER.size).copy()), {}
-    while len(reader.rest):
-        k, length = reader.indices(2, 0, 2**31).tolist()
-        items[k] = reader.take(length)
-    return items

@@ -8,12 +8,13 @@ from support.runs import Run
 
 from aladin_mhe.aladin.variants import VARIANTS
 from aladin_mhe.errors import ProtocolError
+from aladin_mhe.estimation.exchange import messages
 from aladin_mhe.estimation.remote import SubwindowWorker
 from aladin_mhe.simulation.gyro import GyroSettings
 from aladin_mhe.simulation.scenario import simulate
 
 LOG = simulate(6, 1)
-HEADER = 80
+HEADER = messages.HEADER.size
 
 
 class Relay:
@@ -79,7 +80,9 @@ def test_a_usual_step_is_one_round_to_one_or_two_workers_and_counts_its_bytes():
     sent = [request for requests in relay.rounds for request in requests if request]
     assert len(sent) < 2 * len(relay.rounds)
     counted = sum(estimate.timing.bytes_down for estimate in run.estimates)
-    assert counted == sum(len(request) - HEADER - 8 for request in sent)
+    described = [messages.read_header(request).described for request in sent]
+    assert counted == sum(map(len, sent)) - HEADER * len(sent) - sum(described)
+    assert np.count_nonzero(described) < len(sent) / 8  # once for each sub-window
 
 
 def test_each_reading_is_sent_once():
@@ -123,7 +126,7 @@ def test_a_worker_that_loses_its_place_is_sent_its_part_again_and_changes_nothin
         ('malformed_reply', lambda reply, earlier: [b'hello']),
         ('non_finite_reply', lambda reply, earlier: [reply[:-8] + struct.pack('d', np.nan)]),
         ('mismatched_reply', lambda reply, earlier: [b'0' * 16 + reply[16:]]),
-        ('mismatched_reply', lambda reply, earlier: [reply[:36] + b'\x63' + reply[37:]]),
+        ('mismatched_reply', lambda reply, earlier: [reply[:44] + b'\x63' + reply[45:]]),
     ],
 )
 def test_a_bad_reply_is_counted_and_changes_nothing(cause, tamper):
@@ -135,7 +138,7 @@ def test_a_bad_reply_is_counted_and_changes_nothing(cause, tamper):
 def test_a_failed_solve_coasts_says_so_and_recovers():
     class Overflowing(Relay):
         def serve(self, index, request):
-            reply, body = super().serve(index, request), HEADER + 3 * 8
+            reply, body = super().serve(index, request), HEADER + 4 * 8
             wild = reply[:body] + struct.pack('d', 1e200) * ((len(reply) - body) // 8)
             return wild if 30 <= len(self.rounds) < 36 else reply
 
@@ -169,9 +172,9 @@ def test_a_value_that_is_not_finite_is_found_wherever_it_stands(served, value):
 @settings(max_examples=300, deadline=None, derandomize=True)
 @given(st.data())
 def test_a_damaged_request_is_refused_or_answered_with_finite_numbers(served, data):
-    worker, first, request = served[0], served[1], bytearray(served[2])
+    worker, first, request = *served[:2], bytearray(data.draw(st.sampled_from(served[1:])))
     worker.serve(first)
-    at = 8 * data.draw(st.integers(4, 20) | st.integers(4, len(request) // 8 - 1))
+    at = 8 * data.draw(st.integers(3, 25) | st.integers(4, len(request) // 8 - 1))
     counts = st.integers(0, 30).map(lambda count: struct.pack('d', count))
     request[at : at + 8] = data.draw(st.binary(min_size=8, max_size=8) | counts | st.just(b''))
     try:

@@ -74,11 +74,11 @@ def test_only_a_worker_that_is_given_a_users_model_solves_with_it(tmp_path, monk
     with Graph(tmp_path) as graph:
         graph.run(*COMMAND, 'worker', '0', '--model', 'my_sensor:Mine')
         graph.run(*COMMAND, 'worker', '1')
-        graph.wait_until(lambda: graph.node.count_publishers(f'/{packets.MAP_REPLY_TOPIC}') == 2)
+        graph.wait_until(lambda: graph.node.count_publishers(f'/{packets.MAPS.replies}') == 2)
         counts, distance = outcome(mapping := graph.run(*command), tmp_path)
-    assert counts['solved_by_workers'] > 0 and counts['solved_locally'] > 0
+    assert counts['solved_by_workers'] > 0 and 'solved_locally' not in counts
     assert 'aladin_worker_1 refuses' in mapping.output and '`models`' in mapping.output
-    assert 'aladin_worker_0' not in mapping.output
+    assert mapping.output.count('aladin_worker_0') == mapping.output.count('worker_0 is up') == 1
     assert distance == 0
 
 
@@ -87,9 +87,9 @@ def test_a_worker_that_dies_halfway_costs_only_time(tmp_path):
     with Graph(tmp_path) as graph:
         graph.start('aladin_mhe.ros.worker_node', name=packets.worker_name(0))
         graph.run(sys.executable, '-c', DYING_WORKER, '--ros-args', '-p', 'index:=1')
-        graph.wait_until(lambda: graph.node.count_publishers(f'/{packets.MAP_REPLY_TOPIC}') == 2)
+        graph.wait_until(lambda: graph.node.count_publishers(f'/{packets.MAPS.replies}') == 2)
         counts, distance = outcome(graph.run(*command), tmp_path)
-    assert counts['worker_lost'] == 1 and counts['solved_by_workers'] > counts['solved_locally'] > 0
+    assert counts['worker_lost'] == 1 and 'solved_locally' not in counts
     assert distance < 1e-4
 
 

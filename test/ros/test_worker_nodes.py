@@ -13,15 +13,16 @@ from support.live import PATIENT, Graph, Rig, start_worker, values_of
 from std_msgs.msg import UInt8MultiArray  # isort: skip
 
 from aladin_mhe.estimation.records import Sighting
-from aladin_mhe.estimation.remote import SubwindowWorker
+from aladin_mhe.estimation.remote import Worker, fingerprint
 from aladin_mhe.ros.common.inbox import best_effort
-from aladin_mhe.ros.workers.packets import REPLY_TOPIC, Kind, request_topic
+from aladin_mhe.ros.workers.packets import Kind
 from aladin_mhe.settings.estimator import VARIANTS
 from aladin_mhe.simulation.scenario import simulate
 
 pytestmark = pytest.mark.dds
 
 ROTATION = 33  # steps, in which each worker has had the newest sub-window
+REPLY_TOPIC = 'aladin_workers/reply'
 SHORT = {'worker_deadline': 1.0}
 
 
@@ -151,19 +152,19 @@ class FaultyWorker:
     HEADER = struct.Struct('<HHQ')
 
     def __init__(self, graph):
-        self.solver = SubwindowWorker()
-        self.fingerprint = self.solver.fingerprint
+        self.solver = Worker()
+        self.fingerprint = fingerprint()
         self.spoil = lambda reply: [reply]
         self.requests = 0
         self.replies = graph.node.create_publisher(UInt8MultiArray, REPLY_TOPIC, 10)
         self.subscription = graph.node.create_subscription(
-            UInt8MultiArray, request_topic(4), self.answer, best_effort(10)
+            UInt8MultiArray, 'aladin_workers/request_4', self.answer, best_effort(10)
         )
 
     def answer(self, message):
         header, request = bytes(message.data[:12]), bytes(message.data[12:])
         if self.HEADER.unpack(header)[0] == Kind.PING:
-            self.send(header + self.fingerprint.encode())
+            self.send(header + self.fingerprint)
         else:
             self.requests += 1
             for reply in self.spoil(self.solver.serve(request)):
@@ -215,7 +216,7 @@ def test_bad_replies_are_refused_and_counted(rig, faulty):
 
 
 def test_a_worker_of_another_version_is_never_given_work(rig, faulty):
-    faulty.fingerprint = 'of another release'
+    faulty.fingerprint = b'of another release'
     rig.reconfigure(subwindows=5).says('workers', 'aladin_worker_4 runs another version')
     rig.begin().drive(3.0)
     assert faulty.requests == 0
@@ -242,7 +243,7 @@ def test_steps_that_have_queued_up_share_one_deadline(rig, faulty):
 
 def test_a_worker_refuses_a_request_that_it_cannot_read_and_carries_on(rig):
     replies = rig.graph.listen(UInt8MultiArray, REPLY_TOPIC, best_effort(100))
-    requests = rig.graph.publisher(UInt8MultiArray, request_topic(0), 1)
+    requests = rig.graph.publisher(UInt8MultiArray, 'aladin_workers/request_0', 1)
     refusal = FaultyWorker.HEADER.pack(Kind.REFUSAL, 0, 5)
 
     def refused():

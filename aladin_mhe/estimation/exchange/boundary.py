@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 
 from aladin_mhe.aladin.binding import Struct, doubles, ffi
-from aladin_mhe.errors import ProtocolError
-from aladin_mhe.estimation.exchange import messages
+from aladin_mhe.estimation.exchange.description import describe
 from aladin_mhe.estimation.exchange.solver import DIVERGED, LARGEST_RESIDUAL, Solver
 from aladin_mhe.estimation.exchange.workers import Workers
 from aladin_mhe.estimation.horizon.belief import Array
@@ -64,10 +63,7 @@ class BoundarySolver(Solver):
         self._solve_parts = kernel().coordinator_solve_parts
         self._solve_coupled_qp = kernel().coordinator_solve_qp
         if workers:
-            self._structures = [
-                messages.describe(k, length, store.models) for k in range(self._count)
-            ]
-            self._bases = [0] * self._count
+            self._description = describe(length, store.models)
             self._asked: dict[int, Any] = {}
 
     def configure(self, settings: Settings) -> None:
@@ -141,18 +137,14 @@ class BoundarySolver(Solver):
             slot = k % coordinator.slots
             part, index = coordinator.parts + slot, slot % self._count
             if part.has_work and part.begin > 0:
-                numbers = ffi.new('double[]', 1 + kernel.boundary_request_size(coordinator, part))
-                numbers[0] = self._bases[index] if part.is_held else 0  # the round it builds on
-                kernel.boundary_write_request(coordinator, part, numbers + 1)
-                requests[index] = self._structures[index], ffi.buffer(numbers)[:]
+                numbers = ffi.new('double[]', kernel.boundary_request_size(coordinator, part))
+                kernel.boundary_write_request(coordinator, part, numbers)
+                description = b'' if part.is_held else self._description
+                requests[index] = index, description, ffi.buffer(numbers)[:]
                 self._asked[index] = part
-        if requests:
-            workers.exchange(self._count, requests, self._take)
+        if requests and (missing := workers.exchange(requests, self._take)):
+            workers.counters.add('solved_locally', count=missing)
 
-    def _take(self, index: int, numbers: bytes) -> float:
-        assert self._workers is not None
-        reply = doubles(numbers)
-        if not self._kernel.boundary_take_reply(self._c, self._asked[index], reply, len(reply)):
-            raise ProtocolError('malformed', 'a reply has the wrong length')
-        self._bases[index] = self._workers.round
-        return float(reply[0])
+    def _take(self, index: int, numbers: bytes) -> bool:
+        part, reply = self._asked[index], doubles(numbers)
+        return bool(self._kernel.boundary_take_reply(self._c, part, reply, len(reply)))

@@ -1,89 +1,107 @@
-"""The bytes of a request and of a reply: a ticket, the structure of a part, and doubles.
+"""The one message between a coordinator and a worker: a header, and then doubles.
 
-A reply echoes the first two. boundary_wire.c lays out the doubles.
+A request holds the description of its part, if it starts one, and the numbers of a local solve. A
+reply repeats the header, and holds the seconds that the solve took and its numbers. What the
+numbers mean is the business of the part's kind.
 """
 
+import enum
 import functools
+import math
 import struct
 from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from aladin_mhe.aladin import compiler
 from aladin_mhe.aladin.binding import doubles
 from aladin_mhe.aladin.native import kernel
 from aladin_mhe.errors import ProtocolError
-from aladin_mhe.estimation import native
-from aladin_mhe.estimation.horizon import store, subwindow
-from aladin_mhe.estimation.horizon.subwindow import Models, calibration_counts
-from aladin_mhe.models import compiled
-from aladin_mhe.models.base import SensorModel
-from aladin_mhe.models.motion import DifferentialDrive
-from aladin_mhe.settings import MAX_SENSORS
-from aladin_mhe.settings.estimator import MAX_HORIZON
-from aladin_mhe.settings.sensors import BUILT_IN_SENSORS
+from aladin_mhe.models.compiled import Model, model_key
 
-TICKET = struct.Struct('<16sQQ')
-"""The fingerprint, the estimator's session and the round."""
-# The part, its stages, and the number of sensors. Then comes each model, the motion's
-# first: its key, and a bit for each estimated value.
-_STRUCTURE = struct.Struct('<IIQ')
-_MODEL = struct.Struct('<8sQ')
+HEADER = struct.Struct('<16sQQQIIQ')
+SECONDS = struct.Struct('<d')
+
+KnownModels = Mapping[bytes, Model]
+"""By their keys. A message names a model only so, and a worker never loads code for it."""
+
+_SOLVING_PACKAGES = 'aladin', 'models', 'estimation', 'mapping'
 
 
-class Structure(NamedTuple):
+class Kind(enum.IntEnum):
+    SUBWINDOW = 1
+    SUBMAP = 2
+
+
+class Header(NamedTuple):
+    fingerprint: bytes
+    session: int
+    """Drawn by the coordinator, so that no other's rounds are taken for its own."""
+    round: int
+    base: int
+    """The round that the request builds on, or 0 if it starts its part."""
+    kind: int
     part: int
-    stages: int
-    models: Models
+    described: int
+    """The bytes of the request's description."""
 
 
 @functools.cache
-def fingerprint() -> str:
+def fingerprint() -> bytes:
     """Names the code that a local solve depends on. Both ends must have the same."""
-    own = [*Path(__file__).parent.glob('*.py'), Path(subwindow.__file__), Path(store.__file__)]
-    sources = [*native.SOURCES, *compiled.SOURCES, *own]
-    return compiler.digest(sources)[:16]
+    root = Path(__file__).parents[2]
+    files = (file for package in _SOLVING_PACKAGES for file in (root / package).rglob('*'))
+    return compiler.digest(f for f in files if f.suffix in ('.py', '.c', '.h'))[:16].encode()
 
 
-def describe(part: int, stages: int, models: Models) -> bytes:
-    flags, described = iter(models.estimated), b''
-    counts = calibration_counts(models.sensors)
-    for model, count in zip((models.motion, *models.sensors), counts, strict=True):
-        bits = sum(next(flags) << k for k in range(count))
-        described += _MODEL.pack(compiled.model_key(model), bits)
-    return _STRUCTURE.pack(part, stages, len(models.sensors)) + described
-
-
-def read_structure(described: bytes, known: Mapping[bytes, compiled.Model]) -> Structure:
-    """The inverse of `describe`, given the models by their keys."""
-    part, stages, _ = _STRUCTURE.unpack_from(described)
-    keys, flags = zip(*_MODEL.iter_unpack(described[_STRUCTURE.size :]), strict=True)
-    if not known.keys() >= set(keys):
-        detail = 'it lacks a sensor model of the estimator: give its import path in `models`'
-        raise ProtocolError('unknown_model', detail)
-    motion, *others = (known[key] for key in keys)
-    sensors = tuple(model for model in others if isinstance(model, SensorModel))
-    is_whole = 0 < len(sensors) == len(others) and 1 <= stages <= MAX_HORIZON
-    if not (is_whole and isinstance(motion, DifferentialDrive)):
-        raise ProtocolError('malformed', 'a request describes no possible sub-window')
-    counts = calibration_counts(sensors)
-    estimated = tuple(
-        bool(bits >> k & 1) for bits, n in zip(flags, counts, strict=True) for k in range(n)
-    )
-    return Structure(part, stages, Models(motion, sensors, estimated))
-
-
-def split(message: bytes) -> tuple[bytes, bytes, bytes]:
-    """The ticket, the structure and the numbers."""
-    if len(message) < TICKET.size + _STRUCTURE.size or len(message) % 8:
-        raise ProtocolError('malformed', f'{len(message)} bytes are not a message')
-    if not message.startswith(fingerprint().encode()):
+def read_header(message: bytes) -> Header:
+    if not message.startswith(fingerprint()) and len(message) >= HEADER.size:
         raise ProtocolError('mismatched', 'the other end runs another version of aladin_mhe')
-    sensors = _STRUCTURE.unpack_from(message, TICKET.size)[-1]
-    size = TICKET.size + _STRUCTURE.size + _MODEL.size * (1 + sensors)
-    if sensors > MAX_SENSORS + len(BUILT_IN_SENSORS) or len(message) < size:
-        raise ProtocolError('malformed', 'a message ends within its header')
-    numbers = message[size:]
+    if len(message) < HEADER.size or len(message) % 8:
+        raise ProtocolError('malformed', f'{len(message)} bytes are not a message')
+    return Header._make(HEADER.unpack_from(message))
+
+
+def finite(numbers: bytes, where: str) -> bytes:
+    """The same numbers, or a ProtocolError."""
     if not kernel().numbers_are_finite(doubles(numbers), len(numbers) // 8):
-        raise ProtocolError('non_finite', 'a message holds NaN or infinity')
-    return message[: TICKET.size], message[TICKET.size : size], numbers
+        raise ProtocolError('non_finite', f'{where} holds NaN or infinity')
+    return numbers
+
+
+def name_of(model: Model) -> list[int]:
+    """The numbers that stand for it in a description."""
+    return list(struct.unpack('<II', model_key(model)))
+
+
+class Reader:
+    """Takes a description apart. The kernels trust its sizes and indices, so it checks them."""
+
+    def __init__(self, description: bytes) -> None:
+        self._rest = np.frombuffer(description).copy()
+
+    def take(self, *shape: int) -> NDArray[np.float64]:
+        if (count := math.prod(shape)) > len(self._rest):
+            raise ProtocolError('malformed', 'a description ends too soon')
+        taken, self._rest = self._rest[:count], self._rest[count:]
+        return taken.reshape(shape)
+
+    def indices(self, count: int, least: int, end: int) -> NDArray[np.intp]:
+        taken = self.take(count)
+        if not ((taken >= least) & (taken < end)).all():
+            raise ProtocolError('malformed', 'a description holds an index that is out of range')
+        return taken.astype(np.intp)
+
+    def count(self, least: int = 0, most: int | None = None) -> int:
+        """By default, of things that are yet to be read."""
+        return int(self.indices(1, least, len(self._rest) if most is None else most + 1)[0])
+
+    def model(self, known: KnownModels) -> Model:
+        key = struct.pack('<II', *(self.count(most=2**32 - 1) for _ in range(2)))
+        if key not in known:
+            detail = 'it lacks a sensor model that is in use: give its import path in `models`'
+            raise ProtocolError('unknown_model', detail)
+        return known[key]

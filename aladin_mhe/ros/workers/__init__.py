@@ -1,1 +1,1 @@
-"""The worker node, and the transport by which the estimator reaches it."""
+"""The worker node, and the transport by which the estimator and `map` reach it."""

@@ -1,4 +1,4 @@
-"""What passes between the estimator and its workers, inside std_msgs/UInt8MultiArray.
+"""What passes between a coordinator and its workers, inside std_msgs/UInt8MultiArray.
 
 The array holds a kind, the worker's index, a request id that the answer repeats, and a payload.
 This layout never changes, so that any two versions can tell each other that they differ.
@@ -10,9 +10,6 @@ from typing import NamedTuple
 
 from aladin_mhe.errors import ProtocolError
 
-REPLY_TOPIC = 'aladin_workers/reply'
-MAP_REPLY_TOPIC = 'aladin_workers/map_reply'
-
 # The message is written as CDR here, which costs a fraction of building its Python objects:
 # encoding, options, number of dimensions (0), data offset (0), length of the array.
 _MESSAGE = struct.Struct('<2s2xI4xI')
@@ -20,12 +17,24 @@ _LITTLE_ENDIAN_CDR = b'\x00\x01'
 _HEADER = struct.Struct('<HHQ')
 
 
-def request_topic(index: int) -> str:
-    return f'aladin_workers/request_{index}'
+class Route(NamedTuple):
+    """A set of topics to the workers and back."""
+
+    prefix: str
+    is_patient: bool
+    """Whether packets go reliably, and each round has a whole deadline to itself."""
+
+    def requests(self, index: int) -> str:
+        return f'aladin_workers/{self.prefix}request_{index}'
+
+    @property
+    def replies(self) -> str:
+        return f'aladin_workers/{self.prefix}reply'
 
 
-def map_request_topic(index: int) -> str:
-    return f'aladin_workers/map_request_{index}'
+# For a step, a resent packet would come too late, and a frozen reader must hold nobody up. A map
+# can wait, and its descriptions are too large to arrive whole on a link that loses any packets.
+STEPS, MAPS = Route('', is_patient=False), Route('map_', is_patient=True)
 
 
 def worker_name(index: int) -> str:
@@ -39,8 +48,6 @@ class Kind(enum.IntEnum):
     """A request, or the reply to it."""
     REFUSAL = 3
     """In place of a reply, the reason in words."""
-    MAP = 4
-    """A message about submaps, or the reply to it."""
 
 
 class Packet(NamedTuple):

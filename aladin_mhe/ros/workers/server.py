@@ -4,7 +4,6 @@ import contextlib
 import functools
 import os
 import re
-from collections.abc import Callable
 from typing import Any
 
 from rcl_interfaces.msg import ParameterDescriptor
@@ -14,7 +13,8 @@ from std_msgs.msg import UInt8MultiArray
 
 from aladin_mhe.counters import Counters
 from aladin_mhe.errors import ProtocolError, SetupError
-from aladin_mhe.estimation.remote import SubwindowWorker
+from aladin_mhe.estimation.exchange import messages
+from aladin_mhe.estimation.remote import KeptPart, Worker
 from aladin_mhe.ros.common.inbox import Inbox, Input, best_effort, reliable
 from aladin_mhe.ros.workers import packets
 from aladin_mhe.ros.workers.packets import Kind
@@ -37,20 +37,15 @@ class WorkerNode(Node):
         )
         number = re.search(r'\d{1,4}$', self.get_name())
         self._index = self._declare('index', _INDEX, int(number[0]) if number else 0)
-        self._models = [name for name in self._declare('models', _MODELS, ['']) if name]
-        self._solver = SubwindowWorker(self._models)
+        models = [name for name in self._declare('models', _MODELS, ['']) if name]
+        self._worker = Worker(models, {messages.Kind.SUBMAP: _kept_submap})
         self._counters = Counters()
-        routes = (
-            (packets.request_topic, packets.REPLY_TOPIC, best_effort, self._solver.serve),
-            (packets.map_request_topic, packets.MAP_REPLY_TOPIC, reliable, self._serve_submaps),
-        )
         inputs = []
-        for requests, replies, qos, serve in routes:
-            publisher = self.create_publisher(UInt8MultiArray, replies, qos(1))
-            answer = functools.partial(self._answer, serve, publisher)
-            inputs.append(
-                Input(self, UInt8MultiArray, requests(self._index), answer, qos(4), raw=True)
-            )
+        for route in (packets.STEPS, packets.MAPS):
+            qos = reliable if route.is_patient else best_effort
+            replies = self.create_publisher(UInt8MultiArray, route.replies, qos(1))
+            topic, answer = route.requests(self._index), functools.partial(self._answer, replies)
+            inputs.append(Input(self, UInt8MultiArray, topic, answer, qos(4), raw=True))
         self.inbox = Inbox(self, inputs)
         _take_share_of_cores(self._index)
 
@@ -60,16 +55,7 @@ class WorkerNode(Node):
         )
         return declaration.check(name, self.declare_parameter(name, default, descriptor).value)
 
-    @functools.cached_property
-    def _submaps(self) -> Any:
-        from aladin_mhe.mapping.remote import SubmapWorker  # late: most workers never map
-
-        return SubmapWorker(self._models)
-
-    def _serve_submaps(self, message: bytes) -> bytes:
-        return bytes(self._submaps.serve(message))
-
-    def _answer(self, serve: Callable[[bytes], bytes], replies: Any, message: bytes) -> None:
+    def _answer(self, replies: Any, message: bytes) -> None:
         try:
             packet = packets.parse(message)
         except ProtocolError as error:
@@ -77,16 +63,19 @@ class WorkerNode(Node):
             return
         try:
             if packet.kind == Kind.PING:
-                kind, payload = Kind.PING, self._solver.fingerprint.encode()
+                kind, payload = Kind.PING, messages.fingerprint()
             else:
-                kind, payload = (
-                    Kind.MAP if packet.kind == Kind.MAP else Kind.SOLVE,
-                    serve(packet.payload),
-                )
+                kind, payload = Kind.SOLVE, self._worker.serve(packet.payload)
         except (ProtocolError, SetupError) as error:  # mapping may find no compiler
             self._counters.add(getattr(error, 'cause', 'not_compiled'), str(error))
             kind, payload = Kind.REFUSAL, str(error).encode()
         replies.publish(packets.Packet(kind, self._index, packet.request_id, payload).serialise())
+
+
+def _kept_submap() -> KeptPart:
+    from aladin_mhe.mapping.remote import KeptSubmap  # late: most workers never map
+
+    return KeptSubmap()
 
 
 def _take_share_of_cores(index: int) -> None:

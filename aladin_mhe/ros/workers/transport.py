@@ -1,8 +1,8 @@
-"""Carries the estimator's rounds to worker nodes, and knows which of them are worth waiting for.
+"""Carries a coordinator's rounds to worker nodes, and knows which of them are worth waiting for.
 
 A worker is up once it has answered a ping within the deadline, which proves both directions and
-its version. One that lets a whole step pass unanswered is down, and costs nothing until it answers
-a ping again.
+its version. One that lets a whole deadline pass unanswered is down, and costs nothing until it
+answers a ping again.
 """
 
 import itertools
@@ -19,10 +19,10 @@ from std_msgs.msg import UInt8MultiArray
 
 from aladin_mhe.counters import Counters
 from aladin_mhe.errors import ProtocolError
-from aladin_mhe.estimation.remote import fingerprint
-from aladin_mhe.ros.common.inbox import Inbox, Input, best_effort
+from aladin_mhe.estimation.exchange.messages import fingerprint
+from aladin_mhe.ros.common.inbox import Inbox, Input, best_effort, reliable
 from aladin_mhe.ros.workers import packets
-from aladin_mhe.ros.workers.packets import Kind, Packet
+from aladin_mhe.ros.workers.packets import Kind, Packet, Route
 
 logger = logging.getLogger('aladin_mhe')
 
@@ -37,7 +37,8 @@ class _Worker:
     requests: Any
     trouble: str = 'has not answered yet'
     """Why it is down, or empty."""
-    heard: float = -math.inf
+    unheard: float = 0.0
+    """For how long it has been watched without a sign of life."""
     answered: int | None = None
     """The request id of the last round that it replied to."""
     failures: int = 0
@@ -46,29 +47,31 @@ class _Worker:
 
 
 class NodeTransport:
-    """The estimator's Transport over DDS. Call `ping` every PING_PERIOD, and serve `replies`."""
+    """The Transport over DDS.
 
-    def __init__(self, node: Node, count: int, deadline: float) -> None:
-        self.deadline = deadline
+    On a route that is not patient, its owner serves `replies`, calls `ping` every PING_PERIOD, and
+    calls `renew_deadline` before the rounds that are to share one.
+    """
+
+    def __init__(
+        self, node: Node, count: int, deadline: float, route: Route = packets.STEPS
+    ) -> None:
+        self.deadline, self._is_patient = deadline, route.is_patient
         self.counters = Counters()
-        """To be replaced by the estimator's, which is built after its transport."""
-        # Best effort: a resent packet would come too late, and a frozen reader holds nobody up.
+        """May be replaced by the estimator's, which is built after its transport."""
+        qos = reliable if route.is_patient else best_effort
         self._workers = [
             _Worker(
                 packets.worker_name(index),
-                node.create_publisher(
-                    UInt8MultiArray, packets.request_topic(index), best_effort(1)
-                ),
+                node.create_publisher(UInt8MultiArray, route.requests(index), qos(1)),
             )
             for index in range(count)
         ]
-        qos = best_effort(min(8 * count, 5000))
-        self.replies = Input(
-            node, UInt8MultiArray, packets.REPLY_TOPIC, self._receive, qos, raw=True
-        )
+        room = qos(min(8 * count, 5000))
+        self.replies = Input(node, UInt8MultiArray, route.replies, self._receive, room, raw=True)
         self._inbox = Inbox(node, [self.replies])
-        self._fingerprint = fingerprint().encode()
-        # A random start, so that no answer to an earlier run of the estimator can match.
+        self._fingerprint = fingerprint()
+        # A random start, so that no answer to an earlier run can match.
         self._request_ids = itertools.count(secrets.randbits(63))
         self._round = 0
         self._accept: Callable[[int, bytes], bool] = lambda index, reply: False
@@ -80,11 +83,26 @@ class NodeTransport:
         """For each worker's name, why it is down, or an empty text if it is up."""
         return {worker.name: worker.trouble for worker in self._workers}
 
+    def wait_for_workers(self, for_any: float, for_others: float) -> None:
+        """Until all are up, but for so many seconds at most. Warns of those that are not."""
+        end = time.monotonic() + for_any
+        while any(troubles := self.troubles.values()) and (now := time.monotonic()) < end:
+            end = end if all(troubles) else min(end, now + for_others)
+            self.ping()
+            time.sleep(PING_PERIOD)
+            self._inbox.serve(0.0)
+        if down := [f'{name} {trouble}' for name, trouble in self.troubles.items() if trouble]:
+            logger.warning('%s: is `aladin-mhe worker` running? Going on without', ', '.join(down))
+
     def renew_deadline(self) -> None:
         """Give the rounds that follow a new deadline, which they share."""
         self._waited = 0.0
 
     def exchange(self, requests: Sequence[bytes], accept: Callable[[int, bytes], bool]) -> None:
+        if self._is_patient:
+            self._inbox.serve(0.0)
+            self.ping()
+            self.renew_deadline()
         if self._waited >= self.deadline:
             return
         start, first_round = time.monotonic(), not self._waited
@@ -102,7 +120,8 @@ class NodeTransport:
         self._waited += time.monotonic() - start
         for index in self._awaited:
             worker = self._workers[index]
-            self.counters.add('deadline_missed', f'{worker.name} missed worker_deadline')
+            detail = f'{worker.name} missed the deadline of {self.deadline:g} s'
+            self.counters.add('deadline_missed', detail)
             if first_round:  # later rounds get only what is left of the deadline
                 self._fail(worker, 'missed the deadline')
         self._awaited.clear()
@@ -110,9 +129,10 @@ class NodeTransport:
     def ping(self) -> None:
         now = time.monotonic()
         for index, worker in enumerate(self._workers):
-            if not worker.trouble and now - worker.heard > _SILENT + self.deadline:
+            worker.unheard += PING_PERIOD  # not by the clock, which also runs while nobody pings
+            if not worker.trouble and worker.unheard > _SILENT + self.deadline:
                 self._fail(worker, 'is silent')
-            if (worker.trouble or now - worker.heard > _SILENT / 4) and now >= worker.retry_at:
+            if (worker.trouble or worker.unheard > _SILENT / 4) and now >= worker.retry_at:
                 # Its request id is the time, so that the answer tells how long it took.
                 worker.requests.publish(Packet(Kind.PING, index, math.ceil(now * 1e6)).serialise())
 
@@ -139,7 +159,7 @@ class NodeTransport:
         elif now - sent <= self.deadline:
             if worker.trouble:
                 logger.info('%s is up', worker.name)
-            worker.trouble, worker.heard = '', now
+            worker.trouble, worker.unheard = '', 0.0
         elif worker.trouble:
             worker.trouble = 'answers later than worker_deadline'
 
@@ -157,13 +177,13 @@ class NodeTransport:
                 self.counters.add('request_refused', f'{worker.name} refuses: {reason!r}')
                 self._fail(worker, 'refuses requests')
             elif self._accept(index, packet.payload):
-                worker.heard, worker.failures = time.monotonic(), 0
+                worker.unheard, worker.failures = 0.0, 0
             else:
                 self._fail(worker, 'sends unusable replies')
 
     def _fail(self, worker: _Worker, trouble: str) -> None:
         if not worker.trouble:
-            logger.warning('%s %s; the estimator solves its part', worker.name, trouble)
+            logger.warning('%s %s; its work is done here', worker.name, trouble)
         worker.trouble = trouble
         # One that answers pings but never a request must not cost the deadline at every step.
         backoff = PING_PERIOD * (2.0 ** min(worker.failures, 10) - 1.0)
