@@ -96,12 +96,15 @@ class Robot:
     """
 
     def __init__(self, node: Any, period: float) -> None:
+        self.node = node
         self.steps: list[Step] = []
         self.timings: list[dict[str, float]] = []
         self._clouds = node.create_publisher(PointCloud2, 'landmarks', 10)
         self._wheels = node.create_publisher(Odometry, 'odom', 10)
         self._tf = node.create_publisher(tf_message_type(), 'tf', 10)
         self._rate = max(_LEAST_ODOMETRY_RATE, 1 / period)
+        self.tick = 1 / self._rate
+        """The seconds in whole numbers of which it drives."""
         qos = QoSProfile(depth=400)
         estimates = Input(node, Odometry, 'odometry/filtered', self._on_estimate, qos, raw=True)
         self._inbox = Inbox(node, [estimates])
@@ -137,6 +140,10 @@ class Robot:
             self._listen_until(self._start + tick.time + 0.7 / self._rate)
             for _, handle, message in self._timings.take():
                 handle(message)
+
+    def drive_a_step(self, longest: float) -> None:
+        before = len(self.steps)
+        self.drive(longest, until=lambda: len(self.steps) > before)
 
     def _listen_until(self, end: float) -> None:
         self._inbox.serve(0.0)
