@@ -14,6 +14,8 @@ from aladin_mhe.models.layout import layout, row_width
 from aladin_mhe.models.motion import DifferentialDrive, Motion, OdometryCalibration
 from aladin_mhe.models.symbolic import rotate
 
+# A generated function has a fixed signature, whichever of its arguments the model needs.
+_PREAMBLE = '#pragma GCC diagnostic ignored "-Wunused-parameter"\n'
 _CALL = """
 __attribute__((nonnull))
 static inline void {name}_once(const double *z, const double *row, double *restrict out) {{
@@ -171,4 +173,4 @@ def _calls(functions: Mapping[str, tuple[Any, Any, Any]]) -> str:
             work=function.sz_w() + 1,  # C has no empty arrays
             integers=function.sz_iw() + 1,
         )
-    return str(generator.dump()) + calls
+    return _PREAMBLE + str(generator.dump()) + calls

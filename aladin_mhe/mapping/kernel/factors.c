@@ -73,7 +73,7 @@ typedef struct {
 /* Gauss-Newton under Cauchy's loss, from (x, y). `z` holds the calibration. */
 static Fix fit_point(const Factors *f, double *z, const View *views, int count, double x, double y,
                      int steps) {
-    Fix fix = {x, y};
+    Fix fix = {.x = x, .y = y};
     double out[MOST_OUTPUTS], width = 1e6;
     z[Z_LANDMARK + POINT_YAW] = NAN;
     while (steps--) {
@@ -102,7 +102,7 @@ static Fix fit_point(const Factors *f, double *z, const View *views, int count, 
         const double damping = 1e-9 * (fix.xx + fix.yy), xx = fix.xx + damping,
                      yy = fix.yy + damping;
         const double determinant = xx * yy - fix.xy * fix.xy;
-        if (!(determinant > 0)) return (Fix){NAN, NAN, INFINITY};
+        if (!(determinant > 0)) return (Fix){.x = NAN, .y = NAN, .cost = INFINITY};
         const double dx = (fix.xy * gy - yy * gx) / determinant;
         const double dy = (fix.xy * gx - xx * gy) / determinant;
         const double reach = 0.5 * hypot(fix.x - views->pose[0], fix.y - views->pose[1]) + 0.1;
@@ -117,7 +117,7 @@ static Fix fit_point(const Factors *f, double *z, const View *views, int count, 
 static Fix search_point(const Factors *f, double *z, const View *views, int count, double radius,
                         double *rival) {
     enum { STARTS = 6 };
-    Fix fixes[STARTS], best = {NAN, NAN, INFINITY};
+    Fix fixes[STARTS], best = {.x = NAN, .y = NAN, .cost = INFINITY};
     for (int k = 0; k < STARTS; k++) {
         const double angle = views->pose[2] + 2 * M_PI * (k + 0.1) / STARTS;
         fixes[k] = fit_point(f, z, views, count, views->pose[0] + radius * cos(angle),
@@ -134,7 +134,7 @@ static Fix search_point(const Factors *f, double *z, const View *views, int coun
 /* Where one reading puts its landmark. NaN if it takes more readings to tell. */
 static Fix locate(const Factors *f, double *z, const double *row, const double *pose) {
     const View view = {row, pose, 0};
-    const Fix nowhere = {NAN, NAN};
+    const Fix nowhere = {.x = NAN, .y = NAN};
     if (f->is_polar) {
         if (!noise_in(f, row, 0)[PRECISION] || !noise_in(f, row, 1)[PRECISION]) return nowhere;
         const double range = row[ROW_VALUES], angle = row[ROW_YAW] + row[ROW_VALUES + 1];

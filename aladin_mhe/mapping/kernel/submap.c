@@ -173,6 +173,7 @@ void submap_minimise(Submap *p, const double *shared) {
 static Submap *submap_in(const double *row) { return (Submap *)(uintptr_t)row[0]; }
 
 void submap_gradient(int size, const double *z, const double *row, int count, double *out) {
+    (void)count;
     Submap *p = submap_in(row);
     submap_minimise(p, z);
     copy(out, p->gradient + p->inner, size);
