@@ -15,9 +15,9 @@ def cache_dir() -> Path:
 
 
 @contextlib.contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """Make `folder`, and keep out other processes that lock it. Death releases the lock."""
-    folder.mkdir(parents=True, exist_ok=True)
-    with open(folder / '.lock', 'w') as lock:
+def locked(path: Path) -> Iterator[None]:
+    """Make the folder of `path`, and keep out others that lock `path`. Death releases the lock."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with open(path.with_name(f'.{path.name}.lock'), 'w') as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         yield

@@ -39,7 +39,7 @@ def load(name: str, inputs: Iterable[Path], source: Callable[[], str]) -> Any:
     with contextlib.suppress(OSError):
         return ffi.dlopen(str(library))
     try:
-        with locked(library.parent):
+        with locked(library):
             with contextlib.suppress(OSError):  # another process may have built it meanwhile
                 return ffi.dlopen(str(library))
             _build(name, source, library)
@@ -77,12 +77,18 @@ def _compiler() -> list[str]:
     raise SetupError(f'{missing} found; install one (apt install build-essential) or set CC')
 
 
-@functools.cache
 def _flags() -> list[str]:
+    """Those of ALADIN_MHE_CFLAGS come last, and so prevail. CI adds warnings and sanitizers."""
+    added = shlex.split(os.environ.get('ALADIN_MHE_CFLAGS', ''))
+    return [*_FLAGS.split(), *_extensions(), *added]
+
+
+@functools.cache
+def _extensions() -> list[str]:
     # Named extensions, not -march=native: they enter the key, so a shared cache stays safe.
     try:
         with open('/proc/cpuinfo', encoding='ascii', errors='replace') as lines:
             features = next((line for line in lines if line.startswith('flags')), '').split()
     except OSError:
         features = []
-    return _FLAGS.split() + [f'-m{name}' for name in ('avx2', 'fma') if name in features]
+    return [f'-m{name}' for name in ('avx2', 'fma') if name in features]

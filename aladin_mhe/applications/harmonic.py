@@ -47,7 +47,7 @@ def _bridge() -> Path | None:
 def _world_file(map_path: str, lidar: bool) -> Path:
     world = world_sdf(read_map(map_path), 'harmonic', lidar).encode()
     path = cache_dir() / 'worlds' / f'{hashlib.sha256(world).hexdigest()[:12]}.sdf'
-    with locked(path.parent):
+    with locked(path):
         if not path.is_file() or path.read_bytes() != world:
             path.write_bytes(world)
     return path

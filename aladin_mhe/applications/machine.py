@@ -1,6 +1,7 @@
 """Getting a machine ready to run the nodes."""
 
 import importlib.util
+from concurrent.futures import ThreadPoolExecutor
 
 from aladin_mhe.aladin import native as solver
 from aladin_mhe.errors import SetupError
@@ -27,12 +28,14 @@ def check_machine() -> None:
 
 def compile_all(settings: Settings) -> None:
     """Build into the cache all that a run with `settings` would otherwise build at first use."""
-    solver.kernel()
-    mapping.kernel()
-    window.kernel()
-    own = (sensor_model(group.model) for group in settings.by_sensor.values() if group.model)
-    for model in (*built_in(), *own):
-        compiled(model)
-        compiled_for_mapping(model)
+    builds = [window.kernel, solver.kernel, mapping.kernel]
     if has_ros():
-        tf_message_type()
+        builds.append(tf_message_type)
+    own = (sensor_model(group.model) for group in settings.by_sensor.values() if group.model)
+    with ThreadPoolExecutor() as pool:
+        running = [pool.submit(build) for build in builds]
+        for model in (*built_in(), *own):  # on one thread, since CasADi is not thread-safe
+            compiled(model)
+            compiled_for_mapping(model)
+        for build in running:
+            build.result()

@@ -29,7 +29,7 @@ def set_up() -> Path:
     if lack := _lack():
         raise SetupError(f'gzserver is not installed, and setting it up needs {lack}')
     mirror = debian_mirror()
-    with locked(root.parent):
+    with locked(root):
         if not root.is_dir():
             _download(mirror, root)
     return root

@@ -49,3 +49,21 @@ def test_a_damaged_library_is_built_anew(tmp_path):
     subprocess.run([sys.executable, '-c', script], check=True)
     next(tmp_path.rglob('*.so')).write_bytes(b'')
     assert compiler.load('tiny', [], lambda: SOURCE).answer() == 42
+
+
+def test_one_build_does_not_wait_for_another():
+    def source():  # runs under the lock of its own library
+        code = f'from aladin_mhe.aladin import compiler; compiler.load("b", [], lambda: {SOURCE!r})'
+        subprocess.run([sys.executable, '-c', code], check=True, timeout=60)
+        return SOURCE
+
+    assert compiler.load('a', [], source).answer() == 42
+
+
+def test_added_flags_are_not_answered_from_the_cache(monkeypatch):
+    careless = 'int answer(void) { int unused; return 42; }'
+    monkeypatch.delenv('ALADIN_MHE_CFLAGS', raising=False)
+    assert compiler.load('tiny', [], lambda: careless).answer() == 42
+    monkeypatch.setenv('ALADIN_MHE_CFLAGS', '-Wall -Werror')
+    with pytest.raises(SetupError, match='unused'):
+        compiler.load('tiny', [], lambda: careless)

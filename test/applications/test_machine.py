@@ -26,7 +26,7 @@ def run(*command, **environment):
 
 
 def test_after_compile_nothing_needs_a_compiler(tmp_path):
-    cache = {'XDG_CACHE_HOME': str(tmp_path)}
+    cache = {'XDG_CACHE_HOME': str(tmp_path), 'ALADIN_MHE_CFLAGS': '-O0'}  # which compiles soonest
     compiled = run(*COMMAND, 'compile', **cache)
     assert compiled.returncode == 0 and str(tmp_path) in compiled.stdout, compiled.stderr
     used = run(sys.executable, '-c', USE_EVERYTHING, CC='absent-cc', **cache)

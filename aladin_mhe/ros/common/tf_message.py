@@ -36,7 +36,7 @@ def _built_folder() -> Path:
     recipe = hashlib.sha256(_BUILDER.read_bytes()).hexdigest()[:12]
     folder = cache_dir() / f'tf2_msgs-{release}-{sysconfig.get_config_var("SOABI")}-{recipe}'
     if not (folder / 'tf2_msgs').is_dir():
-        with locked(folder):
+        with locked(folder / 'tf2_msgs'):
             if not (folder / 'tf2_msgs').is_dir():
                 _build(folder)
     return folder
