@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aladin_mhe.aladin.engine import Engine
+from aladin_mhe.aladin.coordinator import SparseEngine
 from aladin_mhe.aladin.grouping import choose_groups
 from aladin_mhe.aladin.iterate import Iterate
 from aladin_mhe.aladin.local_problem import LocalProblem
 from aladin_mhe.aladin.merging import lengths, merge
-from aladin_mhe.aladin.ordering import elimination_order
 from aladin_mhe.aladin.problem import Array, Subproblem, check_problem, numbers
 from aladin_mhe.aladin.scaling import residual_weight
 from aladin_mhe.errors import ProblemError
@@ -49,11 +48,10 @@ class Assembly:
             LocalProblem(problem, self.row_scale, errors, always_condensed=not group)
             for problem in merged
         ]
-        self.engine = Engine(
+        self.engine = SparseEngine(
             [problem.part for problem in self.problems],
             target * self.row_scale,
             variant,
-            order=elimination_order,
         )
         self.engine.errors = errors
         self.engine.assign(

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from aladin_mhe.aladin.engine import Engine
+from aladin_mhe.aladin.coordinator import SparseEngine
 from aladin_mhe.aladin.local_problem import LocalProblem
 from aladin_mhe.aladin.native import c, kernel
 from aladin_mhe.aladin.problem import Array
@@ -18,7 +18,7 @@ _PUSH = 0.01  # a cold start keeps this share of a bound's size, or of the range
 class Iterate:
     """The kernel works in place on `values`: each part's z in its own order, then its nu."""
 
-    def __init__(self, problems: Sequence[LocalProblem], engine: Engine) -> None:
+    def __init__(self, problems: Sequence[LocalProblem], engine: SparseEngine) -> None:
         self._problems, self._engine = problems, engine
         sizes = [len(problem.part.solution) for problem in problems]
         self.values, self.scale = np.zeros(sum(sizes)), np.ones(sum(sizes))

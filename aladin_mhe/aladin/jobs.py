@@ -9,7 +9,7 @@ from multiprocessing.connection import Connection
 from typing import Any
 
 from aladin_mhe.aladin.binding import ffi
-from aladin_mhe.aladin.engine import Part
+from aladin_mhe.aladin.coordinator import SparsePart
 from aladin_mhe.aladin.native import kernel
 
 
@@ -19,10 +19,10 @@ class Jobs:
     Give `exchange` to the engine as its hook. The parts of a copy that has died are solved here.
     """
 
-    def __init__(self, parts: Sequence[Part], jobs: int, errors: list[BaseException]) -> None:
+    def __init__(self, parts: Sequence[SparsePart], jobs: int, errors: list[BaseException]) -> None:
         self._own, *others = _share_out(parts, min(jobs, len(parts)))
         context = multiprocessing.get_context('fork')  # the copies inherit the functions
-        self._workers: list[tuple[Connection, list[Part]]] = []
+        self._workers: list[tuple[Connection, list[SparsePart]]] = []
         processes: list[Any] = []
         self.close = weakref.finalize(self, _stop, processes)
         """Ends the processes."""
@@ -55,9 +55,9 @@ class Jobs:
             raise
 
 
-def _share_out(parts: Sequence[Part], jobs: int) -> list[list[Part]]:
+def _share_out(parts: Sequence[SparsePart], jobs: int) -> list[list[SparsePart]]:
     """The largest part first, each to the job with the least work."""
-    shares: list[list[Part]] = [[] for _ in range(jobs)]
+    shares: list[list[SparsePart]] = [[] for _ in range(jobs)]
     work = [0] * jobs
     for part in sorted(parts, key=lambda part: -part.shape.c.entries):
         job = work.index(min(work))
@@ -66,12 +66,15 @@ def _share_out(parts: Sequence[Part], jobs: int) -> list[list[Part]]:
     return shares
 
 
-def _solve(part: Part, request: Any) -> int:
-    return int(kernel().local_solve(part.shape.c, request, part.c.reply, part.c.scratch))
+def _solve(part: SparsePart, request: Any) -> int:
+    return int(kernel().local_solve(part.shape.c, ffi.NULL, request, part.c.reply, part.c.scratch))
 
 
 def _serve(
-    connection: Connection, other_end: Connection, share: list[Part], errors: list[BaseException]
+    connection: Connection,
+    other_end: Connection,
+    share: list[SparsePart],
+    errors: list[BaseException],
 ) -> None:
     other_end.close()  # so that the death of the coordinator ends the wait
     signal.signal(signal.SIGINT, signal.SIG_IGN)

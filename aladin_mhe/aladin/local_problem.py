@@ -8,12 +8,12 @@ import casadi as ca
 import numpy as np
 
 from aladin_mhe.aladin.binding import doubles, ffi
-from aladin_mhe.aladin.engine import Part
+from aladin_mhe.aladin.coordinator import SparsePart
 from aladin_mhe.aladin.lagrangian import differentiate
 from aladin_mhe.aladin.native import c
 from aladin_mhe.aladin.ordering import elimination_order
 from aladin_mhe.aladin.problem import Array, Subproblem
-from aladin_mhe.aladin.shape import Entries, Shape, Term
+from aladin_mhe.aladin.shape import Entries, Shape
 
 _RELAXATION = (
     1e-11  # of every bound, so that there is an interior even where constraints leave none
@@ -86,16 +86,16 @@ class LocalProblem:
         rows, own_rows = np.unique(a.rows, return_inverse=True)
         shape = Shape(
             self.variables,
-            [(Term(size, 0, self.pattern, functions), np.arange(size))],
+            functions,
+            self.pattern,
             _summed(Entries(len(rows), own_rows, a.columns, a.values * row_scale[a.rows]), n),
             elimination_order(size, self.pattern, np.arange(size) < self.variables),
             bounds=_bounds(problem, inequalities),
         )
         # A Schur complement is dense: with far more entries than K it costs more than it saves.
         is_narrow = len(rows) ** 2 < 10_000 + 20 * shape.pattern.shape[1]
-        self.part = Part(shape, rows, condensed=always_condensed or is_narrow)
+        self.part = SparsePart(shape, rows, condensed=always_condensed or is_narrow)
         self.part.weight[shape.place[:n]] = 1.0
-        self.part.request[-1] = 1  # the one slot is evaluated once
 
     def linearise(self, z: Array) -> tuple[Array, Array]:
         """F and the entries of K at the unknowns z, which are in the order of `sizes`."""
@@ -118,7 +118,7 @@ class _Evaluator:
         source, target, move = doubles(argument), doubles(result), ffi.memmove
         argument_bytes, self._outputs, self._errors = argument.nbytes, len(result), errors
 
-        def evaluate(_size: int, z: Any, _rows: Any, _count: int, out: Any) -> None:
+        def evaluate(_data: Any, z: Any, out: Any) -> None:
             move(source, z, argument_bytes)
             try:
                 call()
@@ -134,7 +134,7 @@ class _Evaluator:
 
     def __call__(self, z: Array) -> Array:
         out = np.empty(self._outputs)
-        self.pointer(len(z), doubles(z), ffi.NULL, 1, doubles(out))
+        self.pointer(ffi.NULL, doubles(z), doubles(out))
         if self._errors:
             raise self._errors.pop()
         return out

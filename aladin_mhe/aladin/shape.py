@@ -1,8 +1,6 @@
-"""The structure of a part, laid out for the kernel: which terms touch what, and in what order."""
+"""The structure of a part, laid out for the kernel in an order of elimination."""
 
 import functools
-from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,18 +9,6 @@ from numpy.typing import ArrayLike, NDArray
 from aladin_mhe.aladin.binding import Struct
 from aladin_mhe.aladin.native import c, kernel
 from aladin_mhe.aladin.sparsity import Indices, Sparsity
-
-
-@dataclass(frozen=True, eq=False)
-class Term:
-    """A summand of the Lagrangian, as aladin.h describes it."""
-
-    size: int
-    row_width: int
-    pattern: Indices
-    """Row and column of each entry of its KKT matrix, in one triangle: shape (2, entries)."""
-    functions: Sequence[Any]
-    """C functions or None, indexed by VALUE, GRADIENT, APPROXIMATE, EXACT and ADJOINT."""
 
 
 class Entries(NamedTuple):
@@ -40,61 +26,42 @@ class Entries(NamedTuple):
 
 
 class Shape(Struct):
-    """A part whose unknowns are numbered variables first, then multipliers, then constants.
+    """A part whose unknowns are numbered variables first, then multipliers.
 
-    `slots` places terms on those numbers, `coupling` is the non-zero rows of A, and `order` is
-    the order of elimination, in which no multiplier may precede all variables of its constraint.
+    `functions` are aladin.h's `Evaluate` or None, by mode. `pattern` is the row and column of each
+    entry of K that they write, in one triangle. `a` is the non-zero rows of A. `order` is the order
+    of elimination, in which no multiplier may precede all variables of its constraint.
     `bounds` is the number, value and sign of each bound: sign * (unknown - value) >= 0.
     """
 
     def __init__(
         self,
         variables: int,
-        slots: Sequence[tuple[Term, ArrayLike]],
-        coupling: NDArray[np.float64] | Entries,
-        order: ArrayLike,
-        constants: int = 0,
+        functions: list[Any],
+        pattern: Indices,
+        a: Entries,
+        order: Indices,
         bounds: tuple[ArrayLike, ArrayLike, ArrayLike] = ((), (), ()),
     ) -> None:
-        a = coupling if isinstance(coupling, Entries) else Entries.of(coupling)
         bounded = np.asarray(bounds[0], dtype=np.intp)
-        order = np.asarray(order, dtype=np.intp)
         self.size = size = len(order)
-        self.variables, self.constants, self.coupled = variables, constants, a.height
-        self.place = np.append(np.argsort(order), size + np.arange(constants))
+        self.variables, self.coupled = variables, a.height
+        self.place = np.argsort(order)
         """Where the kernel keeps each unknown."""
-        self.row_widths = np.array([term.row_width for term, _ in slots])
-        self.data_start = c.REQUEST_HEADER + size + self.coupled + len(bounded)
-        """Where the constants start in a request; the row counts and rows follow."""
-
-        placed = [self.place[np.asarray(numbers, dtype=np.intp)] for _, numbers in slots]
-        keys = [self._keys(at[term.pattern]) for (term, _), at in zip(slots, placed, strict=True)]
-        entries = np.unique(np.concatenate(keys))
-        entries = entries[entries < size * size]
-        rows, columns = np.divmod(entries, size)
-        index = [
-            np.append(at, np.searchsorted(entries, key))
-            for at, key in zip(placed, keys, strict=True)
-        ]
+        self.request_size = c.REQUEST_HEADER + size + self.coupled + len(bounded)
+        rows, columns = self.place[pattern].max(axis=0), self.place[pattern].min(axis=0)
         a_columns = self.place[a.columns]
         self.pattern = np.array([np.append(rows, size + a.rows), np.append(columns, a_columns)])
         """Of K with A below it."""
-
-        terms = list(dict.fromkeys(term for term, _ in slots))
         super().__init__(
             'Shape',
             size=size,
             variables=variables,
-            constants=constants,
             coupled=self.coupled,
             is_variable=order < variables,
-            slots=len(slots),
-            widest_term=max(2, *map(len, index)),
-            terms=[_term_struct(term) for term in terms],
-            slot_term=[terms.index(term) for term, _ in slots],
-            slot_start=np.cumsum([0, *map(len, index)]),
-            slot_index=np.concatenate(index),
-            entries=len(entries),
+            evaluate=functions,
+            place=self.place,
+            entries=len(rows),
             entry_row=rows,
             entry_column=columns,
             a_entries=len(a.rows),
@@ -120,19 +87,3 @@ class Shape(Struct):
     def new_scratch(self) -> NDArray[np.float64]:
         """Working memory for a local solve."""
         return np.zeros(kernel().local_scratch_size(self.c))
-
-    def _keys(self, pairs: Indices) -> Indices:
-        """Lower-triangle positions as single numbers; those on a constant sort past the end."""
-        return pairs.max(axis=0) * self.size + pairs.min(axis=0)
-
-
-def _term_struct(term: Term) -> Struct:
-    functions = list(term.functions)
-    functions[c.EXACT] = functions[c.EXACT] or functions[c.APPROXIMATE]
-    return Struct(
-        'Term',
-        size=term.size,
-        entries=term.pattern.shape[1],
-        row_width=term.row_width,
-        evaluate=functions,
-    )

@@ -33,11 +33,6 @@ class Sparsity:
         }
         self._indices = {name: array.astype(np.int32) for name, array in indices.items()}
 
-    @classmethod
-    def of_blocks(cls, size: int, pivots: int, blocks: list[Indices]) -> 'Sparsity':
-        """Of a sum of dense blocks, each on the given rows and columns."""
-        return cls(size, pivots, *dense_pairs(blocks))
-
     def new_matrix(self) -> Struct:
         return Struct(
             'Envelope',

@@ -61,6 +61,7 @@ class Output:
         calibration = window.calibration.tobytes()
         deferred = _calibrated_fields, motion, self._period, calibration, window.places
         estimate._deferred = deferred  # type: ignore[misc]  # mypy misses the inherited slot
+        estimate.events = window.solver.events()
         estimate.timing = window.solver.timing(perf_counter() - started)
         return estimate
 

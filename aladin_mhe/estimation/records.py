@@ -89,10 +89,24 @@ class Timing(NamedTuple):
     coordination: float
     rounds: int
     sensitivity_updates: int
+    """How often the trigger fired for a sub-window that had kept its H and C."""
     bytes_up: int
     bytes_down: int
     residual: float
     """The largest change to any variable in the last round."""
+
+
+class Events(NamedTuple):
+    """What ALADIN did in one step."""
+
+    bfgs_updates: int = 0
+    adjoint_updates: int = 0
+    skipped_updates: int = 0
+    """Of either kind, which the trigger asked for and a guard refused."""
+    matrices_sent: int = 0
+    """Replies that had H and C."""
+    local_solves: tuple[int, ...] = ()
+    """For each worker, the rounds in which it had work."""
 
 
 class SmoothedPose(NamedTuple):
@@ -138,6 +152,7 @@ class Estimate(_Deferring):
     """The same as `residuals`, for every sensor and channel."""
     alarms: tuple[str, ...] = ()
     """The causes of the faults that are going on."""
+    events: Events = field(default_factory=Events)
 
     def __getattr__(self, name: str) -> Any:
         # The estimator leaves unset what few callers read.

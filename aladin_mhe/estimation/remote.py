@@ -8,9 +8,9 @@ from aladin_mhe.aladin import native
 from aladin_mhe.aladin.binding import doubles, ffi
 from aladin_mhe.errors import ProtocolError
 from aladin_mhe.estimation.exchange import messages
-from aladin_mhe.estimation.exchange.boundary import Subwindows
 from aladin_mhe.estimation.exchange.description import describe, read_description
 from aladin_mhe.estimation.exchange.messages import HEADER, SECONDS, Kind, KnownModels, fingerprint
+from aladin_mhe.estimation.exchange.parts import Subwindow
 from aladin_mhe.estimation.exchange.workers import Transport
 from aladin_mhe.estimation.horizon.store import Store
 from aladin_mhe.estimation.horizon.subwindow import Models, calibration_counts
@@ -91,12 +91,13 @@ class KeptSubwindow:
             stages, models = read_description(description, known)
             try:
                 store = Store(models, stages)
-                self._store, self._part = store, Subwindows(store, stages)
+                self._store, self._part = store, Subwindow(store, stages)
             except (MemoryError, ValueError):
                 raise ProtocolError('malformed', 'a sub-window is too large to keep') from None
-            self._reply = ffi.new('double[]', kernel().boundary_reply_size(store.c, stages))
+            longest = kernel().wire_reply_size(store.c, native.c.EXTRA_MATRICES, stages)
+            self._reply = ffi.new('double[]', longest)
             self._description = description
-        self._part.c[0].stages = 0
+        self._part.c.stages = 0
         for sensor in self._store.sensors:
             sensor.held['counts'][:] = sensor.c.stored = 0
 
@@ -105,7 +106,7 @@ class KeptSubwindow:
             return None
         store, size = self._store, len(numbers) // 8
         store.reserve(max(s.c.stored + size // s.c.width + 1 for s in store.sensors))
-        size = kernel().boundary_serve(store.c, self._part.c, doubles(numbers), size, self._reply)
+        size = kernel().wire_serve(store.c, self._part.c, doubles(numbers), size, self._reply)
         if not size:
             raise ProtocolError('malformed', 'a request does not fit its own sub-window')
         return bytes(ffi.buffer(self._reply, 8 * size))

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from aladin_mhe.estimation.records import Estimate
+from aladin_mhe.estimation.records import Estimate, Events
 
 STATUSES = ('tracking', 'coasting', 'lost', 'ambiguous')
 
@@ -51,6 +51,9 @@ class History:
         self.sightings_rejected = 0
         self.landmark_numbers: dict[str, int] = defaultdict(itertools.count().__next__)
         """Landmarks by the number that stands for each in `innovations`."""
+        self.events = dict.fromkeys(Events._fields[:-1], 0)
+        """The totals of what ALADIN did."""
+        self._events: list[Events] = []
         self._details = details
         self._steps: list[Columns] = []
         self._innovations: dict[tuple[str, tuple[str, ...]], list[Columns]] = defaultdict(list)
@@ -80,6 +83,7 @@ class History:
         if self._details and not self.pending % _CALIBRATION_EVERY:
             self._calibration.append((estimate.time, estimate.calibration))
         self._last = estimate
+        self._events.append(estimate.events)
         self.pending += 1
 
     def end_batch(self) -> Columns:
@@ -90,6 +94,9 @@ class History:
         steps |= {name: covariances[:, i, j] for name, (i, j) in _COVARIANCE_COLUMNS.items()}
         self._steps.append(steps)
         self._keep_innovations()
+        for name, counts in zip(self.events, zip(*self._events, strict=True), strict=False):
+            self.events[name] += sum(counts)
+        self._events.clear()
         if self._details and self._last and self._last.time > self._calibration[-1][0]:
             self._calibration.append((self._last.time, self._last.calibration))
         self._rows, self._covariances, self.pending = bytearray(), bytearray(), 0

@@ -24,5 +24,5 @@ c = declare(_FOLDER / 'mapping.h')
 @functools.cache
 def kernel() -> Any:
     """Loads it, after building it if this machine has not yet."""
-    source = '#include <stdint.h>\n' + ''.join(f'#include "{path}"\n' for path in _UNITS)
+    source = ''.join(f'#include "{path}"\n' for path in _UNITS)
     return compiler.load('mapping', SOURCES, lambda: source)

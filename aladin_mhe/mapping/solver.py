@@ -17,11 +17,9 @@ from aladin_mhe.mapping.jobs import Jobs
 from aladin_mhe.mapping.partition import Partition, partition
 from aladin_mhe.mapping.poses import Similarity
 from aladin_mhe.mapping.remote import RemoteSubmaps
-from aladin_mhe.mapping.submap import Submap, shape_of
+from aladin_mhe.mapping.submap import Submap
 from aladin_mhe.mapping.survey import Survey
 from aladin_mhe.settings import Settings
-
-_LONG_STEP = 0.2  # m or rad
 
 
 @dataclass
@@ -30,6 +28,10 @@ class Effort:
 
     passes: int = 0
     rounds: int = 0
+    rounds_with_matrices: int = 0
+    """The first and the last of a pass, and those that the variant or the safeguard asks for."""
+    bfgs_updates: int = 0
+    skipped_updates: int = 0
     submaps: int = 0
     bytes_up: int = 0
     bytes_down: int = 0
@@ -63,10 +65,8 @@ class Solver:
         self._data, self._submaps = [cut.data for cut in parts.cuts], dict[int, Submap]()
         if self._remote:
             self._remote.load(self._data)
-        shapes = [shape_of(data.size) for data in self._data]
-        engine = Consensus(shapes, [cut.variables for cut in parts.cuts], self._settings.variant)
-        for part, data in zip(engine.parts, self._data, strict=True):
-            part.solution[:], part.weight[:] = data.start, 1.0
+        variables, starts = [cut.variables for cut in parts.cuts], [d.start for d in self._data]
+        engine = Consensus(variables, starts, self._settings.variant)
         engine.hook('exchange', lambda: self._exchange(engine))
         engine.assign(rho=self._settings.rho, tolerance=tolerance)
         self._iterate(engine, most_rounds)
@@ -78,35 +78,31 @@ class Solver:
         engine.held.clear()  # its hooks refer to it, which would keep every pass in memory
         self.effort.passes += 1
         self.effort.parallel_cpu_seconds = self.jobs.cpu_seconds
-        self.effort.submaps = len(shapes)
+        self.effort.submaps = len(starts)
         self.effort.seconds += time.perf_counter() - started
         return Posterior(engine.factors, len(engine.common), parts.of_landmarks, parts.of_start)
 
     def _iterate(self, engine: Consensus, rounds: int) -> None:
-        """Matrices from elsewhere resist turning a stretch of the map, and so hide a step that is
-        still due. Hence they are fresh for as long as steps are long, and again in the last round.
-        """
-        variant = {name: getattr(engine.c, name) for name in ('quasi_newton', 'triggered')}
-
-        def choose_matrices() -> None:
-            engine.assign(
-                **dict.fromkeys(variant, False) if engine.c.step_norm > _LONG_STEP else variant
-            )
-
-        engine.hook('observe', choose_matrices)
+        """The covariance is to come from exact blocks, so the last round has fresh matrices."""
         while True:
             engine.assign(max_rounds=max(rounds, 1))
             self._run(engine)
             rounds -= engine.c.rounds
             if engine.log[c.LOG_EXTRA] == c.EXTRA_MATRICES:
                 break
+            for part in engine.parts:
+                part.c.round = 0
         self.effort.converged = bool(engine.c.converged)
 
     def _run(self, engine: Consensus) -> None:
         status, effort = engine.run(), self.effort
         effort.rounds += engine.c.rounds
-        effort.bytes_up += 8 * round(engine.c.numbers_up)
-        effort.bytes_down += 8 * round(engine.c.numbers_down)
+        events = engine.events.tolist()
+        effort.rounds_with_matrices += events[c.MATRICES_SENT] // len(engine.parts)
+        effort.bfgs_updates += events[c.BFGS_UPDATES]
+        effort.skipped_updates += events[c.SKIPPED_UPDATES]
+        effort.bytes_up += 8 * engine.c.numbers_up
+        effort.bytes_down += 8 * engine.c.numbers_down
         effort.coordination_seconds += engine.c.coordination_seconds
         if status not in (c.OK, c.OUT_OF_ROUNDS) or not np.isfinite(engine.common).all():
             raise InputError(
@@ -120,7 +116,7 @@ class Solver:
 
     def _exchange(self, engine: Consensus) -> None:
         parts = engine.parts
-        requests = [part.request[: part.shape.data_start] for part in parts]
+        requests = [part.request for part in parts]
         replies = (
             self._remote.answer(requests, [p.c.reply_size for p in parts]) if self._remote else {}
         )
@@ -130,7 +126,6 @@ class Solver:
                 parts[k].reply[: len(replies[k])] = replies[k]
             else:
                 self._submap(k).answer(requests[k], parts[k].reply)
-            parts[k].c.answered = True
 
         self.jobs.each(answer, range(len(parts)))
         self.on_round()

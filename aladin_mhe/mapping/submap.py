@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from aladin_mhe.aladin.binding import Struct, doubles, ffi
-from aladin_mhe.aladin.native import kernel as solver
-from aladin_mhe.aladin.shape import Entries, Shape, Term
+from aladin_mhe.aladin import native as solver
+from aladin_mhe.aladin.binding import Struct, doubles
+from aladin_mhe.aladin.shape import Entries, Shape
 from aladin_mhe.mapping.drive import Array, Mask
 from aladin_mhe.mapping.factors import Factors
 from aladin_mhe.mapping.native import c, kernel
@@ -84,21 +84,20 @@ class Submap:
             gradient=np.zeros(inner + shared),
             step=np.zeros(inner),
         )
-        self._request = np.zeros(self.shape.data_start + 2)
-        self._request[-2:] = 1, int(ffi.cast('uintptr_t', self._struct.c))
         self._scratch = self.shape.new_scratch()
 
     def fits(self, request: Array) -> bool:
-        if len(request) != self.shape.data_start or not np.isfinite(request).all():
-            return False
-        whole = np.append(request, self._request[-2:])
-        return bool(solver().request_fits(self.shape.c, doubles(whole), len(whole)))
+        """Whether it is a request for one local step on this submap."""
+        return (
+            len(request) == self.shape.request_size
+            and request[solver.c.ASK_STEPS] == 1
+            and request[solver.c.ASK_EXTRA] in range(solver.c.EXTRA_MATRICES + 1)
+        )
 
     def answer(self, request: Array, reply: Array) -> int:
-        """The local solve (6), for a request up to its `data_start`. Returns the reply's size."""
-        self._request[:-2] = request
-        buffers = map(doubles, (self._request, reply, self._scratch))
-        return int(solver().local_solve(self.shape.c, *buffers))
+        """The local solve (6). Returns the reply's size."""
+        buffers = map(doubles, (request, reply, self._scratch))
+        return int(solver.kernel().local_solve(self.shape.c, self._struct.c, *buffers))
 
     def finish(self, shared: Array) -> Array:
         """The inner poses that go with these shared values."""
@@ -112,5 +111,5 @@ class Submap:
 @functools.lru_cache(maxsize=256)
 def shape_of(size: int) -> Shape:
     functions = [None, kernel().submap_gradient, kernel().submap_matrices, None, None]
-    term, each = Term(size, 1, np.array(np.tril_indices(size)), functions), np.arange(size)
-    return Shape(size, [(term, each)], Entries(size, each, each, np.ones(size)), each)
+    each, pattern = np.arange(size), np.array(np.tril_indices(size))
+    return Shape(size, functions, pattern, Entries(size, each, each, np.ones(size)), each)

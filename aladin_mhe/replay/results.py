@@ -189,6 +189,7 @@ class ResultWriter:
             'counts': {cause: int(times) for cause, times in sorted(counts.items())},
             'calibration': dict(self._last.calibration if self._last else {}),
             'mean_rounds': float(steps['iterations'].mean()),
+            **self._history.events,
             'step_ms_median': float(np.median(steps['step_ms'])),
             'step_ms_p99': float(np.percentile(steps['step_ms'], 99)),
             'wall_ms_per_step': 1e3 * (time.perf_counter() - self._started) / count,

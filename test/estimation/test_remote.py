@@ -138,7 +138,7 @@ def test_a_bad_reply_is_counted_and_changes_nothing(cause, tamper):
 def test_a_failed_solve_coasts_says_so_and_recovers():
     class Overflowing(Relay):
         def serve(self, index, request):
-            reply, body = super().serve(index, request), HEADER + 4 * 8
+            reply, body = super().serve(index, request), HEADER + 5 * 8
             wild = reply[:body] + struct.pack('d', 1e200) * ((len(reply) - body) // 8)
             return wild if 30 <= len(self.rounds) < 36 else reply
 

@@ -86,6 +86,10 @@ def test_timing_accounts_for_each_step(rig):
     inline = rig.expected[-1].timing
     assert timing['rounds'] == inline.rounds >= 1
     assert timing['sensitivity_updates'] == inline.sensitivity_updates
+    events = rig.expected[-1].events
+    assert timing['matrices_sent'] == events.matrices_sent >= 1
+    assert [timing[f'{kind}_updates'] for kind in ('bfgs', 'adjoint', 'skipped')] == [*events[:3]]
+    assert tuple(timing[f'local_{i}_solves'] for i in range(4)) == events.local_solves
     assert timing['residual'] == pytest.approx(inline.residual, rel=1e-5)
     assert timing['bytes_up'] == inline.bytes_up > 0
     assert timing['bytes_down'] == inline.bytes_down > 0

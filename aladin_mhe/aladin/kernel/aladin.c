@@ -1,121 +1,138 @@
-/* Algorithm 1 and its variants: the one loop behind inline workers, worker nodes and `solve`.
+/* Algorithm 1 and its variants: the one loop behind the estimator, `map` and `solve`.
  * The kernel is one translation unit, so that its small loops are inlined. */
 #define FOR_EACH_PART(part, engine)          \
     for (Part **next = engine->parts, *part; \
          next < engine->parts + engine->part_count && (part = *next); next++)
+#define FOR_EACH_PART_WITH_WORK(part, engine) \
+    FOR_EACH_PART (part, engine)              \
+        if (part->has_work)
 
 #include "barrier.c"
 #include "local.c"
 #include "symbolic.c"
-#include "wire.c"
 
+#include "plan.c"
 #include "kkt.c"
+#include "updates.c"
+#include "consensus.c"
+
 #include "coordinator.c"
 #include "optimality.c"
-#include "plan.c"
-#include "safeguard.c"
-
+#include "printed.c"
 #include "newton.c"
 #include "filter.c"
 #include "restoration.c"
 #include "line_search.c"
 
-static void write_requests(Engine *engine, const Plan *plan) {
-    engine->log[LOG_EXTRA] = plan->extra;
+/* What depends on the kind of problem. Those that return a status return OK to go on. */
+typedef struct {
+    void (*write_request)(const Engine *, Part *);
+    void (*solve_parts)(const Engine *);
+    int (*judge)(Engine *, Plan *, int status); /* sets `is_accepted` */
+    int (*solve_qp)(Engine *, Plan *);
+    int (*step)(Engine *, Plan *); /* as far as the safeguard allows */
+} Coordinator;
+
+static int accept_unless_failed(Engine *engine, Plan *plan, int status) {
+    (void)engine;
+    plan->is_accepted = status == OK;
+    return status;
+}
+
+static const Coordinator CONSENSUS = {consensus_write_request, consensus_solve_parts,
+                                      accept_unless_failed, consensus_solve_qp, consensus_step};
+static const Coordinator LINE_SEARCH = {write_request, solve_parts, search_judge, search_solve_qp,
+                                        search_step};
+static const Coordinator AS_PRINTED = {write_request, solve_parts, accept_unless_failed,
+                                       printed_solve_qp, printed_step};
+
+static const Coordinator *begin_run(Engine *engine, Plan *plan) {
+    engine->rounds = engine->restarts = engine->converged = 0;
+    engine->coordination_seconds = engine->numbers_up = engine->numbers_down = 0;
+    engine->alpha = 1;
+    memset(engine->events, 0, EVENTS * sizeof(int));
+    memset(engine->local_solves, 0, engine->part_count * sizeof(int));
+    clear(engine->local_seconds, engine->part_count);
+    if (engine->solve_qp) return &CONSENSUS;
+    start_from_solution(engine);
+    if (engine->as_printed) return &AS_PRINTED;
+    if (engine->start != COLD) plan->exact = engine->exact_hessian; /* mu is good */
+    if (engine->start == OPTIMAL) plan->steps = 0;
+    return &LINE_SEARCH;
+}
+
+static void begin_round(Engine *engine, Plan *plan) {
+    engine->rounds++;
+    engine->failed_part = -1;
+    engine->step_norm = INFINITY;
     engine->log[LOG_RHO] = plan->steps ? plan->rho : INFINITY;
     engine->log[LOG_UP] = engine->log[LOG_DOWN] = 0;
     engine->log[LOG_COUPLING] = NAN;
-    FOR_EACH_PART (part, engine) {
-        write_request(engine, plan, part);
-        engine->log[LOG_DOWN] += part->request_size;
-        engine->log[LOG_UP] += part->reply_size;
-    }
-    engine->numbers_up += engine->log[LOG_UP];
-    engine->numbers_down += engine->log[LOG_DOWN];
+    plan->extra = EXTRA_EXACT_MATRICES, plan->is_accepted = 0;
 }
 
-/* Steps 1 and 2: the local solves, by workers where they answer and here where they do not. */
-static int collect_replies(Engine *engine) {
-    if (engine->exchange) {
-        const double started = seconds();
-        if (engine->exchange()) return ABORTED;
-        engine->exchange_seconds += seconds() - started;
-    }
+/* Counts what the replies cost. Returns the status of the first that has failed, or OK. */
+static int count_replies(Engine *engine, Plan *plan) {
+    int status = OK;
     for (int i = 0; i < engine->part_count; i++) {
         Part *part = engine->parts[i];
-        if (!part->answered) local_solve(part->shape, part->request, part->reply, part->scratch);
-        engine->local_seconds[i] += part->reply[REPLY_SECONDS];
-        if (part->reply[REPLY_STATUS] != OK) {
-            engine->failed_part = i;
-            return (int)part->reply[REPLY_STATUS];
-        }
+        if (!part->has_work) continue;
+        plan->extra = smaller(plan->extra, part->extra);
+        engine->events[MATRICES_SENT] += part->extra >= EXTRA_MATRICES;
+        engine->log[LOG_DOWN] += part->request_size, engine->log[LOG_UP] += part->reply_size;
+        engine->local_solves[i]++, engine->local_seconds[i] += part->reply[REPLY_SECONDS];
+        if (status == OK && part->reply[REPLY_STATUS] != OK)
+            engine->failed_part = i, status = (int)part->reply[REPLY_STATUS];
     }
-    return OK;
+    engine->numbers_up += engine->log[LOG_UP], engine->numbers_down += engine->log[LOG_DOWN];
+    engine->log[LOG_EXTRA] = plan->extra;
+    return status;
 }
 
-/* Measures the KKT conditions at y, outside of any round. */
-void aladin_assess(Engine *engine) {
-    const Plan plan = {.extra = EXTRA_MATRICES};
-    int finite = 1;
-    FOR_EACH_PART (part, engine) {
-        write_request(engine, &plan, part);
-        local_solve(part->shape, part->request, part->reply, part->scratch);
-        finite &= part->reply[REPLY_STATUS] == OK;
-    }
-    const double logged = engine->log[LOG_COUPLING];
-    measure_coupling(engine);
-    engine->log[LOG_COUPLING] = logged;
-    engine->converged =
-        measure_point(engine, 1).error < fmax(engine->tolerance, engine->acceptable) && finite;
-    if (!finite)
-        engine->constraint_violation = engine->coupling_violation = engine->stationarity =
-            engine->cost = INFINITY;
+/* Returns the status with which the run must end, or OK. */
+static int end_round(Engine *engine, int status, double started, double replied) {
+    engine->coordination_seconds += engine->log[LOG_SECONDS] = seconds() - replied;
+    engine->log[LOG_STEP] = engine->step_norm;
+    if (engine->as_printed && status == OK) aladin_assess(engine); /* it can settle anywhere */
+    if (engine->observe && engine->observe(engine->context)) return ABORTED;
+    if (engine->converged || status != OK) return status;
+    if (engine->rounds >= engine->max_rounds) return OUT_OF_ROUNDS;
+    return engine->time_budget > 0 && seconds() - started > engine->time_budget ? OUT_OF_TIME : OK;
 }
 
-/* Iterates from each part's `solution` and from `multipliers`, and leaves the result in them. */
 int aladin_run(Engine *engine) {
     const double started = seconds();
-    const int searching = engine->local_steps > 1 && !engine->as_printed;
-    Plan plan = {.round = 1, .steps = engine->local_steps, .rho = engine->rho};
-    if (searching && engine->start != COLD) plan.exact = engine->exact_hessian; /* mu is good */
-    if (searching && engine->start == OPTIMAL) plan.steps = 0;
-    Safeguard guard = {.alpha = 1, .rho_factor = 1, .last_step_norm = INFINITY};
     Search search = {.least_error = INFINITY};
-    engine->rounds = engine->sensitivity_updates = engine->restarts = engine->converged = 0;
-    engine->constraint_violation = engine->coupling_violation = engine->stationarity = INFINITY;
-    engine->numbers_up = engine->numbers_down = 0;
-    engine->coordination_seconds = engine->exchange_seconds = 0;
-    clear(engine->local_seconds, engine->part_count);
-    copy(engine->previous_multipliers, engine->multipliers, engine->couplings);
-    FOR_EACH_PART (part, engine) {
-        const Shape *s = part->shape;
-        copy(part->previous, part->solution, s->size);
-        copy(part->previous + 2 * s->size, part->solution + s->size, s->bounds);
-    }
-    for (;;) {
-        engine->rounds++;
-        engine->failed_part = -1;
-        engine->step_norm = INFINITY;
-        plan.extra = extra_for(engine, &plan);
-        write_requests(engine, &plan);
-        int status = collect_replies(engine);
-        if (status == ABORTED) return status;
+    Plan plan = {.steps = engine->local_steps, .rho = engine->rho, .search = &search};
+    plan.last_step_norm = INFINITY;
+    const Coordinator *coordinator = begin_run(engine, &plan);
+    int status = OK;
+    while (status == OK && !engine->converged) {
+        begin_round(engine, &plan);
 
+        /* Each part gets y and lambda. The trigger, k = 3, 9, 27, ..., says what it is to add. */
+        FOR_EACH_PART_WITH_WORK (part, engine) {
+            part->extra = extra_for(engine, &plan, ++part->round);
+            write_header(engine, &plan, part);
+            coordinator->write_request(engine, part);
+        }
+
+        /* Steps 1 and 2: the local problems (6), and gamma of (8). Workers solve those that they
+         * answer for in time, and the rest are solved here. */
+        if (engine->exchange && engine->exchange(engine->context)) return ABORTED;
+        coordinator->solve_parts(engine);
         const double replied = seconds();
-        if (status == OK) measure_coupling(engine);
-        if (searching) status = search_step(engine, &search, &plan, status);
-        else if (status == OK) status = take_full_step(engine, &guard, plan.extra);
-        engine->sensitivity_updates += engine->rounds > 1 && plan.extra != NO_EXTRA;
-        engine->coordination_seconds += engine->log[LOG_SECONDS] = seconds() - replied;
-        engine->log[LOG_STEP] = engine->step_norm;
-        if (engine->as_printed && status == OK) aladin_assess(engine); /* it can settle anywhere */
+        status = coordinator->judge(engine, &plan, count_replies(engine, &plan));
 
-        if (engine->observe && engine->observe()) return ABORTED;
-        if (engine->converged || (searching && status != OK)) return status;
-        const int failed = status != OK && status != NO_PROGRESS;
-        if (engine->rounds >= engine->max_rounds) return failed ? status : OUT_OF_ROUNDS;
-        if (engine->time_budget > 0 && seconds() - started > engine->time_budget)
-            return failed ? status : OUT_OF_TIME;
-        if (!searching && !safeguard(engine, &guard, &plan, status)) return status;
+        if (plan.is_accepted) {
+            /* Step 3: the differences (7), the BFGS update (9) and the adjoint update (10). */
+            FOR_EACH_PART_WITH_WORK (part, engine) update_sensitivities(engine, part);
+
+            /* Step 4: the coupled QP (5) in closed form, which gives lambda (11) and y (12). */
+            status = coordinator->solve_qp(engine, &plan);
+            if (status == OK) status = coordinator->step(engine, &plan);
+        }
+        status = end_round(engine, status, started, replied);
     }
+    return status;
 }

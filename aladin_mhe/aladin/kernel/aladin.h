@@ -24,36 +24,24 @@ typedef struct {
 
 enum { VALUE, GRADIENT, APPROXIMATE, EXACT, ADJOINT };
 
-/* A summand of the Lagrangian. Each function sums over `count` rows of data and writes:
+/* A part's Lagrangian at z. By its mode, a function writes:
  *   VALUE        f and the 1-norm of g
  *   GRADIENT     F
  *   APPROXIMATE  F, then the entries of K with the Gauss-Newton H
  *   EXACT        F, then the entries of K
- *   ADJOINT      J^T mu; NULL if the term has no constraints */
-typedef void (*Evaluate)(int size, const double *z, const double *rows, int count, double *out);
+ *   ADJOINT      J^T mu; NULL if the part has no constraints
+ * `data` is whatever the caller of the local solve gave. */
+typedef void (*Evaluate)(void *data, const double *z, double *out);
 
-typedef struct {
-    int size;
-    int entries;
-    int row_width;
-    Evaluate *evaluate;
-} Term;
-
-/* The structure of a part. A slot is a term placed on some entries of z; indices past the end of
- * z read constants, and what they would write is discarded. */
+/* The structure of a part. */
 typedef struct {
     int size;
     int variables;
-    int constants;
     int coupled; /* rows of A_i that are not zero */
     double *is_variable;
-    int slots;
-    int widest_term;
-    Term **terms;
-    int *slot_term;
-    int *slot_start;
-    int *slot_index; /* for each slot, its places in z, then among the entries */
-    int entries;     /* of the lower triangle of K */
+    Evaluate *evaluate; /* for each mode */
+    int *place;         /* in z, of each unknown as those functions number them */
+    int entries;        /* of the lower triangle of K */
     int *entry_row;
     int *entry_column;
     int a_entries; /* entries of A_i */
@@ -67,8 +55,7 @@ typedef struct {
     Envelope *kkt; /* where K and its factors are not zero; a local solve brings the storage */
 } Shape;
 
-/* A request is this header, y and mu, lambda, nu, the constants, the number of rows in each slot,
- * and the rows. It is all that a local solve needs, so a worker keeps no state. */
+/* A request is this header, y and mu, lambda, and nu. */
 enum { ASK_EXTRA, ASK_RHO, ASK_STEPS, ASK_AS_PRINTED, ASK_BARRIER, REQUEST_HEADER };
 enum { NO_EXTRA, EXTRA_ADJOINT, EXTRA_MATRICES, EXTRA_EXACT_MATRICES };
 
@@ -88,8 +75,25 @@ enum {
     ABORTED
 };
 
-/* A part: what the coordinator holds for one subproblem. */
+/* What the coordinator holds for one subproblem. */
 typedef struct {
+    int size; /* of z */
+    double *is_variable;
+    int has_work; /* a part at rest keeps its last answer */
+    int round;    /* k, counted from its last start; 0 has it start again, with its matrices */
+    int extra;    /* what it adds to its reply in this round */
+    double *request;
+    int request_size;
+    double *reply;
+    int reply_size;
+    int answered;     /* by a worker; if not, the part is solved here */
+    double *previous; /* z, F and nu that the last QP started from */
+    double *matrices; /* K as it was last sent, and for a dense part, updated since */
+    int updates;      /* rank-two changes of K since it was sent */
+    double *work;     /* it starts with the QP's step of z */
+    double *secant;   /* room for the vectors of an update */
+
+    /* A part of a consensus problem is dense, has no shape, and needs none of the rest. */
     Shape *shape;
     int *coupling;   /* the row of the whole coupling for each coupled row */
     int *position;   /* in the coordinator's system: of each entry of z, then each coupled row */
@@ -97,23 +101,19 @@ typedef struct {
     double *damping; /* added to the diagonal of H */
     double *weight;  /* of each entry of z in the norm of a step */
     double *residual_weight; /* of each entry of F in the test of convergence */
-    double *request;
-    int request_size;
-    double *reply;
-    int reply_size;
-    int answered; /* by a worker; if not, the part is solved here */
     double *scratch;
     double *solution; /* y, mu and nu of the last QP */
-    double *previous; /* z, F and nu that this QP started from */
-    double *matrices; /* K as it was last sent */
     double shift;     /* added to `damping` in the present factors */
     double *diagonal; /* what the barrier and the regularisation add to K */
     Envelope *factors;
-    int updates; /* rank-two changes of K since then */
     int update_capacity;
     double *update_store;
-    double *work;
 } Part;
+
+enum { SECANT_VECTORS = 7 };
+
+/* What a run counts. A TRIGGER brings the matrices of a part up to date after its first round. */
+enum { BFGS_UPDATES, ADJOINT_UPDATES, SKIPPED_UPDATES, MATRICES_SENT, TRIGGERS, EVENTS };
 
 enum { LOG_STEP, LOG_COUPLING, LOG_UP, LOG_DOWN, LOG_SECONDS, LOG_EXTRA, LOG_RHO, LOG_WIDTH };
 
@@ -122,11 +122,40 @@ enum { LOG_STEP, LOG_COUPLING, LOG_UP, LOG_DOWN, LOG_SECONDS, LOG_EXTRA, LOG_RHO
 enum { COLD, WARM, OPTIMAL };
 
 /* Returns 0 to go on. */
-typedef int (*Hook)(void);
+typedef int (*Hook)(void *context);
 
 typedef struct {
     int part_count;
     Part **parts;
+    int quasi_newton; /* adjoint BFGS, or else Gauss-Newton */
+    int triggered;    /* the real-time form */
+    double rho;
+    double tolerance;
+    int max_rounds;
+    double time_budget;
+    void *context; /* of the hooks, each of which may be NULL */
+    Hook exchange; /* offers the requests to workers */
+    Hook observe;  /* called after each round */
+
+    int rounds;
+    int converged;
+    double step_norm; /* of the last round */
+    int restarts;     /* times that the safeguard asked for fresh matrices */
+    int *events;
+    long long numbers_up;
+    long long numbers_down;
+    double coordination_seconds;
+    int *local_solves;     /* for each part */
+    double *local_seconds; /* likewise */
+    double *log;           /* of the last round */
+    int failed_part;
+
+    /* A consensus problem (consensus.c) brings its own. */
+    Hook solve_parts; /* those that have work and that no worker has answered for */
+    Hook solve_qp;
+    double alpha; /* the share of the QP's step that the next round starts from */
+
+    /* The rest is for any other problem. */
     int couplings;
     double *b;
     double *multipliers; /* lambda */
@@ -134,49 +163,22 @@ typedef struct {
     double *coupling_residual; /* b - sum A x, at the local solutions */
     double *coupling_scale;    /* by which each row was multiplied; the log undoes it */
     double *coupling_weight;   /* of each row in the test of convergence */
-    /* Rows past `couplings` are not enforced: they select the `marginal_covariance`. */
-    int marginals;
-    double *marginal_covariance;
-    Envelope *schur; /* the coordinator's system */
-    int *position;   /* of each row of the coupling in it */
+    Envelope *schur;           /* the coordinator's system */
+    int *position;             /* of each row of the coupling in it */
     double *schur_work;
-
-    int quasi_newton; /* adjoint BFGS, or else Gauss-Newton */
-    int triggered;    /* the real-time form */
-    int as_printed;   /* without the corrections and the safeguard */
-    int local_steps;  /* 1 for a warm start (safeguard.c), or more (line_search.c) */
-    double rho;
+    int as_printed;  /* without the corrections and the safeguard */
+    int local_steps; /* the most Newton steps of a local solve */
     int adapt_rho;
     double barrier;    /* its weight tau, which a run lowers */
     int exact_hessian; /* whether a part has one to send when Gauss-Newton's is too slow */
     int start;
-    double tolerance;
     double acceptable; /* a looser tolerance, for when the error has stopped falling */
-    int max_rounds;
-    double time_budget;
-    Hook exchange;  /* offers the requests to workers; may be NULL */
-    Hook consensus; /* solves the coupled QP in place of coordinator.c; may be NULL */
-    Hook observe;   /* called after each round; may be NULL */
-
-    int rounds;
-    int sensitivity_updates;
-    int restarts;
-    int failed_part;
-    double step_norm; /* of the last round, weighted */
-    /* At the last local solutions. With one local step, `stationarity` is the Newton decrement: the
-     * step in the norm of H. With more, all four are as optimality.c defines them. */
+    /* At the last local solutions, as optimality.c defines them. */
     double constraint_violation;
     double coupling_violation;
     double stationarity;
     double complementarity;
     double cost;
-    int converged;
-    double numbers_up;
-    double numbers_down;
-    double coordination_seconds;
-    double exchange_seconds;
-    double *local_seconds; /* for each part */
-    double *log;           /* of the last round */
 } Engine;
 
 void envelope_fill(int size, int pivots, const int *start, const int *columns, int *work, int *next,
@@ -184,9 +186,10 @@ void envelope_fill(int size, int pivots, const int *start, const int *columns, i
 int update_size(const Shape *shape);
 int local_scratch_size(const Shape *shape);
 int numbers_are_finite(const double *numbers, int count);
-int request_fits(const Shape *shape, const double *request, int size);
-int local_solve(const Shape *shape, const double *request, double *reply, double *scratch);
+int local_solve(const Shape *shape, void *data, const double *request, double *reply,
+                double *scratch);
 int aladin_run(Engine *engine);
 void aladin_assess(Engine *engine);
 
 #include "envelope.h"
+#include "message.h"

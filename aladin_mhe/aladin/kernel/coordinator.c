@@ -5,6 +5,41 @@
  * dense, so a part with very many coupled rows, such as the hub of a star, enters whole instead. */
 #include "aladin.h"
 
+static void write_request(const Engine *engine, Part *part) {
+    const Shape *s = part->shape;
+    double *y = part->request + REQUEST_HEADER, *lambda = y + s->size;
+    copy(y, part->solution, s->size);
+    if (part->extra == EXTRA_ADJOINT) /* gamma of (8) needs the last local mu */
+        for (int i = 0; i < s->size; i++)
+            if (!s->is_variable[i]) y[i] = part->previous[i];
+    for (int i = 0; i < s->coupled; i++) lambda[i] = engine->multipliers[part->coupling[i]];
+    copy(lambda + s->coupled, part->solution + s->size, s->bounds);
+    part->reply_size = reply_size(s, part->extra);
+}
+
+static void solve_parts(const Engine *engine) {
+    FOR_EACH_PART (part, engine)
+        if (!part->answered)
+            local_solve(part->shape, NULL, part->request, part->reply, part->scratch);
+}
+
+/* A run starts from each part's `solution` and from `multipliers`, with fresh matrices. */
+static void start_from_solution(Engine *engine) {
+    engine->constraint_violation = engine->coupling_violation = engine->stationarity = INFINITY;
+    copy(engine->previous_multipliers, engine->multipliers, engine->couplings);
+    FOR_EACH_PART (part, engine) {
+        copy(part->previous, part->solution, part->size);
+        copy(part->previous + 2 * part->size, part->solution + part->size, part->shape->bounds);
+        part->round = 0;
+    }
+}
+
+static int has_no_room_for_updates(const Engine *engine) {
+    FOR_EACH_PART (part, engine)
+        if (part->updates + 2 > part->update_capacity) return 1;
+    return 0;
+}
+
 static void add_schur_complement(const Part *part, const Envelope *schur) {
     const int n = part->shape->size, *at = part->position + n;
     for (int i = 0; i < part->shape->coupled; i++) {
@@ -34,19 +69,9 @@ static int factor_coupling(const Engine *engine, double slack) {
     return envelope_factor(schur);
 }
 
-/* The block of the whole inverse KKT matrix that the rows past `couplings` select. */
-static void read_marginal_covariance(const Engine *engine) {
-    const int m = engine->schur->pivots, marginals = engine->marginals;
-    for (int i = 0; i < marginals; i++)
-        for (int j = 0; j < marginals; j++)
-            engine->marginal_covariance[i * marginals + j] =
-                -*envelope_at(engine->schur, m + i, m + j);
-}
-
 static void measure_coupling(Engine *engine) {
     double *residual = engine->coupling_residual, largest = 0;
     copy(residual, engine->b, engine->couplings);
-    clear(residual + engine->couplings, engine->marginals);
     FOR_EACH_PART (part, engine) {
         const Shape *s = part->shape;
         for (int k = 0; k < s->a_entries; k++)
@@ -89,7 +114,6 @@ static void solve_coupled_qp(const Engine *engine) {
         for (int i = part->condensed * n; i < all; i++) p[part->position[i]] += part->work[i];
     }
     envelope_forward(engine->schur, p);
-    clear(p + engine->schur->pivots, engine->marginals);
     envelope_backward(engine->schur, p);
     FOR_EACH_PART (part, engine) {
         const int n = part->shape->size, all = n + part->shape->coupled;

@@ -78,13 +78,9 @@ static void kkt_multiply(const Part *part, const double *v, double *out, int dam
     }
 }
 
-/* K += (u0 u1) d (u0 u1)^T. If `guarded`, not where that would leave K near to singular. */
-static void kkt_update(Part *part, const double *u0, const double *u1, Pair d, int guarded) {
-    if (!part->factors) { /* a part of a consensus problem: K is dense, and can take it */
-        for (int i = 0; i < part->shape->size; i++)
-            add_pair(part->matrices + i * (i + 1) / 2, 1, u0, u1, d, u0[i], u1[i], 0, i + 1);
-        return;
-    }
+/* K += (u0 u1) d (u0 u1)^T. If `guarded`, not where that would leave K near to singular. Returns
+ * whether it did. */
+static int kkt_update(Part *part, const double *u0, const double *u1, Pair d, int guarded) {
     const int n = part->shape->size, all = part->factors->size;
     Update *u = update_at(part, part->updates);
     double *z0 = column(part, u, 2), *z1 = column(part, u, 3), *border = part->work;
@@ -104,25 +100,23 @@ static void kkt_update(Part *part, const double *u0, const double *u1, Pair d, i
                     d.a / det_d + dot(u1, z1, 0, n)};
     const double det = m.a * m.c - m.b * m.b;
     const double determinant_ratio = det * det_d;
-    if (!isfinite(1 / determinant_ratio) || !isfinite(det)) return;
-    if (guarded && determinant_ratio < 1e-3) return;
+    if (!isfinite(1 / determinant_ratio) || !isfinite(det)) return 0;
+    if (guarded && determinant_ratio < 1e-3) return 0;
     u->d = d;
     u->core = (Pair){m.c / det, -m.b / det, m.a / det};
     for (int i = n; i < all; i++)
         add_pair(part->factors->value + part->factors->row[i], 1, z0, z1, u->core, z0[i], z1[i], n,
                  i + 1);
     part->updates++;
+    return 1;
 }
 
-/* Takes the matrices of the reply, or only its Jacobian. */
-static void kkt_receive(Part *part, int with_hessian) {
+/* Keeps only the Jacobian C. */
+static void kkt_clear_hessian(Part *part) {
     const Shape *s = part->shape;
-    copy(part->matrices, part->reply + REPLY_HEADER + 2 * s->size + s->bounds, s->entries);
-    if (!with_hessian)
-        for (int e = 0; e < s->entries; e++)
-            if (s->is_variable[s->entry_row[e]] && s->is_variable[s->entry_column[e]])
-                part->matrices[e] = 0;
-    part->updates = 0;
+    for (int e = 0; e < s->entries; e++)
+        if (s->is_variable[s->entry_row[e]] && s->is_variable[s->entry_column[e]])
+            part->matrices[e] = 0;
 }
 
 /* Factorises K + `diagonal`, and brings the updates over to the new factors. As factor_kkt. */
@@ -136,51 +130,4 @@ static int kkt_factor(Part *part) {
         kkt_update(part, column(part, u, 0), column(part, u, 1), u->d, 1);
     }
     return negative;
-}
-
-/* The BFGS update (9) of H and the adjoint update (10) of C, from this reply and the last. */
-static void adjoint_bfgs_update(Part *part, int guarded) {
-    const Shape *s = part->shape;
-    const int n = s->size;
-    const double *z = part->reply + REPLY_HEADER, *gradient = z + n,
-                 *sent = gradient + n + s->bounds;
-    double *step = part->work + n + s->coupled, *sigma = step + n, *change = sigma + n;
-    double *gamma = change + n, *h_step = gamma + n, *c_error = h_step + n,
-           *adjoint_error = c_error + n;
-    int moved = !guarded;
-    for (int i = 0; i < n; i++) {
-        const double variable = s->is_variable[i], delta = z[i] - part->previous[i];
-        step[i] = variable * delta;
-        sigma[i] = delta - step[i];
-        gamma[i] = variable ? *sent++ : 0;
-        change[i] = gradient[i] - part->previous[n + i];
-        moved |= fabs(step[i]) > 1e-8 * (1 + fabs(z[i]));
-    }
-    if (!moved) return; /* the differences would be round-off */
-
-    kkt_multiply(part, step, h_step, 1);
-    kkt_multiply(part, sigma, adjoint_error, 1);
-    for (int i = 0; i < n; i++) {
-        const double variable = s->is_variable[i];
-        c_error[i] = (1 - variable) * (change[i] - h_step[i]);
-        adjoint_error[i] = variable * (gamma[i] - adjoint_error[i]);
-        h_step[i] *= variable;
-        /* Without gamma, the change in v + J^T mu is that at a fixed mu. */
-        change[i] = variable * (change[i] - guarded * gamma[i]);
-    }
-
-    const double expected = dot(step, h_step, 0, n);
-    double found = dot(step, change, 0, n);
-    if (guarded && found < 0.2 * expected) { /* Powell's damping keeps H positive definite */
-        const double theta = 0.8 * expected / (expected - found);
-        for (int i = 0; i < n; i++) change[i] = theta * change[i] + (1 - theta) * h_step[i];
-        found = 0.2 * expected;
-    }
-    if (!guarded || expected > 0)
-        kkt_update(part, h_step, change, (Pair){-1 / expected, 0, 1 / found}, guarded);
-
-    const double denominator = dot(adjoint_error, step, 0, n);
-    const double norms = sqrt(dot(adjoint_error, adjoint_error, 0, n) * dot(step, step, 0, n));
-    if (fabs(denominator) > guarded * 0.1 * norms)
-        kkt_update(part, c_error, adjoint_error, (Pair){0, 1 / denominator, 0}, guarded);
 }

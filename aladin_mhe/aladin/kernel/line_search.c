@@ -5,11 +5,23 @@
  * restoration. At the end of that way it is an interior-point method with a filter line search. */
 #include "aladin.h"
 
-enum { MOST_BACKTRACKS = 12, MOST_RECOVERIES = 6, ACCEPTABLE_ROUNDS = 10 };
+enum { PATIENCE = 5, MOST_BACKTRACKS = 12, MOST_RECOVERIES = 6, ACCEPTABLE_ROUNDS = 10 };
 
 static const double LARGEST_RHO = 1e6, NEARLY_FEASIBLE = 1e-6, NEARLY_OPTIMAL = 1e-9;
 
+/* Rounds for which something that has failed is left alone: twice as many after each failure. */
 typedef struct {
+    int rounds, failures;
+} Pause;
+
+static void pause_after_failure(Pause *pause) {
+    pause->rounds = 1 << smaller(pause->failures++, 4);
+}
+
+/* Counts one round. */
+static int is_paused(Pause *pause) { return pause->rounds > 0 && pause->rounds--; }
+
+typedef struct Search {
     int has_base;                   /* if not, the next point is taken as it is */
     Point base;                     /* the last accepted point */
     double alpha, slope, step_norm; /* of the step from there that is on trial */
@@ -17,6 +29,8 @@ typedef struct {
     int backtracks;
     double least_error; /* of the present barrier problem, so far */
     double least_shift;
+    double errors[PATIENCE]; /* of the last rounds */
+    int is_worse;            /* a step from old matrices has doubled the error */
     Filter filter;
     Regularisation regularisation;
     Restoration restoration;
@@ -28,7 +42,7 @@ typedef struct {
 static int start_again(Engine *engine, Search *search, Plan *plan) {
     return_to_local_solutions(engine);
     search->has_base = plan->steps = 0;
-    restart(engine, plan);
+    restart(engine);
     return OK;
 }
 
@@ -57,7 +71,7 @@ static int refuse_trial(Engine *engine, Search *search, Plan *plan) {
         ask_for_better_matrices(engine, search, plan);
         return start_again(engine, search, plan);
     }
-    restart(engine, plan);
+    restart(engine);
     if (plan->steps) { /* the local solutions went too far from y */
         if (engine->adapt_rho) engine->rho = plan->rho = fmin(10 * plan->rho, LARGEST_RHO);
         pause_after_failure(&search->local_solves);
@@ -108,18 +122,13 @@ static void update_barrier(Engine *engine, Search *search) {
     search->least_error = fmin(search->least_error, barrier_error(base, engine->barrier));
 }
 
-/* Steps 3 and 4, from the base. Returns whether there is a step. */
+/* Step 4, from the base. Returns whether there is a step. */
 static int find_step(Engine *engine, Search *search, int extra) {
     Regularisation *r = &search->regularisation;
     const int refactor = !search->stale || search->base.bounds; /* nu / d changes in every round */
-    FOR_EACH_PART (part, engine) {
-        if (extra >= EXTRA_MATRICES) kkt_receive(part, 1);
-        if (extra == EXTRA_ADJOINT && part->condensed) adjoint_bfgs_update(part, 1);
-    }
     if (!search->stale) {
         if (!factor_convex_qp(engine, r, search->least_shift)) return 0;
         search->least_shift = search->least_shift > 1e-8 ? search->least_shift / 10 : 0;
-        read_marginal_covariance(engine);
     } else if (refactor) {
         if (!factor_qp(engine, 0, r->slack)) return 0;
     } else if (extra == EXTRA_ADJOINT && factor_coupling(engine, r->slack) < 0) {
@@ -147,15 +156,23 @@ static int restore(Engine *engine, Search *search, Plan *plan, double gain) {
     search->alpha = step_within_bounds(engine, r->tau);
     search->backtracks = 0;
     reset_multipliers(engine);
-    restart(engine, plan);
+    restart(engine);
     return OK;
 }
 
+/* Notes the error of round k. Returns whether the last few have failed to divide it by ten. */
+static int is_slow(Search *search, int k, double error) {
+    double *earlier = search->errors + k % PATIENCE;
+    const int slow = k > PATIENCE && error > 0.1 * *earlier;
+    *earlier = error;
+    return slow;
+}
+
 /* Decides whether the next round has local solves, and whether it needs fresh matrices. */
-static void plan_next_round(Engine *engine, Search *search, Plan *plan, int worse) {
+static void plan_next_round(Engine *engine, Search *search, Plan *plan) {
     const Point *base = &search->base;
-    plan->round++;
-    const int slow = is_slow(plan, barrier_error(base, engine->barrier)) || worse;
+    const int k = engine->parts[0]->round; /* all parts count alike */
+    const int slow = is_slow(search, k, barrier_error(base, engine->barrier)) || search->is_worse;
     if (slow && (engine->tolerance > 0 || base->error > NEARLY_OPTIMAL)) {
         if (search->stale || !plan->exact) ask_for_better_matrices(engine, search, plan);
         /* A local solve multiplies the round-off of x by rho. */
@@ -164,12 +181,16 @@ static void plan_next_round(Engine *engine, Search *search, Plan *plan, int wors
     plan->steps = is_paused(&search->local_solves) ? 0 : engine->local_steps;
     const int fresh =
         is_paused(&search->old_matrices) || !plan->steps || search->regularisation.shift > 0;
-    if (fresh && extra_for(engine, plan) < EXTRA_MATRICES) restart(engine, plan);
+    if ((fresh || has_no_room_for_updates(engine)) &&
+        extra_for(engine, plan, k + 1) < EXTRA_MATRICES)
+        restart(engine);
 }
 
-/* Judges the replies, which came with `status`, and prepares the next round. Returns OK, or else
- * why there can be none. */
-static int search_step(Engine *engine, Search *search, Plan *plan, int status) {
+/* Judges the replies, which came with `status`. If it refuses them, it prepares the next round.
+ * Returns OK, or else why there can be none. */
+static int search_judge(Engine *engine, Plan *plan, int status) {
+    Search *search = plan->search;
+    if (status == OK) measure_coupling(engine);
     if (status != OK && search->has_base) return refuse_trial(engine, search, plan);
     if (status != OK) return plan->steps ? start_again(engine, search, plan) : status;
     const Point trial = measure_point(engine, plan->extra >= EXTRA_MATRICES), last = search->base;
@@ -185,7 +206,7 @@ static int search_step(Engine *engine, Search *search, Plan *plan, int status) {
     if (trial.size > 1e20) return UNBOUNDED;
 
     const double gain = search->has_base ? 1 - trial.squares / last.squares : 1;
-    const int worse =
+    search->is_worse =
         search->has_base && search->stale &&
         barrier_error(&trial, engine->barrier) > 2 * barrier_error(&last, engine->barrier);
     search->has_base = 1;
@@ -194,16 +215,29 @@ static int search_step(Engine *engine, Search *search, Plan *plan, int status) {
     if (search->restoration.goal) return restore(engine, search, plan, gain);
 
     update_barrier(engine, search);
+    plan->is_accepted = 1;
+    return OK;
+}
+
+static int search_solve_qp(Engine *engine, Plan *plan) {
+    Search *search = plan->search;
     engine->step_norm = search->step_norm =
         find_step(engine, search, plan->extra) ? step_norm(engine) : INFINITY;
+    return OK; /* the safeguard deals with a QP that has no step */
+}
+
+/* Takes as much of the step as the bounds allow, as the next trial. */
+static int search_step(Engine *engine, Plan *plan) {
+    Search *search = plan->search;
+    const Point *base = &search->base;
     keep_local_solutions(engine);
     if (!isfinite(engine->step_norm))
         return (search->stale ? refuse_trial : recover)(engine, search, plan);
     search->alpha = step_within_bounds(engine, engine->barrier);
     search->backtracks = 0;
     const int stuck =
-        search->alpha < 1e-8 || (trial.dual_scale > 1e6 && trial.violation > NEARLY_FEASIBLE);
+        search->alpha < 1e-8 || (base->dual_scale > 1e6 && base->violation > NEARLY_FEASIBLE);
     if (stuck && !search->stale) return recover(engine, search, plan);
-    plan_next_round(engine, search, plan, worse);
+    plan_next_round(engine, search, plan);
     return OK;
 }

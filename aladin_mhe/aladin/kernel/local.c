@@ -1,14 +1,6 @@
 /* A worker's job (6): min f(x) + lambda^T A x + rho/2 |x - y|^2  s.t.  g(x) = 0, with the barrier.
  */
-#include <time.h>
-
 #include "aladin.h"
-
-static double seconds(void) {
-    struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
-}
 
 /* Factorises K with `diagonal`, `shift` on the variables and -`slack` on the multipliers, bordered
  * by A if m has room for it. Returns the number of negative pivots, or -1. */
@@ -44,42 +36,28 @@ static double factor_convex(const Shape *s, const Envelope *m, const double *ent
 
 typedef struct {
     const Shape *shape;
-    const double *y, *counts;
+    void *data;
+    const double *y;
     double rho, tau;
-    double *z, *trial, *gradient; /* each followed by room for the constants */
-    double *entries, *step, *a_lambda, *diagonal, *nu, *term_z, *term_out;
+    double *z, *trial, *gradient, *step, *a_lambda, *diagonal, *nu;
+    double *arguments, *results; /* of the shape's functions, in their order */
+    const double *entries;       /* of K: the end of `results` */
     Envelope factors;
 } Local;
 
-/* Sums every slot at z, into l->gradient and, for the modes that have them, l->entries. */
+/* Leaves at `results` what aladin.h says of `mode`, and any gradient in the order of z. */
 static void evaluate(const Local *l, int mode, const double *z) {
     const Shape *s = l->shape;
-    const int with_entries = mode == APPROXIMATE || mode == EXACT;
-    clear(l->gradient, larger(s->size + s->constants, 2));
-    if (with_entries) clear(l->entries, s->entries + 1);
-    const double *rows = l->counts + s->slots;
-    for (int slot = 0; slot < s->slots; slot++) {
-        const Term *term = s->terms[s->slot_term[slot]];
-        const int count = (int)l->counts[slot], *index = s->slot_index + s->slot_start[slot];
-        const double *own_rows = rows, *out = l->term_out;
-        rows += count * term->row_width;
-        if (!count || !term->evaluate[mode]) continue;
-        for (int k = 0; k < term->size; k++) l->term_z[k] = z[index[k]];
-        term->evaluate[mode](term->size, l->term_z, own_rows, count, l->term_out);
-        if (mode == VALUE) {
-            add_scaled(l->gradient, 1, out, 0, 2);
-            continue;
-        }
-        for (int k = 0; k < term->size; k++) l->gradient[index[k]] += out[k];
-        if (with_entries)
-            for (int k = term->size; k < term->size + term->entries; k++)
-                l->entries[index[k]] += out[k];
-    }
+    for (int k = 0; k < s->size; k++) l->arguments[k] = z[s->place[k]];
+    if (s->evaluate[mode]) s->evaluate[mode](l->data, l->arguments, l->results);
+    else clear(l->results, s->size);
+    if (mode != VALUE)
+        for (int k = 0; k < s->size; k++) l->gradient[s->place[k]] = l->results[k];
 }
 
 static double merit(const Local *l, const double *z, double penalty) {
     evaluate(l, VALUE, z);
-    double value = l->gradient[0] + penalty * l->gradient[1] + l->tau * barrier_value(l->shape, z);
+    double value = l->results[0] + penalty * l->results[1] + l->tau * barrier_value(l->shape, z);
     for (int i = 0; i < l->shape->size; i++) {
         const double moved = l->shape->is_variable[i] * (z[i] - l->y[i]);
         value += (l->a_lambda[i] + 0.5 * l->rho * moved) * moved;
@@ -154,47 +132,40 @@ static void adjoint(const Local *l, double keep) {
 
 static double *take(double **scratch, int count) { return (*scratch += count) - count; }
 
+static int results_size(const Shape *s) { return larger(s->size + s->entries, 2); }
+
 int local_scratch_size(const Shape *s) {
-    return 7 * (s->size + s->constants + 2) + s->entries + 1 + 2 * s->widest_term + s->kkt->stored +
-           s->kkt->column_start[s->size];
+    return 8 * s->size + results_size(s) + s->kkt->stored + s->kkt->column_start[s->size];
 }
 
-int reply_size(const Shape *s, int extra) {
-    return REPLY_HEADER + 2 * s->size + s->bounds +
-           (extra >= EXTRA_MATRICES  ? s->entries
-            : extra == EXTRA_ADJOINT ? s->variables
-                                     : 0);
+static int reply_size(const Shape *s, int extra) {
+    return REPLY_HEADER + 2 * s->size + s->bounds + extra_size(extra, s->variables, s->entries);
 }
 
 /* Returns the size of the reply. */
-int local_solve(const Shape *s, const double *request, double *reply, double *scratch) {
+int local_solve(const Shape *s, void *data, const double *request, double *reply, double *scratch) {
     const double started = seconds();
-    const int n = s->size, padded = n + s->constants + 2;
-    const int extra = (int)request[ASK_EXTRA], steps = (int)request[ASK_STEPS];
+    const int n = s->size, extra = (int)request[ASK_EXTRA], steps = (int)request[ASK_STEPS];
     const int as_printed = (int)request[ASK_AS_PRINTED];
     const double *y = request + REQUEST_HEADER, *lambda = y + n, *nu = lambda + s->coupled;
-    const double *constants = nu + s->bounds;
     double *z = reply + REPLY_HEADER, *gradient = z + n, *tail = gradient + n + s->bounds;
-    Local l = {.shape = s, .y = y, .counts = constants + s->constants, .nu = gradient + n};
+    Local l = {.shape = s, .data = data, .y = y, .nu = gradient + n, .factors = *s->kkt};
     l.rho = request[ASK_RHO];
     l.tau = request[ASK_BARRIER];
-    l.factors = *s->kkt;
-    l.z = take(&scratch, padded);
-    l.trial = take(&scratch, padded);
-    l.gradient = take(&scratch, padded);
-    l.step = take(&scratch, padded);
-    l.a_lambda = take(&scratch, padded);
-    l.diagonal = take(&scratch, padded);
-    l.entries = take(&scratch, s->entries + 1);
-    l.term_z = take(&scratch, s->widest_term);
-    l.term_out = take(&scratch, s->widest_term);
-    l.factors.inverse_pivot = take(&scratch, padded);
+    l.z = take(&scratch, n);
+    l.trial = take(&scratch, n);
+    l.gradient = take(&scratch, n);
+    l.step = take(&scratch, n);
+    l.a_lambda = take(&scratch, n);
+    l.diagonal = take(&scratch, n);
+    l.arguments = take(&scratch, n);
+    l.results = take(&scratch, results_size(s));
+    l.entries = l.results + n;
+    l.factors.inverse_pivot = take(&scratch, n);
     l.factors.value = take(&scratch, s->kkt->stored);
     l.factors.lower = scratch;
     copy(l.z, y, n);
     copy(l.nu, nu, s->bounds);
-    copy(l.z + n, constants, s->constants);
-    copy(l.trial + n, constants, s->constants);
     clear(l.a_lambda, n);
     for (int k = 0; k < s->a_entries; k++)
         l.a_lambda[s->a_column[k]] += s->a_value[k] * lambda[s->a_row[k]];
@@ -223,7 +194,7 @@ int local_solve(const Shape *s, const double *request, double *reply, double *sc
             if (s->is_variable[i]) *tail++ = l.gradient[i];
     }
     if (steps != 1) evaluate(&l, VALUE, l.z);
-    reply[REPLY_COST] = steps != 1 ? l.gradient[0] : 0;
+    reply[REPLY_COST] = steps != 1 ? l.results[0] : 0;
     const int size = reply_size(s, extra);
     if (!all_finite(reply + REPLY_COST, size - REPLY_COST)) status = NOT_FINITE;
     if (status != OK) clear(reply, size);
@@ -231,3 +202,5 @@ int local_solve(const Shape *s, const double *request, double *reply, double *sc
     reply[REPLY_SECONDS] = seconds() - started;
     return size;
 }
+
+int numbers_are_finite(const double *numbers, int count) { return all_finite(numbers, count); }

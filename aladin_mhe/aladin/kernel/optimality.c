@@ -128,23 +128,23 @@ static double barrier_error(const Point *point, double tau) {
     return greater(point->unweighted, off_centre / point->dual_scale);
 }
 
-/* After the step dx from single local steps. The QP's own optimality gives dx^T H dx = g . dmu - dx
- * . (F + A^T lambda). */
-static void measure_step(Engine *engine) {
-    double violation = 0, decrement = 0;
+/* Measures the KKT conditions at y, outside of any round. */
+void aladin_assess(Engine *engine) {
+    const Plan plan = {.steps = 0};
+    int finite = 1;
     FOR_EACH_PART (part, engine) {
-        const Shape *s = part->shape;
-        const double *gradient = part->reply + REPLY_HEADER + s->size, *step = part->work;
-        for (int i = 0; i < s->size; i++) {
-            const double g = (1 - s->is_variable[i]) * fabs(gradient[i]);
-            violation = g > violation ? g : violation;
-            decrement += (1 - 2 * s->is_variable[i]) * gradient[i] * step[i];
-        }
-        for (int k = 0; k < s->a_entries; k++)
-            decrement -= step[s->a_column[k]] * s->a_value[k] *
-                         engine->multipliers[part->coupling[s->a_row[k]]];
+        part->extra = EXTRA_MATRICES;
+        write_header(engine, &plan, part);
+        write_request(engine, part);
+        local_solve(part->shape, NULL, part->request, part->reply, part->scratch);
+        finite &= part->reply[REPLY_STATUS] == OK;
     }
-    engine->constraint_violation = violation;
-    engine->stationarity = sqrt(fabs(decrement));
-    engine->converged = fmax(engine->step_norm, violation) <= engine->tolerance;
+    const double logged = engine->log[LOG_COUPLING];
+    measure_coupling(engine);
+    engine->log[LOG_COUPLING] = logged;
+    engine->converged =
+        measure_point(engine, 1).error < fmax(engine->tolerance, engine->acceptable) && finite;
+    if (!finite)
+        engine->constraint_violation = engine->coupling_violation = engine->stationarity =
+            engine->cost = INFINITY;
 }

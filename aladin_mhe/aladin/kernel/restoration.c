@@ -33,7 +33,8 @@ static int restoration_step(Engine *engine, Restoration *r, const Point *point, 
     FOR_EACH_PART (part, engine) {
         const Shape *s = part->shape;
         double *z = part->reply + REPLY_HEADER, *gradient = z + s->size, *nu = gradient + s->size;
-        kkt_receive(part, 0);
+        take_matrices(part);
+        kkt_clear_hessian(part);
         for (int i = 0; i < s->size; i++) gradient[i] *= !s->is_variable[i];
         for (int k = 0; k < s->bounds; k++) nu[k] = r->tau / distance(s, z, k);
     }

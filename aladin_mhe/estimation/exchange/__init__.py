@@ -1,1 +1,1 @@
-"""The two ways in which a window is solved, as the setting `exchange` chooses."""
+"""Solves the window by ALADIN, with its sub-windows in this process or on workers."""

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from aladin_mhe.aladin.binding import ffi
-from aladin_mhe.estimation.exchange.boundary import BoundarySolver
 from aladin_mhe.estimation.exchange.solver import Solver
 from aladin_mhe.estimation.exchange.workers import Workers
 from aladin_mhe.estimation.horizon.belief import Array, Belief
@@ -76,7 +75,7 @@ class Window:
         self.calibration: Any = self._calibration.data
         """Every value, estimated or not."""
         self.correction: Sequence[float] = store.held['correction'].data
-        self.solver: Solver = BoundarySolver(store, settings, workers)
+        self.solver = Solver(store, settings, workers)
         self._reserve(32)
         self.configure(settings)
         self.reset_calibration()

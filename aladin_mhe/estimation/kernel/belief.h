@@ -33,7 +33,7 @@ static inline const double *slope_of(const Linearisation *l, int channel) {
 }
 
 /* `index` has the place in a belief of each of the `count` calibration values, or -1. */
-static inline void linearise_motion(Evaluate propagate, const double *pose, const double *noise,
+static inline void linearise_motion(Generated *propagate, const double *pose, const double *noise,
                                     const double *motion, int count, const double *calibration,
                                     const int *index, Transition *t) {
     t->size = 2 * POSE + count;

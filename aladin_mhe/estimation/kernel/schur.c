@@ -1,92 +1,114 @@
 /* The Schur complement of a stretch of stages on its boundary.
  *
- * Eliminating all that lies inside from the stretch's KKT system leaves a symmetric matrix S on
- *     v = (first pose - origin, calibration, 1, lambda),
- * where lambda is the multiplier on its last pose. The rows of S v are the gradient by the first
- * pose and by the calibration, and, for lambda, the last pose. S exists for any stretch, even one
- * with no readings or no process noise. It is stored as its n * n entries, the origin, and, if
- * it was joined from two, the spread of the pose between them, for the back-substitution. */
+ * Give the stretch's last pose e a multiplier mu, and minimise Gauss-Newton's model of its cost,
+ * plus mu^T e, over all that lies inside. What is left is a quadratic v^T S v / 2 in
+ *     v = (first pose - origin, calibration, 1, mu).
+ * With x for the first pose and the calibration, S has the blocks
+ *     H  g  C^T      H, g:  the Hessian and the gradient of the cost in x
+ *     .  .  .
+ *     C  p  -Q       e = p + C x - Q mu, so Q is the covariance of e given x
+ * S exists for any stretch, even one with no readings (H = 0) or no process noise (Q = 0). */
 #pragma once
 
-#include "boundary.h"
+#include "chain.h"
 
+/* S has n rows. Those of the first pose and the calibration are as in a belief. */
 static int schur_order(int dimension) { return dimension + 1 + POSE; }
 static int one_in(int n) { return n - POSE - 1; }
-static int lambda_in(int n) { return n - POSE; }
+static int mu_in(int n) { return n - POSE; }
+
+#define ROWS(n, schur) ((double (*)[n])(schur)->entries)
 
 int schur_size(int dimension) {
-    return schur_order(dimension) * schur_order(dimension) + POSE + POSE * POSE;
+    return sizeof(Schur) / sizeof(double) + schur_order(dimension) * schur_order(dimension);
 }
 
-static double *spread_in(int n, const double *schur) { return (double *)schur + n * n + POSE; }
-
-/* Of no stages: the last pose is the first. */
-static void schur_identity(int n, double S[][n], const double *pose) {
-    const int one = one_in(n), lambda = lambda_in(n);
-    clear(S[0], n * n);
-    for (int i = 0; i < POSE; i++) {
-        S[lambda + i][i] = S[i][lambda + i] = 1;
-        S[lambda + i][one] = S[one][lambda + i] = S[n][i] = pose[i];
-    }
+static Schur *schur_at(int n, Schur *array, int k) {
+    return (Schur *)((double *)array + (size_t)k * schur_size(one_in(n)));
 }
 
-/* Directions whose outer products sum to the covariance of the last pose, given the first. */
-static void spread_of(int n, const double S[][n], double spread[POSE][POSE]) {
-    const int lambda = lambda_in(n);
+static void schur_copy(int n, Schur *to, const Schur *from) {
+    memcpy(to, from, schur_size(one_in(n)) * sizeof(double));
+}
+
+/* out = S v, at the first pose and calibration in `state`. For mu, that is the last pose. */
+static void schur_apply(int n, const Schur *s, const double *state, const double *mu, int from,
+                        double *out) {
+    double v[n];
+    copy(v, state, one_in(n));
+    add_scaled(v, -1, s->origin, 0, POSE);
+    v[one_in(n)] = 1;
+    copy(v + mu_in(n), mu, POSE);
+    for (int r = from; r < n; r++) out[r] = dot(ROWS(n, s)[r], v, 0, n);
+}
+
+/* The Cholesky factor of Q. A direction in which the last pose is certain is left at zero. */
+static Spread spread_of_last_pose(int n, const double S[][n]) {
+    const int mu = mu_in(n);
+    Spread s = {0};
     for (int j = 0; j < POSE; j++) {
-        for (int i = 0; i < POSE; i++) {
-            spread[j][i] = i < j ? 0 : -S[lambda + j][lambda + i];
-            for (int k = 0; k < j && i >= j; k++) spread[j][i] -= spread[k][j] * spread[k][i];
+        double *own = s.direction[j];
+        for (int i = j; i < POSE; i++) {
+            own[i] = -S[mu + j][mu + i];
+            for (int k = 0; k < j; k++) own[i] -= s.direction[k][j] * s.direction[k][i];
         }
-        const int is_real = spread[j][j] > 1e-12 * fabs(S[lambda + j][lambda + j]);
-        const double scale = is_real ? 1 / sqrt(spread[j][j]) : 0;
-        for (int i = 0; i < POSE; i++) spread[j][i] *= scale;
+        const double scale = own[j] > 1e-12 * fabs(S[mu + j][mu + j]) ? 1 / sqrt(own[j]) : 0;
+        for (int i = j; i < POSE; i++) own[i] *= scale;
     }
+    return s;
 }
 
-/* Narrows the spread of the first pose of S by what S says of that pose (Gram-Schmidt). */
-static void narrow(int n, const double S[][n], double spread[POSE][POSE]) {
+/* With L for the spread of the first pose and H for what S says of that pose, the spread N given
+ * both: N N^T = L (I + L^T H L)^-1 L^T. It is Gram and Schmidt's process in that inner product. */
+static Spread narrowed(int n, const double S[][n], Spread s) {
     for (int j = 0; j < POSE; j++) {
-        double pull[POSE];
-        for (int i = 0; i < POSE; i++) pull[i] = dot(S[i], spread[j], 0, POSE);
-        double pivot = 1 + dot(spread[j], pull, 0, POSE);
+        double *own = s.direction[j], h_own[POSE];
+        for (int i = 0; i < POSE; i++) h_own[i] = dot(S[i], own, 0, POSE);
+        double pivot = 1 + dot(own, h_own, 0, POSE);
         for (int k = 0; k < j; k++) {
-            const double overlap = dot(spread[k], pull, 0, POSE);
-            add_scaled(spread[j], -overlap, spread[k], 0, POSE);
+            const double overlap = dot(s.direction[k], h_own, 0, POSE);
+            add_scaled(own, -overlap, s.direction[k], 0, POSE);
             pivot -= overlap * overlap;
         }
         const double scale = 1 / sqrt(greater(1, pivot));
-        for (int i = 0; i < POSE; i++) spread[j][i] *= scale;
+        for (int i = 0; i < POSE; i++) own[i] *= scale;
     }
+    return s;
 }
 
-/* Replaces the first pose of S by `map` v plus noise of that `spread`, and eliminates the noise.
- * Only the lower triangle is kept up. */
-static void substitute(int n, double S[restrict][n], const double map[restrict POSE][n],
-                       double spread[POSE][POSE]) {
-    double pull[POSE][n], half[POSE][n];
-    narrow(n, S, spread);
-    for (int j = 0; j < POSE; j++)
-        for (int c = 0; c < n; c++)
-            pull[j][c] = spread[j][0] * S[0][c] + spread[j][1] * S[1][c] + spread[j][2] * S[2][c];
-    for (int i = 0; i < POSE; i++) {
-        double corner[POSE];
-        for (int c = 0; c < n; c++)
-            half[i][c] = S[i][c] - pull[0][i] * pull[0][c] - pull[1][i] * pull[1][c] -
-                         pull[2][i] * pull[2][c];
-        for (int j = 0; j < POSE; j++) corner[j] = half[i][j] / 2, half[i][j] = 0;
-        for (int c = 0; c < n; c++)
-            half[i][c] += corner[0] * map[0][c] + corner[1] * map[1][c] + corner[2] * map[2][c];
-    }
-    for (int i = 0; i < POSE; i++) {
-        for (int c = 0; c < n; c++) S[i][c] = S[c][i] = 0;
-        for (int j = 0; j < POSE; j++) pull[i][j] = 0;
-    }
+/* row += weights^T rows, for three rows. */
+static inline void add_three(int n, double *restrict row, const double weights[POSE],
+                             const double rows[POSE][n]) {
+    for (int c = 0; c < n; c++)
+        row[c] += weights[0] * rows[0][c] + weights[1] * rows[1][c] + weights[2] * rows[2][c];
+}
+
+/* Adds noise of that `spread` to the first pose, and minimises over the noise. With S_p for the
+ * rows of that pose, this takes (N^T S_p)^T (N^T S_p) from S. Returns N. */
+static Spread eliminate_noise(int n, double S[][n], Spread spread) {
+    const Spread narrow = narrowed(n, S, spread);
+    double projected[POSE][n];
+    clear(projected[0], POSE * n);
+    for (int j = 0; j < POSE; j++) add_three(n, projected[j], narrow.direction[j], S);
     for (int r = 0; r < n; r++)
-        for (int c = 0; c <= r; c++)
-            for (int i = 0; i < POSE; i++)
-                S[r][c] +=
-                    map[i][r] * half[i][c] + half[i][r] * map[i][c] - pull[i][r] * pull[i][c];
+        add_three(n, S[r], (double[]){-projected[0][r], -projected[1][r], -projected[2][r]},
+                  projected);
+    return narrow;
+}
+
+/* Puts `map` v in place of the first pose: S becomes T^T S T, where T is the identity with `map`
+ * for its first rows. */
+static void substitute(int n, double S[][n], const double map[POSE][n]) {
+    double top[POSE][n];
+    for (int r = 0; r < n; r++) {
+        const double left[POSE] = {S[r][0], S[r][1], S[r][2]};
+        clear(S[r], POSE);
+        add_three(n, S[r], left, map);
+    }
+    copy(top[0], S[0], POSE * n);
+    clear(S[0], POSE * n);
+    for (int r = 0; r < n; r++)
+        add_three(n, S[r], (double[]){map[0][r], map[1][r], map[2][r]}, top);
 }
 
 /* Copies the lower triangle to the upper. */
@@ -95,55 +117,55 @@ static void mirror(int n, double S[][n]) {
         for (int c = 0; c < r; c++) S[c][r] = S[r][c];
 }
 
-/* Of two stretches in a row: eliminates the pose between them, and its multiplier. */
-__attribute__((noinline)) static void join(int n, const double *earlier, const double *later,
-                                           double *both) {
-    const int one = one_in(n), lambda = lambda_in(n);
-    const double (*first)[n] = (const double (*)[n])earlier;
-    double (*S)[n] = (double (*)[n])both, map[POSE][n], spread[POSE][POSE];
-    copy(both, later, n * n + POSE);
+/* Of two stretches in a row. The later one's first pose is p + C x of the earlier one, plus noise
+ * of covariance Q, and their costs add. */
+static void join(int n, const Schur *earlier, const Schur *later, Schur *both) {
+    const int one = one_in(n), mu = mu_in(n);
+    const double (*first)[n] = ROWS(n, earlier);
+    double (*S)[n] = ROWS(n, both), map[POSE][n];
     for (int i = 0; i < POSE; i++) {
-        for (int c = 0; c < n; c++) map[i][c] = c < lambda ? first[lambda + i][c] : 0;
-        map[i][one] -= S[n][i];
-        S[n][i] = first[n][i];
+        for (int c = 0; c < n; c++) map[i][c] = c < mu ? first[mu + i][c] : 0;
+        map[i][one] -= later->origin[i];
     }
-    spread_of(n, first, spread);
-    substitute(n, S, map, spread);
-    copy(spread_in(n, both), spread[0], POSE * POSE);
-    for (int r = 0; r < lambda; r++) add_scaled(S[r], 1, first[r], 0, r + 1);
+    copy(both->entries, later->entries, n * n);
+    copy(both->origin, earlier->origin, POSE);
+    both->between = eliminate_noise(n, S, spread_of_last_pose(n, first));
+    substitute(n, S, map);
+    for (int r = 0; r < mu; r++) add_scaled(S[r], 1, first[r], 0, mu);
     S[one][one] = 0; /* a constant of the cost, which could only grow */
-    mirror(n, S);
 }
 
-/* The last pose, were lambda zero. Spoils the pose in v. */
-static void free_end(int n, const double *schur, const double *start, double *v, double *pose) {
-    for (int i = 0; i < POSE; i++) v[i] = start[i] - schur[n * n + i];
-    for (int i = 0; i < POSE; i++)
-        pose[i] = dot(schur + (lambda_in(n) + i) * n, v, 0, lambda_in(n));
-}
+/* The pose at a cut between two stretches, and the multiplier on it. */
+typedef struct {
+    double pose[POSE], mu[POSE];
+} Cut;
 
-/* The back-substitution of `join`, whose result is `both`, or NULL if there is none. From the first
- * pose, and the calibration and lambda in v, it gives the pose between the stretches, and leaves
- * the lambda there in v. */
-static void split(int n, const double *earlier, const double *later, const double *both,
-                  const double *start, double *v, double *pose) {
-    const double (*S)[n] = (const double (*)[n])later;
-    double spread[POSE][POSE], gradient[POSE], shift[POSE] = {0};
-    if (both) memcpy(spread, spread_in(n, both), sizeof spread);
-    else spread_of(n, (const double (*)[n])earlier, spread), narrow(n, S, spread);
-    free_end(n, earlier, start, v, pose);
-    for (int i = 0; i < POSE; i++) v[i] = pose[i] - S[n][i];
-    for (int i = 0; i < POSE; i++) gradient[i] = dot(S[i], v, 0, n);
-    for (int j = 0; j < POSE; j++)
-        add_scaled(shift, -dot(spread[j], gradient, 0, POSE), spread[j], 0, POSE);
-    for (int i = 0; i < POSE; i++) {
-        pose[i] += shift[i];
-        v[lambda_in(n) + i] = gradient[i] + dot(S[i], shift, 0, POSE);
+/* The back-substitution of `join`, given the first pose and calibration in `state`, and the mu of
+ * the last pose. From where the earlier stretch alone would end, the pose moves by -N N^T times the
+ * later one's gradient. That gradient, where it ends up, is its multiplier. */
+static Cut split(int n, const Schur *earlier, const Schur *later, const Schur *both,
+                 const double *state, const double *mu) {
+    const double (*S)[n] = ROWS(n, later), no_mu[POSE] = {0};
+    double v[n], shift[POSE] = {0};
+    Cut cut;
+    schur_apply(n, earlier, state, no_mu, mu_in(n), v);
+    copy(cut.pose, v + mu_in(n), POSE);
+    for (int i = 0; i < POSE; i++) v[i] = cut.pose[i] - later->origin[i];
+    copy(v + POSE, state + POSE, one_in(n) - POSE);
+    v[one_in(n)] = 1;
+    copy(v + mu_in(n), mu, POSE);
+    for (int i = 0; i < POSE; i++) cut.mu[i] = dot(S[i], v, 0, n);
+    for (int j = 0; j < POSE; j++) {
+        const double *direction = both->between.direction[j];
+        add_scaled(shift, -dot(direction, cut.mu, 0, POSE), direction, 0, POSE);
     }
+    for (int i = 0; i < POSE; i++) cut.pose[i] += shift[i], cut.mu[i] += dot(S[i], shift, 0, POSE);
+    return cut;
 }
 
-/* Swaps each calibration value for its multiplier (`sign` 1), or back (-1). A stretch that starts
- * with the arrival cost then holds a mean and minus a covariance. Returns 0 if that is singular. */
+/* Swaps each calibration value for its multiplier (`sign` 1), or back (-1), by Goodnight's sweep.
+ * A stretch that starts with the arrival cost then holds a mean and minus a covariance, as it does
+ * for its last pose already. Returns 0 if that is singular. */
 static int sweep(int n, double S[restrict][n], double sign) {
     for (int k = POSE; k < one_in(n); k++) {
         double row[n];
@@ -157,12 +179,14 @@ static int sweep(int n, double S[restrict][n], double sign) {
     return 1;
 }
 
-static int place_of_entry(int n, int i) { return i < POSE ? lambda_in(n) + i : i; }
+/* Where entry i of a belief is in a swept S: its pose is the last pose. */
+static int place_of_entry(int n, int i) { return i < POSE ? mu_in(n) + i : i; }
 
 /* The arrival cost, as a stretch whose first pose does not matter. */
-static int schur_of_belief(int n, const Belief *b, double S[][n]) {
+static int schur_of_belief(int n, const Belief *b, Schur *s) {
     const int one = one_in(n);
-    clear(S[0], n * n + POSE);
+    double (*S)[n] = ROWS(n, s);
+    memset(s, 0, schur_size(one) * sizeof(double));
     for (int i = 0; i < one; i++) {
         const int r = place_of_entry(n, i);
         S[r][one] = S[one][r] = b->mean[i];
@@ -173,17 +197,19 @@ static int schur_of_belief(int n, const Belief *b, double S[][n]) {
     return is_regular;
 }
 
-/* Solves a stretch from the arrival cost to the newest pose. Writes that pose and the calibration
- * to v, with a lambda of zero, and their covariance unless that is NULL. */
-static int solve_whole(int n, const double *whole, double *v, double *covariance) {
+/* The inverse, for a stretch from the arrival cost to the newest pose, whose mu is zero. Writes the
+ * mean and the covariance of that pose and the calibration. Returns 0 on failure. */
+static int belief_of_schur(int n, const Schur *whole, double *mean, double *covariance) {
     const int one = one_in(n);
     double S[n][n];
-    copy(S[0], whole, n * n);
+    copy(S[0], whole->entries, n * n);
+    mirror(n, S);
     const int is_regular = sweep(n, S, 1);
-    for (int i = 0; i < n; i++) v[i] = i < one ? S[place_of_entry(n, i)][one] : i == one;
-    for (int i = 0; covariance && i < one; i++)
+    for (int i = 0; i < one; i++) {
+        mean[i] = S[place_of_entry(n, i)][one];
         for (int j = 0; j <= i; j++)
             covariance[i * one + j] = covariance[j * one + i] =
                 -S[place_of_entry(n, i)][place_of_entry(n, j)];
-    return is_regular && all_finite(v, n);
+    }
+    return is_regular && all_finite(mean, one) && all_finite(covariance, one * one);
 }

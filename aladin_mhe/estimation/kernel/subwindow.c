@@ -1,252 +1,193 @@
-/* A worker's job: the local problem (6) of one sub-window, and its Schur complement. */
+/* A worker's job, steps 1 and 2: the local problem (6) of one sub-window, and its reply. */
 #pragma once
 
-#include "schur.c"
-#include "window.c"
+#include "stage.c"
 
-static const double STAGE_LEVER = 0.1; /* m, or s */
+/* The proximal term takes the calibration in hundredths, or one part would be free to move values
+ * that the whole run has settled. */
+static const double CALIBRATION_WEIGHT = 1e4;
+static const double STAGE_LEVER = 0.1; /* m, or s: about what one stage drives or lasts */
 /* Once this many poses in a row have not moved, earlier ones are taken not to have either. */
 enum { QUIET = 3 };
 
-size_t subwindow_size(const Window *w, int length) {
-    return (3 + 2 * (size_t)length) * schur_size(w->dimension) +
-           (length + 1) * (w->dimension + POSE) + length * w->sensor_count;
-}
+/* In z, the first pose and the calibration stand as in a belief. Then come these. */
+static int mu_in_z(const Window *w) { return w->dimension; }
+static int end_in_z(const Window *w) { return w->dimension + POSE; }
+static int size_of_z(const Window *w) { return w->dimension + 2 * POSE; }
 
-void subwindow_lay_out(Subwindow *part, const Window *w, int length, double *memory) {
-    const int size = schur_size(w->dimension);
-    part->schur = memory;
-    part->before = part->schur + size;
-    part->after = part->before + size;
-    part->points = part->after + size;
-    part->solution = part->points + (length + 1) * w->dimension;
-    part->sent = part->solution + (length + 1) * POSE;
-    part->stage_factors = part->sent + length * w->sensor_count;
-    part->factors = part->stage_factors + length * size;
-}
+/* The row of a Schur complement for entry i of z, which lies before the last pose. */
+static int row_for(const Window *w, int i) { return i + (i >= w->dimension); }
 
-static int first_stage(const Subwindow *part) { return larger(-part->begin, 0); }
+static int first_stage(const Subwindow *s) { return larger(-s->begin, 0); }
 
-static double *point_of(const Window *w, const Subwindow *part, int k) {
-    return part->points + k * w->dimension;
-}
-
-static double *rows_from(const Window *w, const Sensor *s, int stage) {
-    return s->rows + (s->stored - sum(s->counts, stage, w->horizon)) * s->width;
+static double *point_of(const Window *w, const Subwindow *s, int k) {
+    return s->points + k * w->dimension;
 }
 
 static double pose_distance(const double *a, const double *b) {
     return greater(greater(fabs(a[0] - b[0]), fabs(a[1] - b[1])), fabs(a[2] - b[2]));
 }
 
-/* As the move of a pose that matters as much: the odometry's values act over one stage only. */
-static double calibration_distance(const Window *w, const double *a, const double *b) {
-    double distance = 0;
+/* How far a first pose and a calibration are from where the first stage is linearised. A value
+ * counts as the move of a pose that matters as much: the odometry's act over one stage only. */
+static double start_distance(const Window *w, const Subwindow *s, const double *z) {
+    const double *point = point_of(w, s, first_stage(s));
+    double distance = pose_distance(z, point);
     for (int k = 0; k < w->calibrations; k++) {
         const int i = w->belief_index[k];
         const double lever = k < w->odometry_values ? STAGE_LEVER : 1;
-        if (i >= 0) distance = greater(distance, lever * fabs(a[i] - b[i]));
+        if (i >= 0) distance = greater(distance, lever * fabs(z[i] - point[i]));
     }
     return distance;
 }
 
-/* How far a part's first pose and its calibration are from where it is linearised. */
-static double start_distance(const Window *w, const Subwindow *part, const double *pose,
-                             const double *v) {
-    const double *point = point_of(w, part, first_stage(part));
-    return greater(pose_distance(pose, point), calibration_distance(w, v, point));
-}
-
-/* The process noise that best leads from `pose` to `next`. Its entries act at right angles. */
-static void fit_noise(const Window *w, const double *pose, const double *next, const double *motion,
-                      double *noise) {
-    Transition t;
-    clear(noise, POSE);
-    propagate_at(w, pose, noise, motion, &t);
-    for (int j = 0; j < POSE; j++) {
-        double along = 0, square = 0;
-        for (int i = 0; i < POSE; i++) {
-            const double slope = transition_slope(&t, i)[POSE + j];
-            along += slope * (next[i] - t.out[i]), square += slope * slope;
-        }
-        noise[j] = square > 0 ? along / square : 0;
-    }
-}
-
-/* Adds Gauss-Newton's model of a sensor's readings from `pose` to S, past whose n rows come those
- * of the pose `before`. */
-static void add_readings(const Window *w, const Sensor *s, const double *rows, int count,
-                         const double *pose, const double *before, int width, double S[][width]) {
-    const int n = schur_order(w->dimension), one = one_in(n);
-    int own[s->size], at[s->size + 1], used = 0;
-    for (int k = 0; k < s->size; k++) {
-        const int entry = s->belief_index[k];
-        if (entry >= 0) own[used] = k, at[used++] = entry < one ? entry : entry - one + n;
-    }
-    at[used] = one;
-    double sum[used + 1][used + 1], slope[used + 1];
-    clear(sum[0], (used + 1) * (used + 1));
-    for (const double *row = rows; row < rows + count * s->width; row += s->width) {
-        Linearisation l;
-        linearise_at(w, s, pose, before, row, &l);
-        for (int c = 0; c < s->channels; c++) {
-            const double weight = robust_weight(channel_noise(s, row, c), l.out[c]);
-            if (weight == 0) continue;
-            double residual = l.out[c];
-            for (int i = 0; i < used; i++) {
-                slope[i] = slope_of(&l, c)[own[i]];
-                if (at[i] >= POSE && at[i] < one) residual -= slope[i] * l.z[own[i]];
-            }
-            slope[used] = residual;
-            for (int i = 0; i < used; i++)
-                add_scaled(sum[i], weight * slope[i], slope, 0, used + 1);
-        }
-    }
-    for (int i = 0; i < used; i++) {
-        for (int j = 0; j <= used; j++) S[at[i]][at[j]] += sum[i][j];
-        S[one][at[i]] += sum[i][used];
-    }
-}
-
-/* The Schur complement of one stage, from `point` to the next. Moves `rows` past its readings. */
-static void linearise_stage(const Window *window, int stage, const double *point,
-                            const double **rows, double *schur) {
-    const int d = window->dimension, n = schur_order(d), one = one_in(n), lambda = lambda_in(n);
-    const int width = n + POSE * window->keeps_previous;
-    const double *next = point + d;
-    double S[width][width], map[POSE][width], spread[POSE][POSE], values[window->calibrations];
-    Window w = *window;
-    for (int k = 0; k < w.calibrations; k++)
-        values[k] = w.belief_index[k] < 0 ? w.calibration[k] : point[w.belief_index[k]];
-    w.calibration = values;
-
-    clear(S[0], width * width);
-    for (int i = 0; i < POSE; i++) {
-        S[lambda + i][i] = S[i][lambda + i] = 1;
-        S[lambda + i][one] = S[one][lambda + i] = next[i];
-    }
-    for (int k = 0; k < w.sensor_count; k++) {
-        const int count = w.sensors[k]->counts[stage];
-        if (count) add_readings(&w, w.sensors[k], rows[k], count, next, point, width, S);
-        rows[k] += count * w.sensors[k]->width;
-    }
-
-    Transition t;
-    double noise[POSE];
-    fit_noise(&w, point, next, w.motions + MOTION_WIDTH * stage, noise);
-    propagate_at(&w, point, noise, w.motions + MOTION_WIDTH * stage, &t);
-    clear(map[0], POSE * width);
-    for (int i = 0; i < POSE; i++) {
-        const double *slope = transition_slope(&t, i);
-        map[i][one] = t.out[i] - next[i];
-        for (int k = 0; k < t.size; k++) {
-            if (t.index[k] >= 0) map[i][t.index[k]] = slope[k];
-            if (k >= POSE && (k < 2 * POSE || t.index[k] >= 0)) map[i][one] -= slope[k] * t.z[k];
-        }
-        for (int j = 0; j < POSE; j++) spread[j][i] = slope[POSE + j];
-    }
-    substitute(width, S, map, spread);
-    mirror(width, S);
-
-    for (int i = n; i < width; i++) { /* the pose before is now the first pose */
-        add_scaled(S[i - n], 1, S[i], 0, width);
-        for (int r = 0; r < width; r++) S[r][i - n] += S[r][i];
-    }
-    for (int r = 0; r < n; r++) copy(schur + r * n, S[r], n);
-    copy(schur + n * n, point, POSE);
-    if (width > n) mirror(n, (double (*)[n])schur); /* against round-off */
-}
-
-/* Brings the factors up to date, from the first stage that has changed or moved. */
-__attribute__((noinline)) static void factorise(const Window *w, Subwindow *part) {
-    const int n = schur_order(w->dimension), size = schur_size(w->dimension);
-    const int first = first_stage(part), from = larger(part->factored, first);
+/* Brings the factors up to date, from the first stage that has changed or moved. Those of all
+ * stages up to each are of no use once the first has left. */
+static void linearise_subwindow(const Window *w, Subwindow *s) {
+    const int n = schur_order(w->dimension), from = larger(s->linearised, first_stage(s));
     const double *rows[w->sensor_count];
     for (int k = 0; k < w->sensor_count; k++)
-        rows[k] = rows_from(w, w->sensors[k], part->begin + from);
-    for (int k = from; k < part->stages; k++) {
-        double *own = part->stage_factors + k * size, *so_far = part->factors + k * size;
-        linearise_stage(w, part->begin + k, point_of(w, part, k), rows, own);
-        if (k == first) copy(so_far, own, size);
-        else join(n, so_far - size, own, so_far);
+        rows[k] = rows_from(w, w->sensors[k], s->begin + from);
+    for (int k = from; k < s->stages; k++) {
+        Schur *own = schur_at(n, s->stage_factors, k);
+        linearise_stage(w, s->begin + k, point_of(w, s, k), rows, own);
+        if (k == 0) schur_copy(n, s->factors, own);
+        else if (s->begin >= 0)
+            join(n, schur_at(n, s->factors, k - 1), own, schur_at(n, s->factors, k));
     }
-    part->factored = part->stages;
-    copy(part->schur, part->factors + (part->stages - 1) * size, size);
+    s->linearised = s->stages;
 }
 
-/* One Gauss-Newton step on the local problem, at the calibration in v. The neighbours' Schur
- * complements are its terms lambda^T A x + |x - y|^2 / 2, in the norm of their own curvature.
- * It solves back from the last pose, past the stage `reach` and for as long as poses move by more
- * than `trigger`. Writes `solution`, and returns the first pose that moves, or -1. */
-static int local_step(const Window *w, const Subwindow *part, int reach, double trigger,
-                      double *v) {
-    const int n = schur_order(w->dimension), size = schur_size(w->dimension);
-    const int first = first_stage(part);
-    double onwards[size], *poses = part->solution;
-    double *start = poses + POSE * first, *end = poses + POSE * part->stages;
-    if (!part->is_last) join(n, part->schur, part->after, onwards);
-    clear(v + lambda_in(n), POSE);
-    const double *rest = part->is_last ? part->schur : onwards;
-    split(n, part->before, rest, NULL, part->before + n * n, v, start);
-    clear(v + lambda_in(n), POSE);
-    if (part->is_last) free_end(n, part->schur, start, v, end);
-    else split(n, part->schur, part->after, onwards, start, v, end);
-
-    int moved = start_distance(w, part, start, v) > trigger ? first : -1;
-    for (int k = part->stages; k > first && (moved == first || k > reach - QUIET); k--) {
-        const double *so_far = part->factors + k * size, *own = part->stage_factors + k * size;
-        if (k < part->stages) split(n, so_far - size, own, so_far, start, v, poses + POSE * k);
-        if (moved != first && pose_distance(poses + POSE * k, point_of(w, part, k)) > trigger)
-            moved = k, reach = smaller(reach, k);
+/* Solves M u = r for u, in place of r, by L D L^T on the lower triangle. M needs no pivoting, as
+ * it is positive definite in the variables and negative definite in mu. */
+static void solve_quasi_definite(int m, double M[][m], double *r) {
+    for (int k = 0; k < m; k++) {
+        double column[m];
+        for (int i = k + 1; i < m; i++) column[i] = M[i][k] / M[k][k];
+        for (int i = k + 1; i < m; i++) add_scaled(M[i], -M[i][k], column, k + 1, i + 1);
+        add_scaled(r, -r[k], column, k + 1, m);
     }
-    return moved;
-}
-
-/* Moves the points from the pose `from` on, by `alpha` of the way to the solution. */
-static void move_points(const Window *w, Subwindow *part, int from, const double *v, double alpha) {
-    const int d = w->dimension;
-    double state[d];
-    part->moved = larger(from - 1, first_stage(part));
-    copy(state, point_of(w, part, part->moved), d);
-    for (int i = POSE; i < d; i++) state[i] += alpha * (v[i] - state[i]);
-    for (int k = part->moved; k <= part->stages; k++) {
-        double *point = point_of(w, part, k);
-        for (int i = 0; i < POSE && k >= from; i++)
-            point[i] += alpha * (part->solution[POSE * k + i] - point[i]);
-        copy(point + POSE, state + POSE, d - POSE);
-    }
-    part->factored = smaller(part->factored, part->moved);
-}
-
-/* Steps 1 and 2: the local solution, and the sensitivities there. Only what has changed, or has
- * moved by more than `trigger`, is linearised anew. `state` has the calibration of the last QP. */
-__attribute__((noinline)) static void solve_locally(const Window *w, Subwindow *part,
-                                                    const double *state, double trigger,
-                                                    double alpha) {
-    double v[schur_order(w->dimension)];
-    int from = part->stages + 1;
-    copy(v, state, w->dimension);
-    v[w->dimension] = 1;
-    part->moved = part->stages;
-    factorise(w, part);
-    /* Without new data, the first step only goes to y. */
-    for (int steps = part->changed < part->stages ? 1 : 2; steps > 0; steps--) {
-        const int moved = local_step(w, part, smaller(part->changed, from), trigger, v);
-        if (moved < 0) break;
-        move_points(w, part, from = smaller(from, moved), v, alpha);
-        factorise(w, part);
+    for (int k = m - 1; k >= 0; k--) {
+        r[k] /= M[k][k];
+        add_scaled(r, -r[k], M[k], 0, k);
     }
 }
 
-/* The poses of the whole window, from a step on all of it as one `part`. Returns 0 on failure. */
-int window_smooth(const Window *w, Subwindow *part) {
+/* (6), for the cost and the constraint of `schur`. Stationarity in the last pose e gives
+ * e = y_e + (mu - lambda_e) / rho, which leaves, for the step dx from y,
+ *     (H + rho I) dx + C^T mu = -g - lambda_x
+ *     C dx - (Q + I / rho) mu = y_e - lambda_e / rho - p. */
+static void solve_local_problem(const Window *w, const Schur *schur, const double *request,
+                                double *z) {
+    const int n = schur_order(w->dimension), mu = mu_in_z(w), end = end_in_z(w);
+    const double *y = request + REQUEST_HEADER, *lambda = y + size_of_z(w), rho = request[ASK_RHO];
+    const double no_mu[POSE] = {0};
+    double M[end][end], at_y[n];
+    schur_apply(n, schur, y, no_mu, 0, at_y);
+    for (int i = 0; i < end; i++) {
+        for (int j = 0; j <= i; j++) M[i][j] = ROWS(n, schur)[row_for(w, i)][row_for(w, j)];
+        M[i][i] += i < POSE ? rho : i < mu ? CALIBRATION_WEIGHT * rho : -1 / rho;
+        z[i] = (i < mu ? -lambda[i] : y[i + POSE] - lambda[i + POSE] / rho) - at_y[row_for(w, i)];
+    }
+    solve_quasi_definite(end, M, z);
+    add_scaled(z, 1, y, 0, mu);
+    for (int i = 0; i < POSE; i++) z[end + i] = y[end + i] + (z[mu + i] - lambda[end + i]) / rho;
+}
+
+/* Writes the `poses` that go with z, from the last one back. It goes past the stage `reach`, and on
+ * for as long as they lie further than `trigger` from their points. Returns the first that does,
+ * or -1. */
+static int back_substitute(const Window *w, const Subwindow *s, const double *z, int reach,
+                           double trigger) {
     const int n = schur_order(w->dimension);
-    double v[n], whole[schur_size(w->dimension)];
-    part->is_last = 1;
-    for (int k = 0; k <= part->stages; k++)
-        current_state(w, w->poses + POSE * (part->begin + k), point_of(w, part, k));
-    factorise(w, part);
-    if (!schur_of_belief(n, w->arrival, (double (*)[n])part->before)) return 0;
-    join(n, part->before, part->schur, whole);
-    return solve_whole(n, whole, v, NULL) && local_step(w, part, 0, -1, v) == 0;
+    int first = start_distance(w, s, z) > trigger ? 0 : -1;
+    Cut cut;
+    copy(cut.pose, z + end_in_z(w), POSE);
+    copy(cut.mu, z + mu_in_z(w), POSE);
+    copy(s->poses, z, POSE);
+    for (int k = s->stages; k > 0 && (first == 0 || k > reach - QUIET); k--) {
+        if (k < s->stages)
+            cut = split(n, schur_at(n, s->factors, k - 1), schur_at(n, s->stage_factors, k),
+                        schur_at(n, s->factors, k), z, cut.mu);
+        copy(s->poses + POSE * k, cut.pose, POSE);
+        if (first != 0 && pose_distance(cut.pose, point_of(w, s, k)) > trigger)
+            first = k, reach = smaller(reach, k);
+    }
+    return first;
+}
+
+/* From the stage `moved` on, it is to be linearised at `poses` and the calibration of z. */
+static void move_points(const Window *w, Subwindow *s, const double *poses, const double *z) {
+    for (int k = s->moved; k <= s->stages; k++, poses += POSE) {
+        copy(point_of(w, s, k), poses, POSE);
+        copy(point_of(w, s, k) + POSE, z + POSE, w->dimension - POSE);
+    }
+    s->linearised = smaller(s->linearised, s->moved);
+}
+
+static int reply_size(const Window *w, int extra) {
+    const int size = size_of_z(w);
+    return REPLY_HEADER + 2 * size + extra_size(extra, size - POSE, triangle(size));
+}
+
+/* Follows z with F and with the extra that is asked for. The Lagrangian is that of `schur`, less
+ * mu^T e. */
+static void write_reply(const Window *w, const Schur *schur, const double *request, double *z) {
+    const int n = schur_order(w->dimension), mu = mu_in_z(w), end = end_in_z(w);
+    const double (*S)[n] = ROWS(n, schur), *last_mu = request + REQUEST_HEADER + mu;
+    double *gradient = z + size_of_z(w), *extra = gradient + size_of_z(w), at_z[n], sigma[POSE];
+    schur_apply(n, schur, z, z + mu, 0, at_z);
+    for (int i = 0; i < end; i++) gradient[i] = at_z[row_for(w, i)];
+    for (int i = 0; i < POSE; i++) {
+        gradient[mu + i] -= z[end + i], gradient[end + i] = -z[mu + i];
+        sigma[i] = z[mu + i] - last_mu[i];
+    }
+    if (request[ASK_EXTRA] == EXTRA_ADJOINT) { /* gamma of (8) */
+        for (int i = 0; i < mu; i++) *extra++ = dot(S[i] + mu_in(n), sigma, 0, POSE);
+        for (int i = 0; i < POSE; i++) *extra++ = -sigma[i];
+    } else if (request[ASK_EXTRA] == EXTRA_MATRICES) {
+        for (int i = 0; i < end; i++)
+            for (int j = 0; j <= i; j++) *extra++ = S[row_for(w, i)][row_for(w, j)];
+        for (int i = end; i < end + POSE; i++)
+            for (int j = 0; j <= i; j++) *extra++ = -(j == i - POSE);
+    }
+}
+
+/* One Gauss-Newton step, and the sensitivities where it ends. Only stages that have changed, or
+ * have moved by more than `trigger`, are linearised anew. */
+static void solve_subwindow(const Window *w, Subwindow *s, const double *request, double trigger,
+                            double *reply) {
+    const double started = seconds();
+    const Schur *schur = schur_at(schur_order(w->dimension), s->factors, s->stages - 1);
+    double *z = reply + REPLY_HEADER;
+    linearise_subwindow(w, s);
+    solve_local_problem(w, schur, request, z);
+    const int first = back_substitute(w, s, z, s->changed, trigger);
+    s->moved = first < 0 ? s->stages : larger(first - 1, 0);
+    if (first > 0) copy(s->poses + POSE * s->moved, point_of(w, s, s->moved), POSE);
+    if (first >= 0) move_points(w, s, s->poses + POSE * s->moved, z);
+    linearise_subwindow(w, s);
+    write_reply(w, schur, request, z);
+    const int size = reply_size(w, (int)request[ASK_EXTRA]);
+    reply[REPLY_STATUS] = all_finite(z, size - REPLY_HEADER) ? OK : NOT_FINITE;
+    reply[REPLY_SECONDS] = seconds() - started;
+    reply[REPLY_COST] = 0;
+}
+
+/* The `poses` of the whole window, from a step on all of it as `s`. The last two arguments are
+ * room to work in. Returns 0 on failure. */
+int window_smooth(const Window *w, Subwindow *s, Schur *arrival, Schur *whole) {
+    const int d = w->dimension, n = schur_order(d);
+    const Schur *own = schur_at(n, s->factors, s->stages - 1);
+    double z[size_of_z(w)], covariance[d * d];
+    for (int k = 0; k <= s->stages; k++)
+        current_state(w, w->poses + POSE * (s->begin + k), point_of(w, s, k));
+    linearise_subwindow(w, s);
+    if (!schur_of_belief(n, w->arrival, arrival)) return 0;
+    join(n, arrival, own, whole);
+    if (!belief_of_schur(n, whole, z, covariance)) return 0;
+    clear(z + mu_in_z(w), POSE);
+    copy(z + end_in_z(w), z, POSE);
+    copy(z, split(n, arrival, own, whole, z, z + mu_in_z(w)).pose, POSE);
+    return back_substitute(w, s, z, 0, -1) == 0;
 }

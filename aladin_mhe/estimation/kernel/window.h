@@ -63,7 +63,7 @@ typedef struct {
  * A verdict is the innovation of each channel, their expected spreads, and ACCEPTED or otherwise.
  */
 typedef struct {
-    Evaluate linearise;
+    Generated *linearise;
     int size; /* of its z: the pose, its calibration, and perhaps the pose before */
     int channels;
     int fields;
@@ -83,7 +83,7 @@ typedef struct {
 } Sensor;
 
 typedef struct {
-    Evaluate propagate;
+    Generated *propagate;
     int horizon;
     int dimension;       /* the pose and the estimated calibration */
     int keeps_previous;  /* whether beliefs go on with the pose before, as a gyro needs */

@@ -52,7 +52,8 @@ typedef struct {
 enum { BAND = 6, PRIOR_WIDTH = 3 };
 
 void submap_minimise(Submap *p, const double *shared);
-Generated submap_gradient, submap_matrices;
+void submap_gradient(void *submap, const double *z, double *out);
+void submap_matrices(void *submap, const double *z, double *out);
 
 /* What the filter knows of one of the landmarks in its state. */
 typedef struct {

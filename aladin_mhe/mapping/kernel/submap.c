@@ -169,21 +169,19 @@ void submap_minimise(Submap *p, const double *shared) {
     settle(p, fmax(p->tolerance, moved));
 }
 
-/* The cost as a term of aladin.h. Its one row holds the address of the submap. */
-static Submap *submap_in(const double *row) { return (Submap *)(uintptr_t)row[0]; }
-
-void submap_gradient(int size, const double *z, const double *row, int count, double *out) {
-    (void)count;
-    Submap *p = submap_in(row);
+/* The cost, as aladin.h's `Evaluate`. */
+void submap_gradient(void *submap, const double *z, double *out) {
+    Submap *p = submap;
     submap_minimise(p, z);
-    copy(out, p->gradient + p->inner, size);
+    copy(out, p->gradient + p->inner, p->shared);
     for (int i = 0; i < p->inner; i++)
         add_scaled(out, -p->gradient[i], cross_row(p, i), 0, p->reach[i]);
 }
 
-void submap_matrices(int size, const double *z, const double *row, int count, double *out) {
-    const Submap *p = submap_in(row);
-    submap_gradient(size, z, row, count, out);
+void submap_matrices(void *submap, const double *z, double *out) {
+    const Submap *p = submap;
+    const int size = p->shared;
+    submap_gradient(submap, z, out);
     double *entry = out += size;
     for (int i = 0; i < size; i++)
         for (int j = 0; j <= i; j++)
@@ -191,7 +189,7 @@ void submap_matrices(int size, const double *z, const double *row, int count, do
     for (int k = 0; k < p->inner; k += 3) { /* a pose at a time */
         const double *restrict a = cross_row(p, k), *restrict b = a + size, *restrict c = b + size;
         for (int i = 0; i < p->reach[k + 2]; i++) {
-            double *restrict own = out + i * (i + 1) / 2;
+            double *restrict own = out + triangle(i);
             for (int j = 0; j <= i; j++) own[j] -= a[i] * a[j] + b[i] * b[j] + c[i] * c[j];
         }
     }

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from aladin_mhe.estimation.records import Estimate, Innovations, SmoothedPose, Timing
+from aladin_mhe.estimation.records import Estimate, Events, Innovations, SmoothedPose, Timing
 
 TOPIC = '_estimate'
 """A std_msgs/String under the estimator's name, published only while someone listens."""
@@ -27,7 +27,7 @@ def encode(estimate: Estimate, counts: Mapping[str, int]) -> str:
 
 def decode(text: str) -> tuple[Estimate, dict[str, int]]:
     fields, counts = json.loads(text)
-    timing = Timing(*fields['timing'])
+    timing, events = Timing(*fields['timing']), Events(*fields['events'])
     innovations = [
         Innovations(time, sensor, ids, tuple(channels), bytes.fromhex(numbers))
         for time, sensor, ids, channels, numbers in fields['innovations']
@@ -40,5 +40,6 @@ def decode(text: str) -> tuple[Estimate, dict[str, int]]:
         residuals=[residual for frame in innovations for residual in frame.residuals()],
         smoothed=fields['smoothed'] and SmoothedPose(*fields['smoothed']),
         timing=timing._replace(local=tuple(timing.local)),
+        events=events._replace(local_solves=tuple(events.local_solves)),
     )
     return Estimate(**fields), counts

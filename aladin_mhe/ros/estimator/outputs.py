@@ -11,7 +11,7 @@ from std_msgs.msg import String
 
 from aladin_mhe.errors import SettingsError
 from aladin_mhe.estimation.estimator import Estimator
-from aladin_mhe.estimation.records import Estimate, Timing
+from aladin_mhe.estimation.records import Estimate
 from aladin_mhe.geometry import Pose, compose, invert
 from aladin_mhe.io.messages.cdr import writing
 from aladin_mhe.io.messages.names import frame_name
@@ -97,7 +97,7 @@ class Outputs:
                 writing.pose_stamped(stamp_fields(time), self.map_frame, (x, y, yaw))
             )
         if self._timing_out.get_subscription_count():
-            values = as_text(_timing_values(estimate.timing) | {'solved_locally': solved_locally})
+            values = as_text(_timing_values(estimate) | {'solved_locally': solved_locally})
             stamp, name = stamp_fields(estimate.time), self._timing_name
             self._timing_out.publish(writing.diagnostic(stamp, name, estimate.status, values))
         if self._json_out.get_subscription_count():
@@ -111,7 +111,8 @@ def as_text(values: dict[str, Any]) -> dict[str, str]:
     }
 
 
-def _timing_values(timing: Timing) -> dict[str, Any]:
+def _timing_values(estimate: Estimate) -> dict[str, Any]:
+    timing, events = estimate.timing, estimate.events
     return {
         'total_ms': 1e3 * timing.total,
         **{f'local_{index}_ms': 1e3 * time for index, time in enumerate(timing.local)},
@@ -119,6 +120,11 @@ def _timing_values(timing: Timing) -> dict[str, Any]:
         'coordination_ms': 1e3 * timing.coordination,
         'rounds': timing.rounds,
         'sensitivity_updates': timing.sensitivity_updates,
+        'bfgs_updates': events.bfgs_updates,
+        'adjoint_updates': events.adjoint_updates,
+        'skipped_updates': events.skipped_updates,
+        'matrices_sent': events.matrices_sent,
+        **{f'local_{index}_solves': count for index, count in enumerate(events.local_solves)},
         'bytes_up': timing.bytes_up,
         'bytes_down': timing.bytes_down,
         'residual': timing.residual,

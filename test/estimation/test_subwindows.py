@@ -23,16 +23,24 @@ def smoothed(run):
 
 @pytest.mark.parametrize('name', LOGS)
 @pytest.mark.parametrize(
-    'changes', [{}, {'horizon': 1, 'subwindows': 1}, {'horizon': 40, 'sensor.delay': 1.5}], ids=str
+    'changes', [{}, {'horizon': 2, 'subwindows': 2}, {'horizon': 40, 'sensor.delay': 1.5}], ids=str
 )
 def test_with_a_tight_tolerance_the_cuts_do_not_matter_as_the_window_moves(name, changes):
     changes = changes | {'learn': False}
-    exact = Run(LOGS[name], EXACT | changes)
-    run = Run(LOGS[name], {'tolerance': 1e-9, 'max_rounds': 200, **changes})
+    exact = Run(LOGS[name], changes | EXACT)
+    run = Run(LOGS[name], EXACT | {'subwindows': 4} | changes)
     np.testing.assert_allclose(run.poses, exact.poses, atol=1e-6, rtol=0)
     np.testing.assert_allclose(smoothed(run), smoothed(exact), atol=1e-6, rtol=0)
     ours, theirs = (np.array([e.covariance.diagonal() for e in r.estimates]) for r in (run, exact))
     np.testing.assert_allclose(ours, theirs, rtol=1e-3)
+
+
+@pytest.mark.parametrize('name', LOGS)
+def test_the_default_has_nearly_the_covariance_of_the_optimum(name):
+    """It comes from each part's matrices as they were sent, before the robust weights settled."""
+    runs = (Run(LOGS[name], changes | {'learn': False}) for changes in ({}, EXACT))
+    ours, exact = (np.sqrt([e.covariance.diagonal() for e in run.estimates]) for run in runs)
+    np.testing.assert_allclose(ours, exact, rtol=0.05)
 
 
 @pytest.mark.parametrize('name', LOGS)
