@@ -6,27 +6,25 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from aladin_mhe.counters import Counters
 from aladin_mhe.errors import InputError, SettingsError
-from aladin_mhe.estimation.inputs.packer import Reading, fix_reading
-from aladin_mhe.estimation.inputs.readings import Frame
-from aladin_mhe.estimation.inputs.scheduler import LARGEST, LARGEST_NOISE, Scheduler
-from aladin_mhe.estimation.odometry.plausibility import Message
-from aladin_mhe.estimation.records import Estimate, Mounting, Sighting, SmoothedPose, make
+from aladin_mhe.estimation.inputs.front_end import LARGEST, FrontEnd
+from aladin_mhe.estimation.inputs.stream import ClockJump, Event, Joined, Tick
+from aladin_mhe.estimation.records import Estimate, SmoothedPose
 from aladin_mhe.estimation.remote import Transport
+from aladin_mhe.estimation.status import WAITING
+from aladin_mhe.estimation.step import Relocate
 from aladin_mhe.estimation.tracker import Tracker
-from aladin_mhe.geometry import Pose, Twist, wrap
+from aladin_mhe.geometry import Pose, wrap
 from aladin_mhe.landmarks import LandmarkMap
 from aladin_mhe.settings import Settings
-from aladin_mhe.settings.sensors import FIX, GYRO
 
 Values = Mapping[str, tuple[float, float]]
 """A value and its standard deviation, by the name of its setting."""
 
 
-class Estimator:
+class Estimator(FrontEnd):
     """Localises a differential-drive robot among mapped landmarks.
 
     Add odometry and readings as they come, at any rates, and call `advance`. Bad values never
@@ -37,6 +35,9 @@ class Estimator:
     sub-windows are solved by workers, and else in this process.
     """
 
+    _tracker: Tracker
+    _latest: Estimate | None
+
     def __init__(
         self,
         landmarks: Mapping[Any, Sequence[float]],
@@ -45,19 +46,17 @@ class Estimator:
         initial_pose: Pose | None = None,
         transport: Transport | None = None,
     ) -> None:
-        self.landmarks = LandmarkMap.of(landmarks)
-        self.settings = settings = settings or Settings()
+        settings = settings or Settings()
         if initial_pose is not None:
-            self.settings = settings.updated({'initial_pose': initial_pose})
-        self.counters = Counters()
+            settings = settings.updated({'initial_pose': initial_pose})
+        super().__init__(LandmarkMap.of(landmarks), settings)
         self._transport = transport
-        self._expected: list[str] = []
-        self.reset()
+        self._start_tracking()
 
     @property
     def latest(self) -> Estimate | None:
         """The newest estimate, unless the estimator is waiting."""
-        return self._scheduler.latest
+        return self._latest
 
     @property
     def status(self) -> str:
@@ -67,12 +66,9 @@ class Estimator:
     @property
     def waiting_for(self) -> str:
         """What is missing, in words, while the status is `waiting`."""
-        if self.status != 'waiting':
+        if self.status != WAITING:
             return ''
-        localiser = self._tracker.recovery.localiser
-        if not self._scheduler.has_begun:
-            return 'odometry'
-        return localiser.waiting_for if localiser else 'sightings of mapped landmarks'
+        return self._tracker.recovery.waiting_for if self._scheduler.has_begun else 'odometry'
 
     @property
     def calibration(self) -> dict[str, tuple[float, float]]:
@@ -83,158 +79,29 @@ class Estimator:
     @property
     def learnt(self) -> dict[str, tuple[float, float]]:
         """The noise settings that the run has shown, each with its relative uncertainty."""
-        return self._tracker.learner.values() if self._tracker.learner else {}
+        return self._tracker.learning.values()
 
-    def expect(self, sensor: str) -> None:
-        """Set up the built-in sensor `imu` or `fix` now, and not at its first reading."""
-        if sensor in self.settings.built_in and sensor not in self._expected:
-            self._expected.append(sensor)
-            self._tracker.sensor_index(sensor)
-
-    def add_odometry(
-        self,
-        time: float,
-        v: float,
-        omega: float,
-        v_noise: float = 0.0,
-        omega_noise: float = 0.0,
-        *,
-        lateral: float = 0.0,
-    ) -> None:
-        """A velocity that holds until the next. Noises are standard deviations; 0 is unknown.
-
-        Once a gyro has been heard, `omega` may be NaN.
-        """
-        if omega != omega and (gyro := self._tracker.source.gyro) and gyro.track.samples:
-            omega = 0.0
-        self._scheduler.add(
-            make(Message, (time, None, (v, lateral, omega), v_noise, omega_noise, 0.0))
-        )
-
-    def add_odometry_pose(
-        self,
-        time: float,
-        x: float,
-        y: float,
-        yaw: float,
-        v_noise: float = 0.0,
-        omega_noise: float = 0.0,
-        *,
-        twist: Twist | None = None,
-        pose_noise: float = 0.0,
-    ) -> None:
-        """The robot's pose in its odometry frame, of which only the changes are used.
-
-        The message's own `twist` and stated `pose_noise` help to tell a fault from motion.
-        """
-        self._scheduler.add(Message(time, (x, y, yaw), twist, v_noise, omega_noise, pose_noise))
-
-    def add_gyro(self, time: float, omega: float, noise: float = 0.0) -> None:
-        """A turn rate about the vertical, which holds until the next. A noise of 0 is unknown."""
-        if GYRO not in self.settings.built_in:
-            self.counters.add('unknown_sensor', f'`sensors` has taken the name {GYRO} of the gyro')
-        elif not abs(time) < LARGEST:
-            self.counters.add('invalid_stamp', f'the gyro is stamped {time}, which is no time')
-        else:
-            source = self._tracker.source
-            if not source.gyro:
-                self._tracker.sensor_index(GYRO)
-            assert source.gyro is not None
-            source.gyro.add(time, omega, noise if 0 < noise < LARGEST_NOISE else 0.0)
-
-    def add_sightings(
-        self,
-        time: float,
-        sightings: Iterable[Reading],
-        sensor: str | None = None,
-        *,
-        mounting: Mounting | None = None,
-        planar: bool = False,
-        offsets: Sequence[float] | None = None,
-    ) -> None:
-        """What a sensor, by default the first, saw at `time`, which may lie in the past.
-
-        Each is a `Sighting`, or a mapping with `id` and the channels of the sensor's model.
-        `mounting` replaces that of the settings. `planar` says that ranges ignore heights.
-        `offsets` gives the seconds after `time` at which a sweep passed each.
-        """
-        settings, scheduler = self.settings, self._scheduler
-        if not (sensor is None or sensor in settings.sensors or sensor == FIX):
-            names = list(settings.sensors)
-            problem = 'unknown_sensor', f'sensor {sensor!r} is not among the sensors {names}'
-        elif not abs(time) < LARGEST:
-            problem = 'invalid_stamp', f'sightings are stamped {time}, which is no time in seconds'
-        elif mounting and not math.hypot(*mounting) < LARGEST:
-            problem = 'invalid_mounting', f'{mounting} is not finite'
-        elif not scheduler.is_timely(time):
-            ahead = f'{time - scheduler.clock.newest:.0f} s ahead of odometry'
-            problem = 'sighting_from_future', f'sightings are stamped {ahead}: another clock?'
-        else:
-            index = 0 if sensor is None else self._tracker.sensor_index(sensor)
-            self._tracker.readings.add(time, sightings, index, mounting, planar, offsets)
-            scheduler.note_reading(time, index)
-            return
-        if count := len(list(sightings)):
-            self.counters.add(*problem, count)
-
-    def add_sighting_rows(
-        self, rows: NDArray[np.float64], ids: list[Any], sensor: str | None = None
-    ) -> None:
-        """The same as `add_sightings` for each stamp, but quicker for many.
-
-        `rows` has the time, range, bearing and their two noises, in time order, for each of `ids`.
-        """
-        if not ids:
-            return
-        starts = [0, *(np.nonzero(rows[1:, 0] != rows[:-1, 0])[0] + 1).tolist()]
-        frames: Sequence[Frame | None] = [None] * len(starts)
-        # A subclass may want to see each sighting.
-        is_plain = type(self).add_sightings is Estimator.add_sightings
-        if is_plain and (sensor is None or sensor in self.settings.sensors):
-            index = 0 if sensor is None else self._tracker.sensor_index(sensor)
-            frames = self._tracker.readings.frames_of(index, rows, ids, starts)
-        for frame, start, end in zip(frames, starts, [*starts[1:], len(ids)], strict=True):
-            if frame and self._scheduler.is_timely(frame.time):
-                self._tracker.readings.push(frame)
-                self._scheduler.note_reading(frame.time, frame.sensor)
-            else:
-                times, *values = rows[start:end].T.tolist()
-                self.add_sightings(times[0], list(map(Sighting, ids[start:end], *values)), sensor)
-
-    def add_fix(
-        self,
-        time: float,
-        x: float,
-        y: float,
-        position_noise: float = math.nan,
-        yaw: float = math.nan,
-        yaw_noise: float = math.nan,
-        *,
-        covariance: Sequence[float] | None = None,
-        sensor: str = FIX,
-        mounting: Mounting | None = None,
-    ) -> None:
-        """Where a sensor says that it is, in the map frame. NaN is not measured, or not known.
-
-        `covariance` is (var_x, cov_xy, var_y), in place of `position_noise`.
-        """
-        reading = fix_reading(x, y, position_noise, yaw, yaw_noise, covariance)
-        self.add_sightings(time, [reading], sensor, mounting=mounting)
-
-    def advance(self, time: float) -> list[Estimate]:
-        """Take every step that is due by `time`, and return an estimate for each.
-
-        Steps lie one period apart, from the first stamp of odometry. Each uses only what is
-        stamped up to its own time, however much more has been added.
-        """
-        return self._scheduler.advance(time)
+    def consume(self, event: Event) -> Estimate | None:
+        match event:
+            case Tick():
+                if estimate := self._tracker.step(event):
+                    offset = event.clock_offset
+                    self._latest = _restamped(estimate, offset) if offset else estimate
+                    return self._latest
+            case Joined(sensor):
+                self._tracker.join(sensor)
+            case ClockJump.SKIPPED:
+                self._tracker.lose_odometry()
+            case ClockJump.REWOUND:
+                self._start_tracking()
+        return None
 
     def predict(self, time: float) -> Estimate | None:
         """The latest estimate, carried to `time` on odometry alone."""
         latest = self.latest
         if latest is None or not abs(time - latest.time) <= self.settings.max_gap:
             return None
-        if (predicted := self._tracker.predict(time)) is None:
+        if (predicted := self._tracker.predict(time + self._scheduler.clock_offset)) is None:
             return None
         (x, y, yaw), covariance, robot_in_odom = predicted
         return dataclasses.replace(
@@ -252,7 +119,8 @@ class Estimator:
 
     def window(self) -> list[SmoothedPose]:
         """The states that no estimate has given as `smoothed` yet, oldest first."""
-        return self._tracker.timeline.smoothed(self._tracker.window)
+        offset = self._scheduler.clock_offset
+        return [pose._replace(time=pose.time - offset) for pose in self._tracker.smoothed()]
 
     def set_pose(self, pose: Sequence[float], covariance: ArrayLike | None = None) -> None:
         """Start the next step from `pose`. Without a usable covariance, the settings give one."""
@@ -263,22 +131,20 @@ class Estimator:
         if not (usable and np.linalg.eigvalsh(matrix := (matrix + matrix.T) / 2)[0] > 1e-12):
             position, yaw = self.settings.initial_position_noise, self.settings.initial_yaw_noise
             matrix = np.diag([position, position, yaw]) ** 2
-        self._tracker.given = (pose[0], pose[1], pose[2]), matrix
+        self._tracker.given = Relocate((pose[0], pose[1], pose[2]), matrix)
 
     def set_calibration(self, values: Values) -> None:
         """Restore what `calibration` gave. Names that are not being estimated are ignored."""
         for name in self.settings.built_in:
             if any(key.startswith(f'{name}.') for key in values):
-                self._tracker.sensor_index(name)
+                self.expect(name)
         known = self.calibration
-        known |= self._checked('calibration', values, known)
-        self._tracker.window.reset_calibration(known)
-        self._tracker.restart()
+        self._tracker.set_calibration({**known, **self._checked('calibration', values, known)})
 
     def set_learnt(self, values: Values) -> None:
         """Restore what `learnt` gave. Names that are not being learnt are ignored."""
-        if learner := self._tracker.learner:
-            learner.resume(self._checked('learnt noise', values, learner.names))
+        learning = self._tracker.learning
+        learning.resume(self._checked('learnt noise', values, learning.names))
 
     def reconfigure(self, changes: Mapping[str, Any]) -> None:
         """Change settings while running, which those of noise, outliers and budgets allow."""
@@ -293,20 +159,21 @@ class Estimator:
     def relocalise(self) -> None:
         """Forget the pose but not the calibration, and wait for readings to give a new one."""
         self._tracker.forget_pose()
-        self._scheduler.latest = None
+        self._latest = None
 
     def reset(self) -> None:
-        """Return to the state at construction. Only the counts are kept."""
-        self._scheduler = Scheduler(self._new_tracker, self.settings, self.counters)
+        """Return to the state at construction. Only the counts and the sensors are kept."""
+        self._begin()
+        self._start_tracking()
 
-    def _new_tracker(self) -> Tracker:
+    def _start_tracking(self) -> None:
         self.counters.alarms.clear()
+        self._latest = None
         self._tracker = Tracker(self.landmarks, self.settings, self.counters, self._transport)
-        for sensor in self._expected:
-            self._tracker.sensor_index(sensor)
+        for sensor in self.sensors[len(self.settings.sensors) :]:
+            self._tracker.join(sensor.name)
         if self.settings.initial_pose:
             self.set_pose(self.settings.initial_pose)
-        return self._tracker
 
     def _checked(self, what: str, values: Values, names: Iterable[str]) -> Values:
         known, checked = self.settings.declarations(), {}
@@ -319,3 +186,18 @@ class Estimator:
             if not 1e-9 < deviation < 1e3:
                 raise InputError(f'{what}: {name} has the deviation {deviation}')
         return checked
+
+
+def _restamped(estimate: Estimate, clock_offset: float) -> Estimate:
+    """With the times that the robot's clock shows, once that has been set back."""
+
+    def stamped(record: Any) -> Any:
+        return record and record._replace(time=record.time - clock_offset)
+
+    return dataclasses.replace(
+        estimate,
+        time=estimate.time - clock_offset,
+        residuals=list(map(stamped, estimate.residuals)),
+        innovations=list(map(stamped, estimate.innovations)),
+        smoothed=stamped(estimate.smoothed),
+    )

@@ -1,16 +1,14 @@
 """What goes into the estimator and what comes out. SI units, angles in radians."""
 
 import math
+import struct
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from aladin_mhe.geometry import Pose
-
-make = tuple.__new__
-"""`make(Record, values)` is `Record(*values)` for a NamedTuple, in a third of the time."""
 
 
 class Sighting(NamedTuple):
@@ -72,10 +70,11 @@ class Innovations(NamedTuple):
     def residuals(self) -> list[Residual]:
         if self.channels[:2] != ('range', 'bearing'):
             return []
-        n = len(self.channels)
+        time, sensor, n = self.time, self.sensor, len(self.channels)
+        rows = struct.iter_unpack(f'{2 * n + 1}d', self.numbers)
         return [
-            Residual(self.time, self.sensor, name, row[0], row[1], row[n], row[n + 1], row[-1] > 0)
-            for name, row in zip(self.ids, self.table().tolist(), strict=True)
+            Residual(time, sensor, name, row[0], row[1], row[n], row[n + 1], row[-1] > 0)
+            for name, row in zip(self.ids, rows, strict=True)
         ]
 
 
@@ -118,14 +117,8 @@ class SmoothedPose(NamedTuple):
     yaw: float
 
 
-class _Deferring:
-    __slots__ = ('_deferred',)
-    _deferred: tuple[Any, ...]
-    """A function and its arguments, which give `v`, `omega` and `calibration` by name."""
-
-
 @dataclass(slots=True)
-class Estimate(_Deferring):
+class Estimate:
     """The pose in the map frame at `time`, from data stamped up to `time` only."""
 
     time: float
@@ -153,18 +146,6 @@ class Estimate(_Deferring):
     alarms: tuple[str, ...] = ()
     """The causes of the faults that are going on."""
     events: Events = field(default_factory=Events)
-
-    def __getattr__(self, name: str) -> Any:
-        # The estimator leaves unset what few callers read.
-        if name == 'residuals':
-            value = [one for frame in self.innovations for one in frame.residuals()]
-        elif name in ('v', 'omega', 'calibration'):
-            function, *arguments = self._deferred
-            value = function(*arguments)[name]
-        else:
-            raise AttributeError(name)
-        setattr(self, name, value)
-        return value
 
     @property
     def pose(self) -> Pose:

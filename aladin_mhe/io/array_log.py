@@ -12,7 +12,7 @@ from aladin_mhe.estimation.records import Estimate, Sighting
 from aladin_mhe.settings.sensors import FIX, GYRO
 
 if TYPE_CHECKING:
-    from aladin_mhe.estimation.estimator import Estimator
+    from aladin_mhe.estimation.inputs.front_end import FrontEnd
 
 FIX_COLUMNS = ('x', 'y', 'position_noise', 'yaw', 'yaw_noise', 'var_x', 'cov_xy', 'var_y')
 
@@ -57,7 +57,7 @@ class ArrayLog:
     def truth(self) -> NDArray[np.float64] | None:
         return self.ground_truth
 
-    def run(self, estimator: 'Estimator') -> Iterator[Estimate]:
+    def run(self, estimator: 'FrontEnd') -> Iterator[Estimate]:
         """Feed a few seconds at a time; the estimator sees to it that steps stay causal."""
         for cause, count in self.skipped.items():
             estimator.counters.add(cause, count=count)
@@ -93,7 +93,7 @@ class ArrayLog:
             detail = f'odometry ends {overhang:.0f} s before the sightings' if overhang > 1 else ''
             estimator.counters.add('after_last_odometry', detail, len(sighting_times) - seen)
 
-    def _add_fixes(self, estimator: 'Estimator', row: int, until: float) -> int:
+    def _add_fixes(self, estimator: 'FrontEnd', row: int, until: float) -> int:
         """Add the rows from `row` that are stamped up to `until`, and return the next."""
         while row < len(self.fixes) and self.fixes[row, 0] <= until:
             values = self.fixes[row].tolist()
@@ -102,16 +102,13 @@ class ArrayLog:
             row += 1
         return row
 
-    def _add_sightings(self, estimator: 'Estimator', first: int, end: SupportsInt) -> int:
+    def _add_sightings(self, estimator: 'FrontEnd', first: int, end: SupportsInt) -> int:
         """Add the rows from `first` up to `end`, and return the next row to add."""
         rows = slice(first, max(first, int(end)))
         if rows.stop == first:
             return first
         count = rows.stop - first
         sensors = [None] * count if self.sensors is None else self.sensors[rows].tolist()
-        if not self.columns and sensors.count(sensors[0]) == count:
-            estimator.add_sighting_rows(self.sightings[rows], self.ids[rows].tolist(), sensors[0])
-            return int(rows.stop)
         times, *values = self.sightings[rows].T.tolist()
         sightings: list[Any] = list(map(Sighting, self.ids[rows].tolist(), *values))
         if self.columns:

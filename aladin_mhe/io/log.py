@@ -13,7 +13,7 @@ from aladin_mhe.io.csv_log import is_csv_folder, read_csv_folder
 from aladin_mhe.settings import Settings
 
 if TYPE_CHECKING:
-    from aladin_mhe.estimation.estimator import Estimator
+    from aladin_mhe.estimation.inputs.front_end import FrontEnd
 
 
 class Log(Protocol):
@@ -29,7 +29,7 @@ class Log(Protocol):
     def has_sightings(self) -> bool:
         """False for a log without landmarks, which needs no map."""
 
-    def run(self, estimator: 'Estimator') -> Iterator[Estimate]:
+    def run(self, estimator: 'FrontEnd') -> Iterator[Estimate]:
         """Feed the whole log to `estimator`. May be called again with another."""
 
     def truth(self) -> NDArray[np.float64] | None:

@@ -1,31 +1,32 @@
-"""Reads a log through the estimator's own front end: the same messages, checks and stages."""
+"""Writes down the front end's stream for a log, as the arrays of its drives."""
 
 import array
+import dataclasses
 import math
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from collections import defaultdict
+from collections.abc import Callable
 
 import numpy as np
 
 from aladin_mhe.counters import Counters
-from aladin_mhe.estimation.estimator import Estimator
-from aladin_mhe.estimation.horizon.calibration import calibration_values
-from aladin_mhe.estimation.inputs.sensors import Sensor, sensor_named
+from aladin_mhe.estimation.horizon.calibration import ODOMETRY_VALUES
+from aladin_mhe.estimation.inputs.front_end import FrontEnd
+from aladin_mhe.estimation.inputs.sensors import Sensor
+from aladin_mhe.estimation.inputs.stream import ClockJump, Event, Tick
 from aladin_mhe.estimation.odometry import motion
 from aladin_mhe.estimation.odometry.source import StageSource
-from aladin_mhe.estimation.records import Estimate, Mounting
 from aladin_mhe.io.log import Log
-from aladin_mhe.io.sensors import all_sensors
 from aladin_mhe.landmarks import LandmarkMap
-from aladin_mhe.mapping.drive import Array, Drive, Indices, Readings
-from aladin_mhe.mapping.readings import Labels, ReadingCollector, separate_classes
+from aladin_mhe.mapping.drive import ANONYMOUS, Drive, Indices, Readings
+from aladin_mhe.mapping.readings import Labels, separate_classes
+from aladin_mhe.models.motion import OdometryCalibration
 from aladin_mhe.models.registry import sensor_model
 from aladin_mhe.settings import Settings
 from aladin_mhe.settings.sensors import GYRO
 
-_STAGE = motion.LEAST_YAW + 1
 _NO_GYRO = (math.nan,) * 4
-_PARKED = 10.0  # s; standing for longer shows the same view again, with the same errors
+_COLUMNS = 1, motion.LEAST_YAW + 1, len(_NO_GYRO), 3  # the time, the stage, the gyro and the pose
+_NOTABLE = 0.05  # of a sensor's readings; a few are always stamped before the first odometry
 
 
 def record(
@@ -42,127 +43,104 @@ def record(
     recorder.counters.counts, recorder.counters.raised = counters.counts, counters.raised
     for _ in log.run(recorder):
         pass
-    width = 1 + _STAGE + len(_NO_GYRO) + 3
-    tables = [np.frombuffer(piece).reshape(-1, width) for piece in recorder.pieces]
-    drives = {
-        k: Drive(
-            *place, table[:, 0].copy(), table[:, 1 : 1 + _STAGE], table[:, -7:-3], table[:, -3:]
-        )
-        for k, table in enumerate(tables)
-        if len(table) > 2
-    }
-    classes = np.array(
-        [labels[name] for name in {*known.classes.values()} - {*known}], dtype=np.intp
-    )
-    for collector in recorder.collectors.values():
-        readings, pieces = collector.finish(counters)
-        separate_classes(readings, classes)
-        _share_out(readings, pieces, drives, settings.period, counters)
-    return list(drives.values())
-
-
-def _share_out(
-    readings: Readings, pieces: Indices, drives: dict[int, Drive], period: float, counters: Counters
-) -> None:
-    """Near a jump of the clock, a reading may have come just before its own piece began."""
-    owner = np.full(len(pieces), -1)
-    for shift in (-1, 1, 0):
-        for k, drive in drives.items():
-            inside = (readings.time >= drive.times[0] - period) & (
-                readings.time <= drive.times[-1] + period
-            )
-            owner[inside & (pieces + shift == k)] = k
-    if outside := int(np.count_nonzero(owner < 0)):
-        words = f'readings of {readings.sensor.name} are stamped where there is no odometry'
-        counters.add('outside_odometry', words if outside > 0.05 * len(owner) else '', outside)
-    for k, drive in drives.items():
-        moves = drive.stages[:, [motion.SCALABLE_FORWARD, motion.SCALABLE_TURN]].any(axis=1)
-        moves |= np.nan_to_num(drive.gyro[:, 3]) != 0
-        last_move = np.maximum.accumulate(np.where(moves, drive.times, drive.times[0]))
-        rows = np.flatnonzero(owner == k)
-        then = drive.times.searchsorted(readings.time[rows]).clip(max=len(moves) - 1)
-        rows = rows[readings.time[rows] - last_move[then] < _PARKED]
-        if len(rows):
-            drive.readings.append(
-                readings.select(rows[np.argsort(readings.time[rows], kind='stable')])
-            )
-
-
-class _Odometer:
-    """Stands in for the estimator's tracker: it writes down each stage, and estimates nothing."""
-
-    def __init__(self, settings: Settings, counters: Counters, pieces: list[Any]) -> None:
-        self._settings, self._counters, self._pieces = settings, counters, pieces
-        gyros = [sensor_named(GYRO, settings, LandmarkMap({}))] * (GYRO in settings.built_in)
-        values = calibration_values(settings, gyros)
-        self._calibration = [
-            1.0 if name in ('speed_scale', 'turn_scale') else v for name, v, *_ in values
+    classes = np.array([labels[name] for name in {*known.classes.values()} - {*known}], np.intp)
+    pieces = [piece for piece in recorder.pieces if len(piece.steps) > 2 * sum(_COLUMNS)]
+    drives = [piece.drive(*place) for piece in pieces]
+    for index, sensor in enumerate(recorder.sensors):
+        pairs = zip(pieces, drives, strict=True)
+        found = [
+            (piece.readings(index, sensor), drive) for piece, drive in pairs if piece.rows[index]
         ]
-        self._has_gyro = False
-        self.lose_odometry()
-
-    def step(self, time: float) -> None:
-        state, stage = self.source.next(time, self._calibration)
-        self._pieces[-1].fromlist(
-            [time, *stage, *(state.gyro or _NO_GYRO), *state.sample.in_odom(state.track)]
+        has_yaws = sensor.settings.model or not all(
+            np.isnan(r.values[:, -1]).all() for r, _ in found
         )
-        if len(self.source.track.stamps) > 2000:
-            self.source.forget(time)
-
-    def sensor_index(self, name: str) -> None:
-        if name == GYRO:
-            self._has_gyro = True
-            self.source.add_gyro(len(self._calibration) - 2, self._settings.max_turn_rate)
-
-    def lose_odometry(self) -> None:
-        self.source = StageSource(self._settings, self._counters)
-        self._pieces.append(array.array('d'))
-        if self._has_gyro:
-            self.sensor_index(GYRO)
-
-    def shift(self, seconds: float) -> None:
-        self.source.shift(seconds)
-        self._pieces.append(array.array('d'))
+        for readings, drive in found:
+            separate_classes(readings, classes)
+            if len(rows := _while_driving(readings, drive, settings.period, counters)):
+                drive.readings.append((readings if has_yaws else _plain(readings)).select(rows))
+    return drives
 
 
-class _Recorder(Estimator):
+class _Piece:
+    """What came while the clock stood `clock_offset` from the stream's time."""
+
+    def __init__(self, clock_offset: float) -> None:
+        self.clock_offset, self.steps = clock_offset, array.array('d')
+        self.frames: dict[int, array.array[float]] = defaultdict(lambda: array.array('d'))
+        """By sensor: each frame's count of readings, stamp and mounting."""
+        self.rows: dict[int, bytearray] = defaultdict(bytearray)
+
+    def drive(self, log: int, name: str) -> Drive:
+        table = np.frombuffer(self.steps).reshape(-1, sum(_COLUMNS))
+        times, stages, gyro, robot_in_odom = np.split(table, np.cumsum(_COLUMNS[:-1]), axis=1)
+        return Drive(log, name, times[:, 0] - self.clock_offset, stages, gyro, robot_in_odom)
+
+    def readings(self, index: int, sensor: Sensor) -> Readings:
+        frames = np.frombuffer(self.frames[index]).reshape(-1, 6)
+        frames = frames[:, 1:].repeat(frames[:, 0].astype(np.intp), axis=0)
+        table, n = np.frombuffer(self.rows[index]).reshape(len(frames), -1), len(sensor.channels)
+        values, stated, extras = np.split(table[:, 1:-1], [n, 2 * n], axis=1)
+        label, kind = table[:, 0].astype(np.intp), np.full(len(table), ANONYMOUS)
+        if not sensor.model.least_landmarks:
+            label[:] = ANONYMOUS
+        time, offset, mounting = frames[:, 0] - self.clock_offset, table[:, -1], frames[:, 1:]
+        return Readings(sensor, time, offset, label, kind, values, stated, extras, mounting)
+
+
+class _Recorder(FrontEnd):
     def __init__(
-        self, known: LandmarkMap, settings: Settings, labels: Labels, tick: Callable[[], object]
+        self, known: LandmarkMap, settings: Settings, labels: Labels, on_tick: Callable[[], object]
     ) -> None:
-        self.pieces: list[Any] = []
-        self.collectors: dict[str, ReadingCollector] = {}
-        self._labels, self._tick = labels, tick
-        super().__init__(known, settings)
+        super().__init__(known, settings, labels)
+        self.pieces, self._on_tick = [_Piece(0.0)], on_tick
+        self._source, gyro = StageSource(settings, self.counters), settings.built_in.get(GYRO)
+        self._calibration = [getattr(settings, name) for name in OdometryCalibration._fields]
+        self._calibration[motion.SPEED_SCALE] = self._calibration[motion.TURN_SCALE] = 1.0
+        self._calibration += [gyro.omega_scale, gyro.omega_bias] if gyro else []
 
-    def add_sightings(
-        self,
-        time: float,
-        sightings: Iterable[Any],
-        sensor: str | None = None,
-        *,
-        mounting: Mounting | None = None,
-        planar: bool = False,
-        offsets: Sequence[float] | None = None,
-    ) -> None:
-        self._collector(sensor).add(
-            time, len(self.pieces) - 1, sightings, mounting, planar, offsets
-        )
+    def consume(self, event: Event) -> None:
+        if isinstance(event, ClockJump):
+            self._source = StageSource(self.settings, self.counters)
+            self.pieces.append(_Piece(0.0))
+        elif isinstance(event, Tick):
+            if event.clock_offset != self.pieces[-1].clock_offset:
+                self.pieces.append(_Piece(event.clock_offset))
+            self._write(event, self.pieces[-1])
+            self._on_tick()
 
-    def add_sighting_rows(self, rows: Array, ids: list[Any], sensor: str | None = None) -> None:
-        self._collector(sensor).add_rows(rows, ids, len(self.pieces) - 1)
+    def _sensor(self, name: str) -> Sensor:
+        """Any landmark may turn out to be a tag, with a yaw."""
+        sensor = super()._sensor(name)
+        return dataclasses.replace(sensor, model=sensor_model(sensor.settings.model or 'tag_pose'))
 
-    def advance(self, time: float) -> list[Estimate]:
-        self._tick()
-        return super().advance(time)
+    def _write(self, tick: Tick, piece: _Piece) -> None:
+        if tick.gyro.samples:
+            self._source.gyro_calibration = ODOMETRY_VALUES
+        state, stage = self._source.next(tick, self._calibration)
+        robot_in_odom = state.sample.in_odom(state.track)
+        piece.steps.fromlist([tick.time, *stage, *(state.gyro or _NO_GYRO), *robot_in_odom])
+        for frame in tick.frames:
+            mounting = frame.mounting or self.sensors[frame.sensor].mounting
+            piece.frames[frame.sensor].fromlist([len(frame.ids), frame.time, *mounting])
+            piece.rows[frame.sensor] += frame.readings
 
-    def _collector(self, sensor: str | None) -> ReadingCollector:
-        name = sensor or self.settings.sensors[0]
-        if name not in self.collectors:
-            own = all_sensors(self.settings)[name]
-            model = sensor_model(own.model or 'tag_pose')
-            self.collectors[name] = ReadingCollector(Sensor(name, model, own), self._labels)
-        return self.collectors[name]
 
-    def _new_tracker(self) -> Any:
-        self._tracker: Any = _Odometer(self.settings, self.counters, self.pieces)
-        return self._tracker
+def _plain(tags: Readings) -> Readings:
+    """The same as ranges and bearings, without the yaw."""
+    sensor = dataclasses.replace(tags.sensor, model=sensor_model('range_bearing'))
+    values, stated = tags.values[:, :-1], tags.stated[:, :-1]
+    return dataclasses.replace(tags, sensor=sensor, values=values, stated=stated)
+
+
+def _while_driving(readings: Readings, drive: Drive, period: float, counters: Counters) -> Indices:
+    """The rows, in time order, that have odometry and do not repeat a parked robot's view."""
+    rows = np.argsort(readings.time, kind='stable')
+    rows = rows[readings.time[rows] >= drive.times[0] - period]
+    if outside := len(readings.time) - len(rows):
+        words = f'readings of {readings.sensor.name} are stamped where there is no odometry'
+        counters.add('outside_odometry', words if outside > _NOTABLE * len(rows) else '', outside)
+    moves = drive.stages[:, [motion.SCALABLE_FORWARD, motion.SCALABLE_TURN]].any(axis=1)
+    moves |= np.nan_to_num(drive.gyro[:, 3]) != 0
+    last_move = np.maximum.accumulate(np.where(moves, drive.times, drive.times[0]))
+    then = drive.times.searchsorted(readings.time[rows]).clip(max=len(moves) - 1)
+    return rows[readings.time[rows] - last_move[then] < motion.PARKED]

@@ -1,112 +1,81 @@
-"""The inputs of a log, decoded once and held in memory, to be run many times."""
+"""The front end's stream for a log, made once and held in memory, to be run many times."""
 
 import contextlib
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
 
 from aladin_mhe.counters import Counters
 from aladin_mhe.estimation.estimator import Estimator
-from aladin_mhe.estimation.inputs.packer import Reading
-from aladin_mhe.estimation.odometry.clock import Clock
-from aladin_mhe.estimation.odometry.plausibility import Message
+from aladin_mhe.estimation.inputs.front_end import FrontEnd
+from aladin_mhe.estimation.inputs.stream import ClockJump, Event, Tick
 from aladin_mhe.estimation.records import Estimate
 from aladin_mhe.io.log import Log
 from aladin_mhe.landmarks import LandmarkMap
 from aladin_mhe.settings import Settings
-from aladin_mhe.settings.sensors import GYRO
 
 MOST_SECONDS = 1500.0
 MOST_SIGHTINGS = 70_000
-_MOST_CALLS = 1_000_000
+_MOST_TICKS = 100_000  # it bounds the memory for a log whose sightings begin late
 
 
 @dataclass
 class Recording:
-    """What an estimator was fed, on a clock that never jumps back."""
+    """A piece of a log between jumps of the clock."""
 
-    calls: list[tuple[str, tuple[Any, ...], dict[str, Any]]] = field(default_factory=list)
-    """The name of a method of the estimator, and its arguments."""
+    counters: Counters
+    """What the front end made of the whole log."""
+    ticks: list[Tick] = field(default_factory=list)
     sightings: int = 0
     placed_by_log: set[str] = field(default_factory=set)
     """The sensors whose messages came with a mounting."""
-    built_in: list[str] = field(default_factory=list)
-    """Those of the sensors `imu` and `fix` that it has."""
+    sensors: list[str] = field(default_factory=list)
 
     def run(self, estimator: Estimator) -> Iterator[Estimate]:
-        for method, arguments, keywords in self.calls:
-            yield from getattr(estimator, method)(*arguments, **keywords) or ()
+        """`estimator` must have the period and the sensors that this was recorded with."""
+        for sensor in self.sensors:
+            estimator.expect(sensor)
+        estimator.counters.counts.update(self.counters.counts)
+        estimator.counters.raised.update(self.counters.raised)
+        return filter(None, map(estimator.consume, self.ticks))
 
 
 def record(log: Log, landmarks: LandmarkMap, settings: Settings) -> Recording:
-    """The start of `log`. Where time jumps back, the piece with the most sightings."""
+    """The start of `log`. Where time jumps, the piece with the most sightings."""
     recorder = _Recorder(landmarks, settings)
     with contextlib.suppress(_FullError):
         for _ in log.run(recorder):
             pass
-    return max(recorder.pieces, key=lambda piece: piece.sightings)
+    recording = recorder.richest()
+    recording.sensors = [sensor.name for sensor in recorder.sensors]
+    return recording
 
 
 class _FullError(Exception):
     pass
 
 
-class _Recorder(Estimator):
-    """Takes an estimator's inputs, and estimates nothing."""
+class _Recorder(FrontEnd):
+    keeps_tracks = True
 
     def __init__(self, landmarks: LandmarkMap, settings: Settings) -> None:
         super().__init__(landmarks, settings)
-        self.pieces = [Recording()]
-        self._stamps = Clock(settings.max_gap, Counters())
-        self._first_sighting = math.inf
+        self._pieces, self._end = [Recording(self.counters)], math.inf
 
-    def add_odometry(self, time: float, *values: Any, **more: Any) -> None:
-        self._note_stamp(time)
-        self.pieces[-1].calls.append(('add_odometry', (time, *values), more))
+    def richest(self) -> Recording:
+        return max(self._pieces, key=lambda piece: piece.sightings)
 
-    def add_odometry_pose(self, time: float, *values: Any, **more: Any) -> None:
-        self._note_stamp(time)
-        self.pieces[-1].calls.append(('add_odometry_pose', (time, *values), more))
-
-    def expect(self, sensor: str) -> None:
-        if sensor in self.settings.built_in and sensor not in self.pieces[-1].built_in:
-            self.pieces[-1].built_in.append(sensor)
-
-    def add_gyro(self, *values: Any, **more: Any) -> None:
-        self.expect(GYRO)
-        self.pieces[-1].calls.append(('add_gyro', values, more))
-
-    def add_sightings(
-        self, time: float, sightings: Iterable[Reading], sensor: str | None = None, **more: Any
-    ) -> None:
-        piece, name = self.pieces[-1], sensor or self.settings.sensors[0]
-        if readings := list(sightings):
-            self.expect(name)
-            piece.calls.append(('add_sightings', (time, readings, name), more))
-            piece.sightings += len(readings)
-            if more.get('mounting'):
-                piece.placed_by_log.add(name)
-
-    def advance(self, time: float) -> list[Estimate]:
-        piece, now = self.pieces[-1], self._stamps.odometry
-        piece.calls.append(('advance', (time,), {}))
-        if piece.sightings and math.isfinite(now):
-            self._first_sighting = min(self._first_sighting, now)
-        if (
-            now - self._first_sighting >= MOST_SECONDS
-            or piece.sightings >= MOST_SIGHTINGS
-            or len(piece.calls) >= _MOST_CALLS
-        ):
-            raise _FullError
-        return []
-
-    def _note_stamp(self, time: float) -> None:
-        clock, message = self._stamps, Message(time, None, None, 0.0, 0.0)
-        if not math.isfinite(time) or clock.is_ordinary(time) or not clock.hold(message):
-            return
-        before = clock.odometry
-        clock.confirm()
-        if not 0 < time - before <= self.settings.max_gap:
-            self.pieces = [max(self.pieces, key=lambda piece: piece.sightings), Recording()]
-            self._first_sighting = math.inf
+    def consume(self, event: Event) -> None:
+        if isinstance(event, ClockJump):
+            self._pieces, self._end = [self.richest(), Recording(self.counters)], math.inf
+        elif isinstance(event, Tick):
+            piece = self._pieces[-1]
+            piece.ticks.append(event)
+            for frame in event.frames:
+                piece.sightings += len(frame.ids)
+                self._end = min(self._end, event.time + MOST_SECONDS)
+                if frame.mounting:
+                    piece.placed_by_log.add(self.sensors[frame.sensor].name)
+            is_full = piece.sightings >= MOST_SIGHTINGS or len(piece.ticks) >= _MOST_TICKS
+            if is_full or event.time >= self._end:
+                raise _FullError

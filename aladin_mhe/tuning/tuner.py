@@ -58,11 +58,11 @@ def tune(
     if not FORMULATIONS[given.model].adapts:
         raise SettingsError(f'tune fits the model landmarks, not {given.model}')
     landmarks = LandmarkMap.of(landmarks)
-    recording = record(log, landmarks, given)
+    recording = record(log, landmarks, for_trials(given))
     if recording.sightings < LEAST_SIGHTINGS:
         raise InputError(
             f'the log has {recording.sightings} sightings, and tuning needs at least '
-            f'{LEAST_SIGHTINGS}'
+            f'{LEAST_SIGHTINGS}{recording.counters.explanation(recording.counters.raised)}'
         )
     before = _run(recording, landmarks, given)
     on_progress(0.15)
@@ -102,7 +102,7 @@ def _run(
 ) -> Trial:
     """A pass starts from the values of the `last`, but must not count its evidence again."""
     estimator = Estimator(landmarks, for_trials(settings))
-    for sensor in recording.built_in:
+    for sensor in recording.sensors:
         estimator.expect(sensor)
     if last:
         known, priors = last.estimator.calibration, estimator.calibration

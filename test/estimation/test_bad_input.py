@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support.runs import Run
 
-from aladin_mhe import Estimator, Settings, Sighting
+from aladin_mhe import Estimator, Mounting, Settings, Sighting
 from aladin_mhe.simulation.scenario import simulate
 
 NAN, INF = math.nan, math.inf
@@ -30,6 +30,10 @@ FAULTS = [
     ('stray_stamp', lambda e, t: e.add_odometry(t - 4, 5, 5)),
     ('stray_stamp', lambda e, t: (e.add_odometry(t + 100, 5, 5), e.advance(t + 100))),
     ('invalid_stamp', lambda e, t: e.add_odometry(INF, 0, 0)),
+    ('invalid_stamp', lambda e, t: e.add_odometry(None, 0, 0)),
+    ('invalid_stamp', lambda e, t: e.add_sightings(None, [Sighting(1, 2, 0)])),
+    ('nan_odometry', lambda e, t: e.add_odometry(t + 0.01, None, 0)),
+    ('nan_sighting', lambda e, t: e.add_sightings(t, [Sighting('1', None, None)])),
 ]
 
 
@@ -63,6 +67,43 @@ def test_a_message_that_comes_twice_counts_once(clean):
     run = Run(LOG, kind=Echoing)
     assert run.counts['repeated_sighting'] == sum(len(frame) for _, frame in LOG.frames())
     np.testing.assert_array_equal(run.poses, clean.poses)
+
+
+def test_rows_that_come_twice_count_once():
+    rows = np.array([(0.1 * k, 3.0, 0.0, NAN, NAN) for k in range(1, 9)])
+    once, twice = (Estimator({'a': (3, 0)}, initial_pose=(0, 0, 0)) for _ in range(2))
+    for estimator in (once, twice, twice):
+        estimator.add_sighting_rows(rows, ['a'] * len(rows))
+    for estimator in (once, twice):
+        estimator.add_odometry(0, 0, 0)
+        estimator.advance(1)
+    assert twice.counters.counts == {'repeated_sighting': len(rows)}
+    np.testing.assert_array_equal(twice.latest.covariance, once.latest.covariance)
+
+
+@pytest.mark.parametrize(
+    ('counts', 'add'),
+    [
+        ({'nan_odometry': 1}, lambda e: e.add_odometry(0.1, 0, None)),
+        ({'nan_odometry': 1}, lambda e: e.add_odometry_pose(0.1, 0, None, 0)),
+        ({'invalid_gyro': 1}, lambda e: e.add_gyro(0.1, None)),
+        ({'invalid_stamp': 1}, lambda e: e.add_gyro(None, 0)),
+        ({'nan_sighting': 1}, lambda e: e.add_fix(0.1, None, 0)),
+        ({'nan_sighting': 1}, lambda e: e.add_sightings(0.1, [None])),
+        ({'invalid_mounting': 1}, lambda e: e.add_fix(0.1, 0, 0, mounting=Mounting(None))),
+        ({}, lambda e: e.add_odometry(0.1, 0, 0, None, None)),
+        ({}, lambda e: e.add_odometry_pose(0.1, 0, 0, 0, twist=(None, 0, 0), pose_noise=None)),
+        ({}, lambda e: e.add_gyro(0.1, 0, None)),
+        ({}, lambda e: e.add_fix(0.1, 0, 0, None, None, None, covariance=(None, 0, 1))),
+        ({}, lambda e: e.add_sightings(0.1, [Sighting('a', 3, None, None)], offsets=[None])),
+    ],
+)
+def test_none_is_not_measured_or_not_known(counts, add):
+    estimator = Estimator({'a': (3, 0)}, initial_pose=(0, 0, 0))
+    estimator.add_odometry(0, 0, 0)
+    add(estimator)
+    assert estimator.advance(0.2)[-1].pose == pytest.approx((0, 0, 0), abs=1e-3)
+    assert estimator.counters.counts == counts
 
 
 def drive(estimator, start, seconds, first_x=0.0):

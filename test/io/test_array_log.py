@@ -22,11 +22,6 @@ def test_a_row_holds_through_a_long_gap_that_has_sightings(rows_after):
 
 
 def test_rows_in_a_batch_fare_as_they_do_one_message_at_a_time():
-    class OneByOne(Estimator):
-        def add_sightings(self, time, sightings, sensor=None):
-            self.seen += len(sightings)
-            super().add_sightings(time, sightings, sensor)
-
     run, random = simulate(20, 1), np.random.default_rng(0)
     seen = [(time, *sighting) for time, frame in run.frames() for sighting in frame]
     ids = np.array([str(row[1]) for row in seen], object)
@@ -37,14 +32,15 @@ def test_rows_in_a_batch_fare_as_they_do_one_message_at_a_time():
         rows[random.integers(len(rows), size=30), random.integers(1, 5, 30)] = value
     rows[random.integers(len(rows), size=5), 1:3] = np.nan
     log = ArrayLog(run.odometry(), rows, ids)
-    batched, single = (
-        kind(run.landmarks, initial_pose=run.initial_pose) for kind in (Estimator, OneByOne)
-    )
-    single.seen = 0
+    batched, single = (Estimator(run.landmarks, initial_pose=run.initial_pose) for _ in range(2))
+    batched.add_sighting_rows(rows, ids.tolist())
+    for row in log.odometry.tolist():
+        batched.add_odometry(*row)
 
-    results = [[(e.pose, e.innovations) for e in log.run(one)] for one in (batched, single)]
+    results = batched.advance(log.odometry[-1, 0]), log.run(single)
 
-    assert results[0] == results[1] and single.seen == len(rows)
+    ours, theirs = ([(e.pose, e.innovations) for e in estimates] for estimates in results)
+    assert len(ours) > 190 and ours == theirs
     assert batched.counters.counts == single.counters.counts
     causes = {'unknown_id', 'nan_sighting', 'infinite_sighting', 'negative_range'}
     assert causes <= batched.counters.counts.keys()

@@ -15,7 +15,7 @@ class Joined:
 
 
 def stamps(recorded):
-    return [call[1][0] for call in recorded.calls if call[0] == 'add_sightings']
+    return [frame.time for tick in recorded.ticks for frame in tick.frames]
 
 
 def test_gives_the_estimates_of_its_log():

@@ -6,19 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from aladin_mhe.aladin.binding import ffi
+from aladin_mhe.aladin.binding import doubles, ffi
 from aladin_mhe.estimation.exchange.solver import Solver
 from aladin_mhe.estimation.exchange.workers import Workers
 from aladin_mhe.estimation.horizon.belief import Array, Belief
 from aladin_mhe.estimation.horizon.calibration import calibration_values
 from aladin_mhe.estimation.horizon.store import Store
 from aladin_mhe.estimation.horizon.subwindow import Models
-from aladin_mhe.estimation.inputs.readings import class_kinds
+from aladin_mhe.estimation.inputs.readings import Frame, class_kinds
 from aladin_mhe.estimation.inputs.sensors import Sensor
 from aladin_mhe.estimation.learning.noise import noise_values, weighting_time
 from aladin_mhe.estimation.native import c, kernel
 from aladin_mhe.estimation.odometry.motion import Stage
 from aladin_mhe.landmarks import LandmarkMap
+from aladin_mhe.models.layout import row_width
 from aladin_mhe.models.registry import FORMULATIONS
 from aladin_mhe.settings import Settings
 
@@ -51,7 +52,7 @@ class Window:
         for own, sensor in zip(self._sensors, sensors, strict=True):
             own.assign(is_polar=sensor.is_polar, last_seen=np.full(len(landmarks), -math.inf))
         self.arrival, self.newest = (Belief(size + 3 * self.c.keeps_previous) for _ in range(2))
-        self.noise = np.zeros(len(noise_values(settings, sensors)))
+        self.noise = np.array([value.value for value in noise_values(settings, sensors)], float)
         self._calibration = np.array([value.value for value in self.values])
         self._estimated = np.array(estimated)
         limit = np.array([0.0] * 3 + [value.drift**2 for value in self.values if value.estimated])
@@ -78,11 +79,10 @@ class Window:
         self.solver = Solver(store, settings, workers)
         self._reserve(32)
         self.configure(settings)
-        self.reset_calibration()
+        self.newest.take(self.with_calibration({}))
 
     def configure(self, settings: Settings) -> None:
-        """Apply the settings that can change while running."""
-        self.noise[:] = [value.value for value in noise_values(settings, self.sensors)]
+        """Apply the settings that can change while running, but for the noise levels."""
         if self.c.loss_width not in (0, settings.loss_width):
             for stage in range(self.horizon):
                 self._kernel.window_note(self.c, stage, c.REPLACED)
@@ -101,15 +101,15 @@ class Window:
         stages: Array = self._store.held['stages']
         return stages[self.c.slid :][: self.horizon]
 
-    def reset_calibration(self, known: Mapping[str, tuple[float, float]] | None = None) -> None:
-        """Set the newest belief's calibration to `known` values and deviations, else the priors."""
-        mean, covariance = self.newest.mean, self.newest.covariance
-        covariance[3:] = covariance[:, 3:] = 0.0
+    def with_calibration(self, known: Mapping[str, tuple[float, float]]) -> Belief:
+        """The newest pose, with `known` values and deviations, and the priors of the others."""
+        belief = self.newest.copy()
+        belief.covariance[3:] = belief.covariance[:, 3:] = 0.0
         estimated = (value for value in self.values if value.estimated)
         for k, (name, value, prior, *_) in enumerate(estimated, start=3):
-            mean[k], deviation = (known or {}).get(name, (value, prior))
-            covariance[k, k] = deviation**2
-        self._calibration[self._estimated] = mean[3 : self.dimension]
+            belief.mean[k], deviation = known.get(name, (value, prior))
+            belief.covariance[k, k] = deviation**2
+        return belief
 
     def narrow_prior(self, name: str, prior: float) -> None:
         """As if a calibration value that is open to learning had started with no wider a prior."""
@@ -195,6 +195,15 @@ class Window:
             self._verdicts,
         )
         return whole, self._verdict_bytes[: count * self._verdict_sizes[sensor]]
+
+    def rows_of(self, frame: Frame, view: tuple[float, ...]) -> Array:
+        """A frame's readings as window.h's rows, weighed as if admitted, but not in the window."""
+        rows = np.zeros((len(frame.ids), max(row_width(sensor.model) for sensor in self.sensors)))
+        readings = doubles(frame.readings)
+        self._kernel.window_prepare(
+            self.c, frame.sensor, view, readings, *rows.shape, doubles(rows)
+        )
+        return rows
 
     def _reserve(self, count: int) -> None:
         self._store.reserve(count)

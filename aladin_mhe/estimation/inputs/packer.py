@@ -1,107 +1,114 @@
 """Checks one sensor's readings, and turns them into the numbers that the kernel takes."""
 
-import itertools
+import functools
 import math
 import struct
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
 from aladin_mhe.counters import Counters
-from aladin_mhe.estimation.horizon.belief import Array
+from aladin_mhe.estimation.inputs.readings import Frame, class_kinds
 from aladin_mhe.estimation.inputs.sensors import Sensor
 from aladin_mhe.estimation.records import Mounting, Sighting
-from aladin_mhe.landmarks import landmark_id
+from aladin_mhe.landmarks import LandmarkMap, landmark_id
 
 Reading = Sighting | Mapping[str, Any]
 """A mapping has `id`, and the model's channels, `<channel>_noise` and fields, by name."""
 
 _MAX_VALUE = 1e6  # m or rad; beyond it lie only placeholders such as FLT_MAX
-_MAX_COORDINATE = 1e9  # m
+_MAX_COORDINATE = 1e9  # m, the same for a reading in the map frame
+_LONGEST_SWEEP = 2.0  # s; larger offsets are in another unit
+
+
+def landmark_numbers(landmarks: LandmarkMap) -> dict[str, int]:
+    """Each landmark's row in the window's table, and the negative number of each class."""
+    return class_kinds(landmarks) | {name: row for row, name in enumerate(landmarks)}
 
 
 class Packer:
-    def __init__(self, sensor: Sensor, index: Mapping[Any, int], counters: Counters) -> None:
-        self._model, self._index, self._counters = sensor.model, index, counters
-        self._no_landmark = max(index.values()) + 1
-        own, channels = sensor.settings, sensor.channels
-        self.mounting = Mounting(own.x, own.y, own.yaw, own.z)
-        self._keys = [*channels, *(f'{name}_noise' for name in channels)]
-        self._struct = struct.Struct(f'{2 + len(self._keys) + len(sensor.model.fields)}d')
-        self._fields = [
-            {
-                name: sensor.model.defaults(own, planar).get(name, 0.0)
-                for name in sensor.model.fields
-            }
+    def __init__(
+        self, sensor: Sensor, index: int, numbers: Mapping[str, int], counters: Counters
+    ) -> None:
+        """`index` is the sensor's place among all. `numbers` are as `landmark_numbers` has them."""
+        self.sensor, self.index, self._numbers, self._counters = sensor, index, numbers, counters
+        model, channels = sensor.model, sensor.channels
+        self._no_landmark = max(numbers.values()) + 1
+        self._limit = _MAX_VALUE if model.least_landmarks else _MAX_COORDINATE
+        self._keys = [*channels, *(f'{name}_noise' for name in channels), *model.fields]
+        self._defaults = {
+            planar: [math.nan] * 2 * len(channels)
+            + [model.defaults(sensor.settings, planar).get(name, 0.0) for name in model.fields]
             for planar in (False, True)
-        ]
-        self.needs_landmarks = sensor.model.least_landmarks > 0
-        self._takes_sightings = self.needs_landmarks and channels == ('range', 'bearing')
+        }
+        self._row = struct.Struct(f'{2 + len(self._keys)}d')
 
     def pack(
-        self, readings: Iterable[tuple[Reading, float]], planar: bool
-    ) -> tuple[list[str], bytes]:
-        """From each reading and its offset in time."""
-        ids: list[Any] = []  # text, since only that is in the index
-        packed = []
-        fields = self._fields[planar]
-        for reading, offset in readings:
-            if self._takes_sightings and type(reading) is Sighting:  # the usual case, quickly
-                name, distance, bearing, range_noise, bearing_noise = reading
-                number = self._index.get(name)
-                if number is not None and 0 < distance <= _MAX_VALUE and abs(bearing) <= _MAX_VALUE:
-                    ids.append(name)
-                    values = distance, bearing, range_noise, bearing_noise, *fields.values()
-                    packed.append(self._struct.pack(number, *values, offset))
+        self,
+        time: float,
+        readings: Sequence[Reading],
+        mounting: Mounting | None,
+        planar: bool,
+        offsets: Sequence[float] | None,
+    ) -> Frame | None:
+        """The usable readings of a message, if it has any. The others are counted."""
+        middle, shifts = _about_the_middle(offsets, len(readings))
+        defaults = self._defaults[bool(planar)]
+        ids, rows, is_anonymous = [], [], False
+        for reading, shift in zip(readings, shifts, strict=True):
+            get, name, number = _getter(reading), '', self._no_landmark
+            if self.sensor.model.least_landmarks:
+                name = get('id', None)
+                if not (isinstance(name, str) and name in self._numbers):
+                    name = '' if name is None else landmark_id(name)
+                try:
+                    number = self._numbers[name]
+                except KeyError:
+                    self._counters.add('unknown_id', f'landmark {name!r} is not in the map')
                     continue
-            named = reading._asdict() if isinstance(reading, Sighting) else reading
-            if checked := self._check(named, fields):
-                ids.append(checked[0])
-                packed.append(self._struct.pack(*checked[1], offset))
-        return ids, b''.join(packed)
-
-    def pack_rows(self, ids: list[Any], values: Array) -> tuple[bytes, NDArray[np.bool_]]:
-        """As `pack` for rows of a `Sighting`'s numbers, all at once. Also which rows are usable."""
-        if not self._takes_sightings:
-            return b'', np.zeros(len(ids), bool)
-        numbers = np.fromiter(map(self._index.get, ids, itertools.repeat(math.nan)), float)
-        table = np.zeros((len(ids), self._struct.size // 8))
-        table[:, 0], table[:, 1:5], table[:, 5:-1] = numbers, values, [*self._fields[0].values()]
-        distance, bearing = values[:, 0], np.abs(values[:, 1])
-        is_bad = np.isnan(numbers) | (distance <= 0) | ~(np.fmax(distance, bearing) <= _MAX_VALUE)
-        return table.tobytes(), ~is_bad
-
-    def _check(
-        self, reading: Mapping[str, Any], fields: Mapping[str, float]
-    ) -> tuple[str, list[float]] | None:
-        """The id and the numbers, or None for a reading that has been counted as unusable."""
-        name, number, what, limit = '', self._no_landmark, 'a reading', _MAX_COORDINATE
-        if self.needs_landmarks:
-            name = '' if reading.get('id') is None else landmark_id(reading['id'])
-            what, limit = f'landmark {name!r}', _MAX_VALUE
-            if name not in self._index:
-                self._counters.add('unknown_id', f'{what} is not in the map')
-                return None
-            number = self._index[name]
-        values = [as_number(reading.get(key)) for key in self._keys]
-        extras = [as_number(reading.get(key), default) for key, default in fields.items()]
-        channels = list(zip(self._model.channels, values, strict=False))
-        if all(math.isnan(value) for _, value in channels):
-            names = ' or '.join(channel.name for channel, _ in channels)
-            self._counters.add('nan_sighting', f'{what} has no {names}')
+            values = list(map(as_number, map(get, self._keys, defaults), defaults))
+            if fault := self._fault(values):
+                what = f'landmark {name!r}' if name else 'a reading'
+                self._counters.add(fault[0], f'{what} has {fault[1]}')
+            else:
+                ids.append(name)
+                rows.append(self._row.pack(number, *values, shift))
+                is_anonymous = is_anonymous or number < 0
+        if not rows:
             return None
-        if any(abs(value) > limit for value in (*(value for _, value in channels), *extras)):
-            told = ', '.join(f'{channel.name} {value:g}' for channel, value in channels)
-            self._counters.add('infinite_sighting', f'{what} has {told}')
-            return None
-        for channel, value in channels:
-            if channel.is_positive and value <= 0:
-                detail = f'{what} has the {channel.name} {value:g}, not above zero'
-                self._counters.add(f'negative_{channel.name}', detail)
-                return None
-        return name, [number, *values, *extras]
+        return Frame(time + middle, self.index, ids, b''.join(rows), mounting, is_anonymous)
+
+    def _fault(self, values: list[float]) -> tuple[str, str] | None:
+        """The cause and its words, if the reading cannot be used."""
+        channels, is_measured = self.sensor.model.channels, False
+        for k, channel in enumerate(channels):
+            if abs(value := values[k]) > self._limit:
+                return 'infinite_sighting', f'the {channel.name} {value:g}'
+            if value <= 0 and channel.is_positive:
+                return f'negative_{channel.name}', f'the {channel.name} {value:g}, not above zero'
+            is_measured = is_measured or not math.isnan(value)
+        for k in range(2 * len(channels), len(values)):
+            if abs(values[k]) > self._limit:
+                return 'infinite_sighting', f'the {self._keys[k]} {values[k]:g}'
+        return None if is_measured else ('nan_sighting', f'no {" or ".join(self.sensor.channels)}')
+
+
+def _getter(reading: Any) -> Callable[[str, Any], Any]:
+    """What gives a reading's value by name, or else a default."""
+    if not isinstance(reading, Sighting):
+        if isinstance(reading, Mapping):
+            return reading.get
+        reading = Sighting('') if reading is None else Sighting(*reading)
+    return functools.partial(getattr, reading)
+
+
+def _about_the_middle(offsets: Sequence[float] | None, count: int) -> tuple[float, list[float]]:
+    """The middle of a sweep, and each reading's seconds from there."""
+    if offsets is not None and 0 < len(offsets) == count:
+        seconds = [as_number(offset, 0.0) for offset in offsets]
+        if max(map(abs, seconds)) < _LONGEST_SWEEP:
+            middle = (min(seconds) + max(seconds)) / 2
+            return middle, [offset - middle for offset in seconds]
+    return 0.0, [0.0] * count
 
 
 def fix_reading(
@@ -113,12 +120,13 @@ def fix_reading(
     covariance: Sequence[float] | None,
 ) -> dict[str, float]:
     """A reading of the model `Fix`, whose noises lie along the principal axes of `covariance`."""
+    x, y = as_number(x), as_number(y)
     if math.isnan(x) != math.isnan(y):
         x = y = math.nan
     reading = {'x': x, 'y': y, 'yaw': yaw, 'yaw_noise': yaw_noise}
     reading['x_noise'] = reading['y_noise'] = position_noise
     if covariance is not None:
-        var_x, cov_xy, var_y = covariance
+        var_x, cov_xy, var_y = map(as_number, covariance)
         # The eigenvalues are mean + spread and mean - spread.
         mean, spread = (var_x + var_y) / 2, math.hypot((var_x - var_y) / 2, cov_xy)
         if 0 <= spread < mean < math.inf:
@@ -129,7 +137,9 @@ def fix_reading(
 
 
 def as_number(value: Any, default: float = math.nan) -> float:
+    """`default` stands in for NaN, None and whatever else is no number."""
     try:
-        return default if math.isnan(number := float(value)) else number
-    except (TypeError, ValueError):
+        number = float(value)
+    except (TypeError, ValueError, OverflowError):
         return default
+    return number if number == number else default

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+from aladin_mhe.estimation.records import Mounting
 from aladin_mhe.landmarks import LandmarkMap
 from aladin_mhe.models.base import SensorModel
 from aladin_mhe.models.registry import FORMULATIONS, sensor_model
@@ -18,6 +19,10 @@ class Sensor:
     @cached_property
     def channels(self) -> tuple[str, ...]:
         return tuple(channel.name for channel in self.model.channels)
+
+    @cached_property
+    def mounting(self) -> Mounting:
+        return Mounting(self.settings.x, self.settings.y, self.settings.yaw, self.settings.z)
 
     @cached_property
     def is_polar(self) -> bool:

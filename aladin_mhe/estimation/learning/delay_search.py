@@ -9,6 +9,10 @@ from collections import deque
 
 import numpy as np
 
+from aladin_mhe.estimation.step import Monitor, Restart, Stale, Step
+
+FOUND = 0.1  # s, the deviation of a delay that the search has found
+
 _DELAYS = np.linspace(-1.9, 1.9, 39)  # s
 _SPACING, _STRIDE, _SAMPLES = 0.2, 5, 150  # s; samples in a stride, and in all
 _INTERVAL = 2.0, 60.0  # s between searches, at first and in the end
@@ -16,22 +20,45 @@ _LEAST_STRIDES = 15
 _NEAR = 0.35  # s
 _CHANCE = 6.0  # over the root of the strides: by so much, one delay may fit better by chance
 _LEAST_MISFIT = 0.003  # m or rad
+_UNSEEN_RATE = 0.1  # (m/s)^2 or (rad/s)^2 by which the motion may have changed over the delay
 
 
-class DelaySearch:
+class DelaySearch(Monitor):
+    _next_sample: float
+
     def __init__(self) -> None:
-        self.confirms = False
-        """Whether the motion has shown that no far-off delay fits as well as the present one."""
-        self.next_sample = -math.inf
-        self._rows: deque[tuple[float, ...]] = deque(maxlen=_SAMPLES)
-        self._interval, self._next_search = _INTERVAL[0], -math.inf
+        self.entry = 0
+        """In a belief, of the delay that is sought; or 0."""
+        self.forget(Stale.ODOMETRY)
 
-    def add(self, time: float, delay: float, *poses: float) -> None:
-        """The smoothed pose, then odometry's at its stamp `time`, as `delay` has paired them."""
-        self._rows.append((time, time + delay, *poses))
-        self.next_sample = time + 0.99 * _SPACING
+    def observe(self, step: Step) -> Restart | None:
+        window, states, entry = step.window, step.timeline.states, self.entry
+        if not entry:
+            return None
+        if len(states) > window.horizon and (time := states[0].odometry_time) >= self._next_sample:
+            # The smoothed pose, then odometry's, as the present delay has paired them.
+            stamp = time + window.newest.values[entry]
+            self._rows.append((time, stamp, *window.c.poses[0:3], *states[0].track))
+            self._next_sample = time + 0.99 * _SPACING
+        if not step.is_review or (found := self._better_than(window.newest.values[entry])) is None:
+            return None
+        # The other values, and the noise levels, have been making up for it.
+        belief = window.with_calibration({window.names[entry - 3]: (found, FOUND)})
+        (v, _, omega), yaw = step.state.twist, belief.mean[2]
+        change = found - window.newest.values[entry]
+        belief.mean[:3] += change * np.array([v * math.cos(yaw), v * math.sin(yaw), omega])
+        belief.covariance[:3, :3] += change**2 * np.diag(np.add([v * v, v * v, 0], _UNSEEN_RATE))
+        return Restart(belief, Stale.LEARNT)
 
-    def better_than(self, delay: float) -> float | None:
+    def forget(self, stale: Stale) -> None:
+        if stale & (Stale.ODOMETRY | Stale.LEARNT):
+            self.confirms = False
+            """Whether the motion has shown that no far-off delay fits as well as this one."""
+            self._rows: deque[tuple[float, ...]] = deque(maxlen=_SAMPLES)
+            self._interval = _INTERVAL[0]
+            self._next_sample = self._next_search = -math.inf
+
+    def _better_than(self, delay: float) -> float | None:
         """Now and then, a far-off delay that fits clearly better."""
         if not self._rows or self._rows[-1][0] < self._next_search:
             return None

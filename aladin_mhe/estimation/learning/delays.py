@@ -15,18 +15,19 @@ from aladin_mhe.counters import Counters
 from aladin_mhe.estimation.horizon.belief import Belief
 from aladin_mhe.estimation.horizon.window import Window
 from aladin_mhe.estimation.inputs.readings import Frame
-from aladin_mhe.estimation.learning.delay_search import DelaySearch
+from aladin_mhe.estimation.inputs.stream import Arrival
+from aladin_mhe.estimation.learning.delay_search import FOUND, DelaySearch
 from aladin_mhe.estimation.monitors.clock_offset import ClockOffsetMonitor
 from aladin_mhe.estimation.native import kernel
 from aladin_mhe.estimation.odometry.excitation import LAG
 from aladin_mhe.estimation.odometry.source import State
+from aladin_mhe.estimation.step import Monitor, Step
 from aladin_mhe.geometry import Pose, Twist
 
 LONGEST_SCAN = 0.09  # s
 
 _LEAST_DEVIATION = 0.012  # s
 _FAR = 0.75  # s, which only the search or strong evidence leads to
-_FOUND = 0.1  # s, the deviation of a delay that the search has found
 _FADING = 1.5  # evidence of a delay counts by the time since the start, to this power
 _SPAN = 2 * LAG  # periods after a reading, over which its velocity is averaged
 _OWN_WEIGHT = 1 - (LAG / (LAG + 1)) ** _SPAN  # so the stages on both sides of it weigh the same
@@ -39,7 +40,7 @@ def evident_share(delay: float, deviation: float) -> float:
     return min(max(sigmas - 2.5, 0.0), 1.0)
 
 
-class Delays:
+class Delays(Monitor):
     def __init__(self, given: float, counters: Counters) -> None:
         """`given` is the setting `odometry_delay`."""
         self.of_odometry = 0.0
@@ -49,10 +50,9 @@ class Delays:
         self.clock_entry = 0
         """In a belief, of the delay whose sensor sets the clock; or 0."""
         self.are_estimated = False
-        self.monitors: list[ClockOffsetMonitor] = []
-        self.places: list[int] = []
-        """Where each sensor's delay stands in the calibration."""
-        self.last_frames: dict[int, Frame] = {}
+        self._clocks: list[ClockOffsetMonitor] = []
+        self._places: list[int] = []  # of each sensor's delay, in the calibration
+        self._last_frames: dict[int, Frame] = {}
         self._given, self._counters = given, counters
         self._entries: dict[int, int] = {}  # in a belief, by sensor, of the estimated delays
         self._evident: dict[int, float] = {}
@@ -64,44 +64,53 @@ class Delays:
     def follow(self, window: Window) -> None:
         """Take up the sensors of a new window."""
         keys, names = [f'{s.name}.delay' for s in window.sensors], [v.name for v in window.values]
-        self.places = [names.index(key) for key in keys]
+        self._places = [names.index(key) for key in keys]
         self._entries = {
             k: 3 + window.names.index(key) for k, key in enumerate(keys) if key in window.names
         }
         self.are_estimated = bool(self._entries)
         self._gradual: deque[complex] = deque(maxlen=window.horizon)
-        joined = window.sensors[len(self.monitors) :]
-        self.monitors += [ClockOffsetMonitor(sensor.name, self._counters) for sensor in joined]
+        joined = window.sensors[len(self._clocks) :]
+        self._clocks += [ClockOffsetMonitor(sensor.name, self._counters) for sensor in joined]
 
-    def placing(self, sensor: int, window: Window) -> float:
+    def note_arrivals(self, arrivals: list[Arrival], window: Window) -> None:
+        for sensor, time, now in arrivals:
+            given = window.values[self._places[sensor]].value
+            self._clocks[sensor].note_arrival(time - given - now, now)
+
+    def placing(self, frame: Frame, window: Window) -> float:
         """The delay by which to tie a frame to a state. The residual allows for the rest."""
-        place = self.places[sensor]
+        sensor, place = frame.sensor, self._places[frame.sensor]
+        self._last_frames[sensor] = frame
         delay: float = window.values[place].value
         if sensor in self._evident:
             delay += self._evident[sensor] * (window.calibration[place] - delay)
         return delay
 
-    def review(self, window: Window) -> None:
-        best, ambiguity = math.inf, 0.0
-        for index, frame in self.last_frames.items():
+    def observe(self, step: Step) -> None:
+        if not step.is_review:
+            return
+        window, best, ambiguity = step.window, math.inf, 0.0
+        for index, frame in self._last_frames.items():
             if not (entry := self._entries.get(index)):
                 continue
-            start = window.values[self.places[index]].value
+            start = window.values[self._places[index]].value
             delay = window.newest.values[entry] - start
             deviation = math.sqrt(window.newest.covariance.item(entry, entry))
             is_known = self.search.confirms or abs(delay) > _FAR
-            self.monitors[index].note_delay(delay, deviation if is_known else math.inf)
+            self._clocks[index].note_delay(delay, deviation if is_known else math.inf)
             self._evident[index] = min(max(abs(delay) / deviation - 1.5, 0.0), 1.0)
             self._fade(window, entry)
             if deviation < best:
                 best, evident = deviation, delay * evident_share(delay, deviation)
                 has_bearing = 'bearing' in frame.measured(window.sensors[index].channels)
                 scan = _scan_time(window, entry, start) if has_bearing else 0.0
-                self.clock_entry, self._of_sensor = entry, start + scan
+                self.clock_entry = self.search.entry = entry
+                self._of_sensor = start + scan
                 self.of_odometry = max(evident - scan, 0.0)
                 # Half of a delay that may be either's is an error of the estimate's time.
                 ambiguity = max(abs(evident) - LONGEST_SCAN, 0.0) / 2
-        self.time_deviation = max(ambiguity, *(abs(monitor.offset) for monitor in self.monitors))
+        self.time_deviation = max(ambiguity, *(abs(monitor.offset) for monitor in self._clocks))
 
     def centre_velocities(self, window: Window, state: State, gradual: tuple[float, float]) -> None:
         """Before the window advances to `state`, correct the readings that will leave it.
@@ -110,7 +119,7 @@ class Delays:
         pose's error. That feigns a delay. Smoothed over both sides, it does not.
         """
         earlier = self._gradual
-        if len(earlier) == window.horizon > _SPAN:
+        if self.are_estimated and len(earlier) == window.horizon > _SPAN:
             later = sum(itertools.islice(earlier, 1, _SPAN + 1))
             change = (later - _SPAN * earlier[0]) / (_SPAN + _OWN_WEIGHT)
             self._correct_velocity(window.c, change.real, 0.0 if state.gyro else change.imag)
@@ -120,28 +129,9 @@ class Delays:
         """The velocity's noise passes for evidence too, so early errors would die out slowly."""
         self._reviews[entry] += 1
         variance = window.arrival.covariance.item(entry, entry)
-        if variance < _FOUND**2:
+        if variance < FOUND**2:
             fading = 1 + _FADING / (self._reviews[entry] + 5)
             window.arrival.covariance[entry, entry] = variance * fading
-
-    def note_smoothed(self, state: State, window: Window) -> None:
-        """Call with the state of the window's first pose."""
-        if self.clock_entry and state.odometry_time >= self.search.next_sample:
-            delay, first = window.newest.values[self.clock_entry], window.c.poses
-            self.search.add(state.odometry_time, delay, first[0], first[1], first[2], *state.track)
-
-    def move_to_far_delay(self, window: Window, twist: Twist) -> bool:
-        """Move to a far-off delay, if one fits clearly better. The window must then restart."""
-        belief, entry = window.newest, self.clock_entry
-        if not entry or (found := self.search.better_than(belief.values[entry])) is None:
-            return False
-        (v, _, omega), yaw, change = twist, belief.mean[2], found - belief.mean[entry]
-        belief.mean[:3] += change * np.array([v * math.cos(yaw), v * math.sin(yaw), omega])
-        belief.covariance[:3, :3] += change**2 * np.diag([v * v + 0.1, v * v + 0.1, 0.1])
-        # The other values have been making up for it.
-        window.reset_calibration({window.names[entry - 3]: (found, _FOUND)})
-        self.search = DelaySearch()
-        return True
 
     def correlate_pose(self, belief: Belief, twist: Twist) -> None:
         """A new pose is on the sensor's clock, so on the odometry's it depends on the delay."""

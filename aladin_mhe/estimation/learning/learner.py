@@ -19,12 +19,11 @@ from aladin_mhe.estimation.learning.noise import NoiseValue
 from aladin_mhe.estimation.learning.posterior import NoisePosterior
 from aladin_mhe.estimation.learning.scatter import Scatter
 from aladin_mhe.estimation.native import c, kernel
-from aladin_mhe.estimation.odometry.motion import SCALABLE_FORWARD, SCALABLE_TURN
+from aladin_mhe.estimation.odometry.motion import PARKED, SCALABLE_FORWARD, SCALABLE_TURN
 from aladin_mhe.settings import Settings
 
 _LAG = 2.0  # s behind the newest state
 _INTERVAL = 1.0  # s between steps of scoring
-_PARKED = 10.0  # s; standing for longer shows the same view again, and teaches nothing true
 _VARIED = 3.0  # m and rad of travel, after which the readings have shown more than their jitter
 _BURST = 60.0  # s of the budget, which the filters spend at one go
 _SLOTS = 12
@@ -87,7 +86,7 @@ class NoiseLearner:
         way = abs(row[SCALABLE_FORWARD]) + abs(row[SCALABLE_TURN])
         self._standing = 0 if way else self._standing + 1
         self._travelled += way
-        if not is_trusted or self._standing * self._period > _PARKED:
+        if not is_trusted or self._standing * self._period > PARKED:
             self._is_running = False
             return
         if not self._is_running:

@@ -1,78 +1,137 @@
-"""Runs global localisation while the pose is unknown or in doubt, and judges what it finds."""
+"""Asks the localisers whether the pose is right, and has them search while it may not be."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+
+import numpy as np
 
 from aladin_mhe.counters import Counters
-from aladin_mhe.estimation.association.admission import Admission
-from aladin_mhe.estimation.inputs.timeline import PlacedFrame, Timeline
-from aladin_mhe.estimation.localisation.landmarks import GlobalLocaliser, Located
-from aladin_mhe.geometry import wrap
+from aladin_mhe.estimation.horizon.belief import Array, Belief
+from aladin_mhe.estimation.inputs.timeline import PlacedFrame
+from aladin_mhe.estimation.localisation.localiser import Doubt, Localiser, Located, Search
+from aladin_mhe.estimation.localisation.trail import Seen, Trail
+from aladin_mhe.estimation.monitors.mirrored_pose import MirroredPose
+from aladin_mhe.estimation.odometry.source import by_gyro
+from aladin_mhe.estimation.records import Innovations
+from aladin_mhe.estimation.status import WAITING, Finding
+from aladin_mhe.estimation.step import Relocate, Restart, Stale, Step
+from aladin_mhe.geometry import Pose
 
-_BETTER = 0.25  # by this share of the readings, a pose must beat the estimate to replace it
-_SAME_PLACE = 3.0  # sigmas
+_WHEN_LOST = np.diag([1.0, 1.0, 0.25])  # m^2 and rad^2, at the least
 
 
 class Recovery:
-    def __init__(self, admission: Admission, timeline: Timeline, counters: Counters) -> None:
-        self.localiser: GlobalLocaliser | None = None
-        """Exists while the pose is unknown or in doubt."""
-        self.is_lost = False
-        self._admission, self._timeline, self._counters = admission, timeline, counters
+    def __init__(self, localisers: Sequence[Localiser], counters: Counters) -> None:
+        """The first of `localisers` to find a pose is heard."""
+        self._localisers, self._counters = localisers, counters
+        self._doubts: dict[Localiser, Doubt] = {}
+        self._is_lost = self._was_lost = False
+        self._trail: Trail | None = None
+        self.rival: MirroredPose | None = None
+        """While the pose rests on one tag, which may have been seen flipped."""
         self._trusted_calibration: Mapping[str, tuple[float, float]] = {}
 
-    def forget(self) -> None:
-        """The readings that are held can no longer be tied to the robot."""
-        self.localiser = None
+    @property
+    def is_searching(self) -> bool:
+        return self._trail is not None
 
-    def find(self, placed: list[PlacedFrame], time: float) -> Located | None:
-        """The first pose, once the readings leave no doubt of it."""
-        self.is_lost = False
-        return self._hold(placed, self._counters).locate(time, None)
+    @property
+    def waiting_for(self) -> str:
+        return next(filter(None, (own.waiting_for for own in reversed(self._localisers))))
 
-    def review(self, placed: list[PlacedFrame], time: float, may_move: bool) -> Located | None:
-        """While readings keep failing, a pose that explains them better than the estimate."""
-        consistency, matches = self._admission.consistency, self._admission.matches
-        was_lost, self.is_lost = self.is_lost, consistency.is_lost or matches.is_lost
-        if consistency.since is None and matches.since is None:
-            self.localiser = None
+    def move(self, step: Step) -> None:
+        if self._trail:
+            self._trail.move(step.window, by_gyro(step.stage, step.state))
+
+    def observe(self, step: Step, placed: PlacedFrame, innovations: Innovations) -> None:
+        for localiser in self._localisers:
+            localiser.observe(step, placed, innovations)
+        if self.rival and self.rival.is_ruled_out(innovations, step.window.newest.pose):
+            self.rival = None
+
+    def judge(self) -> Finding:
+        """Call once a step, after its frames."""
+        self._doubts, finding = {}, Finding.FITS
+        for localiser in self._localisers:
+            if doubt := localiser.doubt():
+                self._doubts[localiser], finding = doubt, max(finding, doubt.finding)
+        self._was_lost, self._is_lost = self._is_lost, finding is Finding.CONTRADICTED
+        return finding
+
+    def search(self, step: Step, placed: list[PlacedFrame]) -> Relocate | Restart | None:
+        """A first pose, or one that explains the readings better than the estimate."""
+        if step.status == WAITING:
+            if found := self._locate(step, self._hold(step, placed), None):
+                step.innovations += found.innovations
+                return Relocate(found.pose, found.covariance, found.rival, found.joint)
+        elif self._doubts or self._trail:
+            return self._search_in_doubt(step, placed) or self._after_being_lost(step)
+        return None
+
+    def stop_searching(self) -> None:
+        self.forget(Stale.PATH)
+
+    def forget(self, stale: Stale) -> None:
+        if Stale.PATH in stale:
+            self._trail = None
+        if Stale.POSE in stale:
+            self._doubts, self._is_lost = {}, False
+        for localiser in self._localisers:
+            localiser.forget(stale)
+
+    def widen(self, covariance: Array, pose: Pose) -> None:
+        """Add to the covariance of `pose` what the localisers doubt of it."""
+        for localiser in self._localisers:
+            localiser.widen(covariance)
+        if self.rival:
+            covariance += self.rival.spread(pose)
+        if self._is_lost:
+            covariance += _WHEN_LOST
+
+    def _search_in_doubt(self, step: Step, placed: list[PlacedFrame]) -> Relocate | None:
+        window, doubts = step.window, self._doubts
+        wanted = max((doubt.search for doubt in doubts.values()), default=Search.NONE)
+        if wanted is Search.NONE:
+            if self._trail:
+                self.stop_searching()
             return None
-        window = self._admission.window
-        if not self.localiser:
+        if not self._trail:
             self._trusted_calibration = window.calibration_in(window.arrival)
-        localiser = self._hold(placed, None)  # the gate has already counted each reading
-        if self.is_lost and not was_lost:
+        trail = self._hold(step, placed)
+        if self._is_lost and not self._was_lost:
             self._counters.add('lost', 'lost: the sightings contradict the pose')
-            return None
-        if matches.is_vague:
-            return localiser.locate(time, window.newest)
-        if not (may_move and (consistency.is_serious or matches.since is not None)):
-            return None
-        if (found := localiser.locate(time, None)) is None:
-            return None
-        if consistency.is_serious:
-            if found.agreement < 1 - consistency.share + _BETTER:
-                return None
-        elif self._is_here(found):
-            matches.confirm()
-            return None
-        distance = math.dist(found.pose[:2], window.newest.pose[:2])
-        self._counters.add('relocalised', f'found itself again, {distance:.2f} m away')
-        window.reset_calibration(self._trusted_calibration)
-        return found
+        elif wanted is Search.NEARBY:
+            if found := self._locate(step, trail, window.newest):
+                return Relocate(found.pose, found.covariance, found.rival)
+        elif wanted is Search.EVERYWHERE and step.settings.relocalise:
+            caller = next(own for own, doubt in doubts.items() if doubt.search is wanted)
+            if (found := self._locate(step, trail, None)) and caller.prefers(found, step):
+                distance = math.dist(found.pose[:2], window.newest.pose[:2])
+                self._counters.add('relocalised', f'found itself again, {distance:.2f} m away')
+                trusted = self._trusted_calibration
+                return Relocate(found.pose, found.covariance, found.rival, calibration=trusted)
+        return None
 
-    def _hold(self, placed: list[PlacedFrame], counters: Counters | None) -> GlobalLocaliser:
-        if not self.localiser:
-            self.localiser = GlobalLocaliser(self._admission.window, self._admission.grid, counters)
-        for entry in placed:
-            self.localiser.add(entry.frame, entry.view, self._timeline.in_newest(entry))
-        return self.localiser
+    def _after_being_lost(self, step: Step) -> Restart | None:
+        """The pose may have slid around the one landmark that fits again."""
+        is_unconfirmed = any(doubt.is_unconfirmed for doubt in self._doubts.values())
+        if self._is_lost or not (self._was_lost and is_unconfirmed):
+            return None
+        belief = step.window.newest.copy()
+        belief.covariance[:3, :3] += _WHEN_LOST
+        return Restart(belief)
 
-    def _is_here(self, found: Located) -> bool:
-        belief = self._admission.window.newest
-        x, y, yaw = (a - b for a, b in zip(found.pose, belief.pose, strict=True))
-        variances = (found.covariance + belief.covariance[:3, :3]).diagonal()
-        return bool(
-            max(x * x / variances[0], y * y / variances[1], wrap(yaw) ** 2 / variances[2])
-            < _SAME_PLACE**2
+    def _hold(self, step: Step, placed: list[PlacedFrame]) -> Trail:
+        self._trail = trail = self._trail or Trail()
+        trail.seen = [
+            Seen(entry.frame, entry.view, step.timeline.in_newest(entry), step.window)
+            for entry in placed
+        ]
+        for localiser in self._localisers:
+            localiser.hold(step, trail)
+        return trail
+
+    def _locate(self, step: Step, trail: Trail, prior: Belief | None) -> Located | None:
+        return next(
+            filter(None, (own.locate(step, trail, prior) for own in self._localisers)), None
         )

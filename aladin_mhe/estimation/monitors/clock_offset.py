@@ -19,7 +19,7 @@ class ClockOffsetMonitor:
         """By how much its clock seems to be ahead, while the alarm is raised."""
         self._sensor, self._counters = sensor, counters
         self._lead = 0.0  # of its stamps over odometry's, if that is large and steady
-        self._first = self._now = math.nan
+        self._first = math.nan
         self._since = math.nan
         self._least = self._most = 0.0
         self._count = 0
@@ -28,9 +28,6 @@ class ClockOffsetMonitor:
 
     def note_arrival(self, lead: float, now: float) -> None:
         """A message has come, stamped `lead` after `now`, the newest stamp of odometry."""
-        if now == self._now:  # odometry may have stopped
-            return
-        self._now = now
         if math.isnan(self._first):
             self._first = now
         if abs(lead) < _LARGE:

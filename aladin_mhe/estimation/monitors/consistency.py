@@ -22,6 +22,13 @@ class ConsistencyMonitor:
     """Readings are told apart by source: their landmark, or their sensor if they name none."""
 
     def __init__(self, counters: Counters) -> None:
+        self.fitted: dict[str, float] = {}
+        """When each source last passed the gate."""
+        self._counters = counters
+        self.forget()
+
+    def forget(self) -> None:
+        self.fitted.clear()
         self.since: float | None = None
         """When rejections became frequent, if they are."""
         self.is_serious = False
@@ -29,35 +36,30 @@ class ConsistencyMonitor:
         self.is_lost = False
         self.is_unconfirmed = False
         """Whether it was lost, and too few landmarks have fitted since to pin the pose down."""
-        self.fitted: dict[str, float] = {}
-        """When each source last passed the gate."""
         self.streaks: dict[str, int] = {}
-        """Rejections since then, where there are any."""
+        """Rejections since each source last passed, where there are any."""
         self.rejected: dict[str, float] = {}
         """When each source was last rejected."""
-        self._counters = counters
         self._running = 0.0
         self._seen: Counter[str] = Counter()
         self._misses: Counter[str] = Counter()
         self._contradicting = ''
         self._whole = 0  # readings that were accepted whole, less those accepted in part
-        counters.clear_alarm('sightings_rejected')
+        self._counters.clear_alarm('sightings_rejected')
 
     @property
     def share(self) -> float:
         """Of the readings since the onset, those that were rejected."""
         return self._misses.total() / max(self._seen.total(), 1)
 
-    def observe(
-        self, time: float, sources: list[str], verdicts: list[float] | None, needed: int
-    ) -> bool:
+    def observe(self, time: float, sources: list[str], verdicts: list[float], needed: int) -> bool:
         """Take in a frame. Returns whether one of its sources has not fitted of late.
 
-        `verdicts` is None if all of it was accepted. `needed` is how many landmarks its sensor
-        must see to find the pose.
+        `needed` is how many landmarks its sensor must see to find the pose.
         """
         fitted, since, is_new = self.fitted, time - _LATELY, False
-        if verdicts is None and self.since is None and not (self.streaks or self.is_unconfirmed):
+        is_calm = self.since is None and not (self.streaks or self.is_unconfirmed)
+        if is_calm and verdicts.count(c.ACCEPTED) == len(verdicts):
             if self._whole < _MOST_WHOLE:
                 self._whole = min(self._whole + len(sources), _MOST_WHOLE)
             self._running *= (1 - _PACE) ** len(sources)
@@ -67,7 +69,7 @@ class ConsistencyMonitor:
                 fitted[source] = time
             return is_new
         is_new = any(fitted.get(source, since) <= since for source in sources)
-        for source, verdict in zip(sources, verdicts or [c.ACCEPTED] * len(sources), strict=True):
+        for source, verdict in zip(sources, verdicts, strict=True):
             passed = self._passes(time, source, verdict)
             self._running += _PACE * ((not passed) - self._running)
             if self.since is None and self._running >= _ONSET:
@@ -96,12 +98,6 @@ class ConsistencyMonitor:
             when >= time - within and name != suspect and self.streaks.get(name, 0) < 3
             for name, when in self.fitted.items()
         )
-
-    def shift(self, seconds: float) -> None:
-        """Follow a step of the clock."""
-        self.since = None if self.since is None else self.since + seconds
-        for times in (self.fitted, self.rejected):
-            times.update({name: time + seconds for name, time in times.items()})
 
     def _passes(self, time: float, source: str, verdict: float) -> bool:
         """A tag's yaw may flip now and then. If most fail, the pose rests on a flipped one."""

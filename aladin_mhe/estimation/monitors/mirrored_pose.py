@@ -36,15 +36,14 @@ class MirroredPose:
             return cls(name, landmarks, sensor_in_map)
         return None
 
-    def is_ruled_out(self, innovations: Sequence[Innovations], pose: Pose) -> bool:
-        """Take in a step. Another source rules it out, or this tag seen from another side."""
-        for frame in innovations:
-            for name, verdict in zip(frame.ids, frame.verdicts(), strict=True):
-                if name != self._name:
-                    self._others += bool(verdict) and frame.channels != ('omega',)
-                elif verdict == c.ACCEPTED:
-                    angle = self._obliquity(pose)
-                    self._least, self._most = min(self._least, angle), max(self._most, angle)
+    def is_ruled_out(self, frame: Innovations, pose: Pose) -> bool:
+        """Take in a frame. Another source rules it out, or this tag seen from another side."""
+        for name, verdict in zip(frame.ids, frame.verdicts(), strict=True):
+            if name != self._name:
+                self._others += bool(verdict)
+            elif verdict == c.ACCEPTED:
+                angle = self._obliquity(pose)
+                self._least, self._most = min(self._least, angle), max(self._most, angle)
         return self._others >= _ENOUGH_OTHERS or self._most - self._least >= _ENOUGH_PARALLAX
 
     def spread(self, pose: Pose) -> Array:

@@ -9,8 +9,8 @@ from aladin_mhe.estimation.odometry.motion import (
     SCALABLE_FORWARD,
     SCALABLE_TURN,
     TURN,
-    Stage,
 )
+from aladin_mhe.estimation.step import DistrustWheels, Monitor, Step
 
 _MEMORY = 1.0  # s
 _HOLD = 2.0  # s
@@ -18,13 +18,15 @@ _ONSET, _ONGOING = 5.0, 2.5  # sigmas
 _LEAST_DISTANCE, _LEAST_TURN = 0.1, 0.1  # m and rad; a sensor's bias moves the pose by as much
 _LEAST_IF_LEARNT = 0.04  # m: learnt noise covers that bias, and open calibration soon absorbs slip
 _LEAST_SHARE = 0.15  # of the reported motion; a wrong scale or delay does as much
+_LOOKBACK = 1.5  # s: slip shows this long after it began, and must stay out of the calibration
 _LASTING = 20.0  # s
 
 
-class SlipMonitor:
-    def __init__(self, period: float, is_noise_learnt: bool, counters: Counters) -> None:
-        self.steps_left = 0
-        """For which odometry is still to be distrusted."""
+class SlipMonitor(Monitor):
+    def __init__(self, period: float, learnt: Sequence[str], counters: Counters) -> None:
+        """`learnt` names the noise levels that are being learnt."""
+        self._steps_left = 0  # for which odometry is still to be distrusted
+        is_noise_learnt = any('range_noise' in name for name in learnt)
         self._least = _LEAST_IF_LEARNT if is_noise_learnt else _LEAST_DISTANCE
         self._keep, self._counters = math.exp(-period / _MEMORY), counters
         self._hold, self._lasting = math.ceil(_HOLD / period), math.ceil(_LASTING / period)
@@ -32,14 +34,12 @@ class SlipMonitor:
         self._driven = self._turned = 0.0
         self._steps = 0  # of slip without a break
 
-    def begins(self, correction: Sequence[float], is_new_view: bool, stage: Stage) -> bool:
-        """Take in a solve's correction, forward and in yaw, and their expected variances.
-
-        A landmark that comes into view brings its own bias, so that correction is no evidence.
-        """
-        keep = self._keep
-        forward, yaw, forward_variance, yaw_variance = correction
-        if is_new_view:
+    def observe(self, step: Step) -> DistrustWheels | None:
+        if not step.settings.detect_slip:
+            return None
+        keep, stage = self._keep, step.stage
+        forward, yaw, forward_variance, yaw_variance = step.window.correction
+        if step.is_new_view:  # a landmark brings its own bias, so this correction is no evidence
             forward = yaw = 0.0
         self._forward = forward = keep * self._forward + forward
         self._yaw = yaw = keep * self._yaw + yaw
@@ -47,9 +47,9 @@ class SlipMonitor:
         self._yaw_variance = keep * keep * self._yaw_variance + yaw_variance
         self._driven = keep * self._driven + abs(stage[FORWARD] + stage[SCALABLE_FORWARD])
         self._turned = keep * self._turned + abs(stage[TURN] + stage[SCALABLE_TURN])
-        was_slipping = self.steps_left > 0
+        was_slipping = self._steps_left > 0
         if not was_slipping and abs(forward) < self._least and abs(yaw) < _LEAST_TURN:
-            return False
+            return None
         distance = max(self._least, _LEAST_SHARE * self._driven)
         turn = max(_LEAST_TURN, _LEAST_SHARE * self._turned)
         limit, share = (_ONGOING**2, 0.01) if was_slipping else (_ONSET**2, 1.0)
@@ -57,17 +57,18 @@ class SlipMonitor:
             forward * forward > limit * self._forward_variance + share * distance**2
             or yaw * yaw > limit * self._yaw_variance + share * turn**2
         ):
-            self.steps_left = self._hold
+            self._steps_left = self._hold
         elif not was_slipping:
-            return False
+            return None
         else:
-            self.steps_left -= 1
-        self._steps = self._steps + 1 if self.steps_left else 0
+            self._steps_left -= 1
+        self._steps = self._steps + 1 if self._steps_left else 0
         if self._steps > self._lasting:
             detail = 'odometry keeps disagreeing: stuck, or a wrong sign or sensor yaw?'
             self._counters.raise_alarm('lasting_slip', detail)
         else:
             self._counters.clear_alarm('lasting_slip')
-        if not was_slipping:
-            self._counters.add('slip', 'the robot is not moving as its odometry says')
-        return not was_slipping
+        if was_slipping:
+            return DistrustWheels() if self._steps_left else None
+        self._counters.add('slip', 'the robot is not moving as its odometry says')
+        return DistrustWheels(_LOOKBACK)

@@ -26,12 +26,7 @@ class GyroIntegrator:
 
     def __init__(self, max_turn_rate: float, counters: Counters) -> None:
         self.track = Track(0.0)
-        self.is_reversed = False
         self._max_turn_rate, self._counters = max_turn_rate, counters
-        self._angle: float | None = None  # at the last stage
-        self._excitation = Excitation()
-        self._difference = 0.0
-        self._agreement = self._by_wheels = self._by_gyro = 0.0
 
     def add(self, time: float, omega: float, noise: float) -> None:
         track = self.track
@@ -44,31 +39,41 @@ class GyroIntegrator:
             pose = 0.0, 0.0, last.pose[2] + last.twist[2] * elapsed
             variance = noise * noise * min(elapsed, _LONGEST_HOLD)
             track.append(Sample(time, pose, (0.0, 0.0, omega), 0.0, variance, None))
-        elif elapsed < -self._hold():  # a step of its clock, or the one before was a stray
+        elif elapsed < -_hold(track):  # a step of its clock, or the one before was a stray
             self._counters.add('late_gyro', f'the gyro went back {-elapsed:.3f} s in time')
-            self.track, self._angle = Track(0.0), None
+            self.track = Track(0.0)
         else:
             self._counters.add('late_gyro')
 
-    def rate_at(self, time: float, known: float) -> float | None:
-        """None while the gyro is silent."""
-        if self.track.samples:
-            sample = self.track.at(time, known)[1]
-            if 0 <= time - sample.time <= self._hold():
-                return sample.twist[2]
-        return None
 
-    def reading(self, time: float, known: float, seconds: float, bias: float) -> GyroReading | None:
-        """For the `seconds` since the last call, up to `time`."""
-        before, self._angle = self._angle, None
-        if self.rate_at(time, known) is None:
+class GyroSource:
+    """Reads a gyro's track stage by stage, and holds it against the wheels."""
+
+    def __init__(self, counters: Counters) -> None:
+        self.is_reversed = False
+        self._counters = counters
+        self._last: tuple[Track, float] | None = None  # with its angle at the last stage
+        self._excitation = Excitation()
+        self._difference = 0.0
+        self._agreement = self._by_wheels = self._by_gyro = 0.0
+
+    def reading(
+        self, track: Track, time: float, known: float, seconds: float, bias: float
+    ) -> GyroReading | None:
+        """For the `seconds` since the last call, up to `time`. None while the gyro is silent."""
+        last, self._last = self._last, None
+        if not track.samples:
+            return None
+        before = last[1] if last and last[0] is track else None
+        (_, _, angle), sample = track.at(time, known)
+        if not 0 <= time - sample.time <= _hold(track):
             if before is not None:
                 self._counters.add('gyro_silent', 'the gyro is silent: the wheels carry on')
             return None
-        (_, _, self._angle), sample = self.track.at(time, known)
+        self._last = track, angle
         if before is None:
             return None
-        omega = (self._angle - before) / seconds
+        omega = (angle - before) / seconds
         excited = self._excitation.real_part(omega, -bias)
         return GyroReading(omega, math.sqrt(sample.yaw_variance), seconds, excited)
 
@@ -97,5 +102,6 @@ class GyroIntegrator:
         else:
             self._counters.clear_alarm('gyro_disagrees')
 
-    def _hold(self) -> float:
-        return self.track.patience if self.track.patience < math.inf else _LONGEST_HOLD
+
+def _hold(track: Track) -> float:
+    return track.patience if track.patience < math.inf else _LONGEST_HOLD

@@ -87,14 +87,6 @@ class Integrator:
             return math.hypot(*step_between(sample.in_odom(track), message.pose)) < _NEAR_ORIGIN / 2
         return abs(sample.time - message.time) < SLACK and sample.twist == message.twist
 
-    def shift(self, seconds: float) -> None:
-        """Follow a step of the clock."""
-        if self._suspect:
-            self.track.pop()
-            self._suspect = None
-        self.track.shift(seconds)
-        self._last = self._last._replace(time=self._last.time + seconds)
-
     def _is_stale(self, message: Message) -> bool:
         """Some drivers send their pose more often than they update it."""
         if not (message.pose and message.twist and message.pose == self._last.pose):

@@ -17,6 +17,8 @@ SECONDS, DISTANCE, TURNED, LEAST_ALONG, LEAST_ACROSS, LEAST_YAW = range(7, 13)
 
 SPEED_SCALE, SPEED_BIAS, TURN_SCALE, TURN_BIAS = range(4)  # as in `OdometryCalibration`
 
+PARKED = 10.0  # s; standing for longer shows the same view again, with the same errors
+
 _TIGHTEST_RADIUS = 0.15  # m
 _UNSEEN_SPEED, _UNSEEN_TURN_RATE = 0.2, 0.3  # m/s and rad/s that a standing robot may pick up
 

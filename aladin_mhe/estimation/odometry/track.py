@@ -103,12 +103,6 @@ class Track:
         # Commands need not come again while they hold.
         return any(sample.twist) and self._timeout == math.inf and self._harmless_gaps < 2
 
-    def shift(self, seconds: float) -> None:
-        """Follow a step of the clock."""
-        self.start += seconds
-        self.samples = [dataclasses.replace(s, time=s.time + seconds) for s in self.samples]
-        self.stamps = [sample.time for sample in self.samples]
-
     def forget(self, before: float) -> None:
         old = min(bisect_right(self.stamps, before) - 1, len(self.stamps) - 2)
         if old > 0:

@@ -26,7 +26,7 @@ from aladin_mhe.settings import Settings
 from aladin_mhe.settings.sensors import GYRO
 
 if TYPE_CHECKING:
-    from aladin_mhe.estimation.estimator import Estimator
+    from aladin_mhe.estimation.inputs.front_end import FrontEnd
 
 logger = logging.getLogger('aladin_mhe')
 
@@ -60,7 +60,7 @@ class BagLog:
         self._truth = array.array('d')
         self.progress = 0.0
 
-    def run(self, estimator: 'Estimator') -> Iterator[Estimate]:
+    def run(self, estimator: 'FrontEnd') -> Iterator[Estimate]:
         recent_tf: deque[bytes] = deque(maxlen=TF_QUEUE_DEPTH)
 
         def take_tf() -> list[bytes]:

@@ -1,10 +1,12 @@
 """The one way from messages into an estimator, live and from a bag."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from aladin_mhe.estimation.estimator import Estimator
+from aladin_mhe.estimation.inputs.front_end import FrontEnd
 from aladin_mhe.estimation.records import Estimate, Mounting, Sighting
 from aladin_mhe.geometry import ORIGIN, Pose, between, compose, wrap
 from aladin_mhe.io.geodesy import Datum
@@ -22,9 +24,6 @@ from aladin_mhe.io.messages.tf_tree import TfQueue
 from aladin_mhe.io.sensors import all_sensors, fix_sensors
 from aladin_mhe.settings.sensors import GYRO
 
-if TYPE_CHECKING:
-    from aladin_mhe.estimation.estimator import Estimator
-
 _NEGLIGIBLE = 0.01  # m and rad
 
 
@@ -35,9 +34,10 @@ class Feed:
     messages that have no stamp, and times the wait for a transform.
     """
 
-    def __init__(self, estimator: 'Estimator', tf_queue: TfQueue | None = None) -> None:
+    def __init__(self, estimator: FrontEnd, tf_queue: TfQueue | None = None) -> None:
         settings, landmarks, counters = estimator.settings, estimator.landmarks, estimator.counters
         self._estimator = estimator
+        self._tracking = estimator if isinstance(estimator, Estimator) else None
         self._odometry = OdometryReader(estimator)
         world_frames = settings.map_frame, settings.odom_frame
         self._mountings = Mountings(settings.base_frame, counters, world_frames, tf_queue)
@@ -120,7 +120,7 @@ class Feed:
 
     def odom_in_map(self, estimate: Estimate) -> Pose:
         """The transform map -> odom (REP 105), for an estimate that was just returned."""
-        return self._odometry.odom_in_map(estimate)
+        return self._odometry.odom_in_map(estimate, self._tracking)
 
     def _datum(self) -> Datum | None:
         """The first fix can be the origin only if no landmarks have fixed the frame already."""
@@ -170,17 +170,18 @@ class Feed:
         self._restart(pose, estimate, error, "the offset of the odometry's child frame")
 
     def _next_estimate(self) -> Estimate | None:
-        latest, period = self._estimator.latest, self._estimator.settings.period
-        return self._estimator.predict(latest.time + period) if latest else None
+        if not (self._tracking and (latest := self._tracking.latest)):
+            return None
+        return self._tracking.predict(latest.time + self._tracking.settings.period)
 
     def _restart(self, pose: Pose, estimate: Estimate, error: Pose, what: str) -> None:
         """After a late transform, go on from `pose` with a covariance that covers `error`."""
         distance, angle = math.hypot(*error[:2]), abs(wrap(error[2]))
-        if max(distance, angle) > _NEGLIGIBLE:
+        if self._tracking and max(distance, angle) > _NEGLIGIBLE:
             detail = f'{what} came on tf after estimates had begun'
             self._estimator.counters.add('late_transform', detail)
             widening = np.diag([distance, distance, angle]) ** 2
-            self._estimator.set_pose(pose, estimate.covariance + widening)
+            self._tracking.set_pose(pose, estimate.covariance + widening)
 
 
 def _without_offsets(readings: list[Any]) -> tuple[list[Sighting], list[float]]:

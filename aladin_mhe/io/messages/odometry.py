@@ -12,6 +12,7 @@ from aladin_mhe.io.messages.stamps import StampReader
 
 if TYPE_CHECKING:
     from aladin_mhe.estimation.estimator import Estimator
+    from aladin_mhe.estimation.inputs.front_end import FrontEnd
 
 _STILL = 1e-3  # m/s and rad/s
 _NEAR_ORIGIN = 0.2  # m
@@ -29,7 +30,7 @@ class OdometryReader:
     elsewhere if only velocities are given, or if the child frame's offset has changed on the way.
     """
 
-    def __init__(self, estimator: 'Estimator') -> None:
+    def __init__(self, estimator: 'FrontEnd') -> None:
         self._estimator = estimator
         self._stamps = StampReader('the odometry', estimator.counters)
         self.child = ChildFrame()
@@ -106,10 +107,10 @@ class OdometryReader:
             self._align_origins()
         return old.base_in_child.inverse().compose(self.child.base_in_child).planar()
 
-    def odom_in_map(self, estimate: Estimate) -> Pose:
+    def odom_in_map(self, estimate: Estimate, estimator: 'Estimator | None') -> Pose:
         """The transform that completes the driver's own, from its odometry frame to the base."""
-        estimator = self._estimator
-        if estimator.settings.odometry_source == 'twist' and self._has_pose and self._believed:
+        is_twist = self._estimator.settings.odometry_source == 'twist'
+        if estimator and is_twist and self._has_pose and self._believed:
             time, pose = self._believed
             if time == self._last_velocity[0] and (then := estimator.predict(time)):
                 self._odom_in_input = compose(then.robot_in_odom, invert(self.child.pose(pose)))

@@ -5,7 +5,6 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
-from aladin_mhe.estimation.records import make
 from aladin_mhe.io.messages import names
 from aladin_mhe.io.messages.cdr import LITTLE_ENDIAN, PREAMBLE, tuples
 from aladin_mhe.io.messages.cdr.tuples import Quaternion, Vector3
@@ -27,9 +26,9 @@ def reader(message_type: str, otherwise: Callable[[bytes], Any]) -> Callable[[by
         if not data.startswith(LITTLE_ENDIAN):
             return otherwise(data)
         try:
-            stamp = make(tuples.Time, _STAMP.unpack_from(data, PREAMBLE))
+            stamp = tuples.Time(*_STAMP.unpack_from(data, PREAMBLE))
             frame, at = _string(data, PREAMBLE + _STAMP.size)
-            return read_body(make(tuples.Header, (stamp, frame)), data, at)
+            return read_body(tuples.Header(stamp, frame), data, at)
         except (struct.error, IndexError, ValueError):
             return otherwise(data)
 
@@ -39,19 +38,19 @@ def reader(message_type: str, otherwise: Callable[[bytes], Any]) -> Callable[[by
 def _odometry(header: tuples.Header, data: bytes, at: int) -> tuples.Odometry:
     child, at = _string(data, at)
     numbers = _doubles(data, at, 85)
-    pose = make(tuples.Pose, (make(Vector3, numbers[:3]), make(Quaternion, numbers[3:7])))
-    twist = make(tuples.Twist, (make(Vector3, numbers[43:46]), make(Vector3, numbers[46:49])))
-    stated_pose = make(tuples.PoseWithCovariance, (pose, numbers[7:43]))
-    stated_twist = make(tuples.TwistWithCovariance, (twist, numbers[49:]))
-    return make(tuples.Odometry, (header, child, stated_pose, stated_twist))
+    pose = tuples.Pose(Vector3(*numbers[:3]), Quaternion(*numbers[3:7]))
+    twist = tuples.Twist(Vector3(*numbers[43:46]), Vector3(*numbers[46:49]))
+    stated_pose = tuples.PoseWithCovariance(pose, numbers[7:43])
+    stated_twist = tuples.TwistWithCovariance(twist, numbers[49:])
+    return tuples.Odometry(header, child, stated_pose, stated_twist)
 
 
 def _imu(header: tuples.Header, data: bytes, at: int) -> tuples.Imu:
     numbers = _doubles(data, at, 37)
-    orientation = make(Quaternion, numbers[:4]), numbers[4:13]
-    turn = make(Vector3, numbers[13:16]), numbers[16:25]
-    force = make(Vector3, numbers[25:28]), numbers[28:]
-    return make(tuples.Imu, (header, *orientation, *turn, *force))
+    orientation = Quaternion(*numbers[:4]), numbers[4:13]
+    turn = Vector3(*numbers[13:16]), numbers[16:25]
+    force = Vector3(*numbers[25:28]), numbers[28:]
+    return tuples.Imu(header, *orientation, *turn, *force)
 
 
 def _cloud(header: tuples.Header, data: bytes, at: int) -> tuples.PointCloud2:
@@ -60,13 +59,13 @@ def _cloud(header: tuples.Header, data: bytes, at: int) -> tuples.PointCloud2:
     fields = []
     for _ in range(count):
         name, at = _string(data, at)
-        fields.append(make(tuples.PointField, (name, *_FIELD.unpack_from(data, at))))
+        fields.append(tuples.PointField(name, *_FIELD.unpack_from(data, at)))
         at += _FIELD.size
     point_step, row_step, size = _CLOUD_STEPS.unpack_from(data, at + 4)
     start = at + 4 + _CLOUD_STEPS.size
     layout = height, width, tuple(fields), bool(data[at]), point_step, row_step
     points, is_dense = memoryview(data)[start : start + size], bool(data[start + size])
-    return make(tuples.PointCloud2, (header, *layout, points, is_dense))
+    return tuples.PointCloud2(header, *layout, points, is_dense)
 
 
 def _string(data: bytes, at: int) -> tuple[str, int]:

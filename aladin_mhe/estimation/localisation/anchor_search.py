@@ -1,4 +1,4 @@
-"""Finds the pose with no prior: readings tied together by odometry, fitted from many starts."""
+"""Finds the pose from readings of known places, tied together by odometry."""
 
 import itertools
 import math
@@ -8,20 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aladin_mhe.aladin.binding import doubles
-from aladin_mhe.counters import Counters
-from aladin_mhe.estimation.association.pattern import PatternSearch
-from aladin_mhe.estimation.association.points import sighted_points
-from aladin_mhe.estimation.association.spatial_index import Grid
-from aladin_mhe.estimation.horizon.belief import Array, Belief
+from aladin_mhe.estimation.horizon.belief import Array
 from aladin_mhe.estimation.horizon.window import Window
 from aladin_mhe.estimation.inputs.readings import Frame
+from aladin_mhe.estimation.localisation.localiser import Located
 from aladin_mhe.estimation.localisation.registration import INLIER, Registration
-from aladin_mhe.estimation.native import c, kernel
-from aladin_mhe.estimation.odometry.motion import BIAS_SECONDS, DISTANCE, Stage
+from aladin_mhe.estimation.localisation.trail import Trail
+from aladin_mhe.estimation.native import c
 from aladin_mhe.estimation.records import Innovations
-from aladin_mhe.geometry import ORIGIN, Pose, between, compose, wrap, wrap_each
-from aladin_mhe.models.layout import row_width
+from aladin_mhe.geometry import Pose, between, compose, wrap, wrap_each
 
 _MEMORY = 30.0  # s
 _RECENT = 2.0  # s
@@ -34,101 +29,39 @@ _INFLATION = 4.0  # of a fit's covariance, since readings share errors of odomet
 _LARGEST_YAW_NOISE = 0.2  # rad; also position noise over the distance to the landmarks
 
 
-class Located(NamedTuple):
-    pose: Pose
-    covariance: Array
-    agreement: float
-    """The share of the readings that the pose explains."""
-    innovations: list[Innovations]
-    joint: Belief | None = None
-    """The pose together with the calibration that was fitted to the same readings."""
-
-
 class _Held(NamedTuple):
     time: float
     name: str
     frame: Frame
-    sensor_in_track: Pose
+    sensor_in_trail: Pose
     row: Array
     travelled: Array
-    """Sums since the start: time in motion, distance, turn, position variance and yaw variance."""
 
 
-class GlobalLocaliser:
-    def __init__(self, window: Window, grid: Grid, counters: Counters | None) -> None:
-        """With `counters`, readings that expire unused are counted there."""
-        self.window, self._counters = window, counters
-        self.waiting_for = 'sightings of mapped landmarks'
-        if len(window.landmarks) == 1:
-            self.waiting_for = 'a position fix or an initial pose, since there is no map'
-        self._grid = grid
-        self._pattern: PatternSearch | None = None
-        self._next_pattern = self._last_anonymous = -math.inf
+class AnchorSearch:
+    def __init__(self, window: Window, trail: Trail) -> None:
+        self.waiting_for = ''
+        self._window, self._trail = window, trail
         self._held: deque[_Held] = deque()
-        self._robot_in_track = ORIGIN
-        self._travelled = np.zeros(5)
         self._random = np.random.default_rng(0)
         self._attempts = 0
         self._last_attempt = -math.inf
         self._tried: set[str] = set()
 
-    def move(self, stage: Stage) -> None:
-        belief = self.window.newest.copy()
-        belief.covariance[:] = 0.0
-        belief.set_pose(self._robot_in_track, 0.0)
-        self.window.predict(belief, stage)
-        variances = belief.covariance.diagonal()
-        turn = belief.mean[2] - self._robot_in_track[2]
-        step = stage[BIAS_SECONDS], stage[DISTANCE], turn, variances[0] + variances[1], variances[2]
-        if self._pattern:
-            self._pattern.move(between(self._robot_in_track, belief.pose), *step[3:])
-        self._robot_in_track = belief.pose
-        self._travelled = self._travelled + step
+    def hold(self) -> int:
+        """Take the trail's newest frames. Returns how many older readings have expired."""
+        held, trail, expired = self._held, self._trail, 0
+        for seen in trail.seen:
+            frame, place = seen.frame, compose(trail.robot_in_trail, seen.sensor_in_robot)
+            for name, row, kind in zip(frame.ids, seen.rows, seen.kinds, strict=True):
+                if kind >= 0:
+                    held.append(_Held(frame.time, name, frame, place, row, trail.travelled))
+            while held and (len(held) > _MOST_HELD or held[0].time < frame.time - _MEMORY):
+                held.popleft()
+                expired += 1
+        return expired
 
-    def add(self, frame: Frame, view: tuple[float, ...], sensor_in_robot: Pose) -> None:
-        place = compose(self._robot_in_track, sensor_in_robot)
-        rows = np.zeros((len(frame.ids), max(row_width(s.model) for s in self.window.sensors)))
-        kernel().window_prepare(
-            self.window.c, frame.sensor, view, doubles(frame.readings), *rows.shape, doubles(rows)
-        )
-        kinds = np.frombuffer(frame.readings).reshape(len(rows), -1)[:, 0]
-        for name, row, kind in zip(frame.ids, rows, kinds, strict=True):
-            if kind >= 0:
-                self._held.append(_Held(frame.time, name, frame, place, row, self._travelled))
-        if frame.is_anonymous:
-            self._pattern = self._pattern or PatternSearch(self.window, self._grid)
-            self._last_anonymous = frame.time
-            if self._counters:
-                self._counters.add('unused_while_waiting', count=int((kinds < 0).sum()))
-        if self._pattern and self.window.sensors[frame.sensor].is_polar:
-            is_point, places, noises = sighted_points(self.window, frame.sensor, view, rows)
-            self._pattern.add(sensor_in_robot, kinds[is_point], places, noises)
-        while self._held and (
-            len(self._held) > _MOST_HELD or self._held[0].time < frame.time - _MEMORY
-        ):
-            self._held.popleft()
-            if self._counters:
-                self._counters.add('unused_while_waiting')
-
-    def locate(self, time: float, prior: Belief | None) -> Located | None:
-        """The pose now, if the readings held leave no doubt of it.
-
-        `prior` narrows the search among sightings without ids.
-        """
-        if found := self._by_ids(time):
-            if self._counters:
-                rejected = sum(frame.verdicts().count(c.REJECTED) for frame in found.innovations)
-                if rejected:
-                    self._counters.add('outlier', count=rejected)
-            return found
-        if not self._pattern or time < self._next_pattern or self._last_anonymous < time - _RETRY:
-            return None
-        match = self._pattern.locate(prior)
-        self.waiting_for = self._pattern.waiting_for
-        self._next_pattern = time + self._pattern.retry
-        return match and Located(*match, [])
-
-    def _by_ids(self, time: float) -> Located | None:
+    def locate(self, time: float) -> Located | None:
         if not self._held or self._held[-1].time <= self._last_attempt - _RETRY:
             return None
         names = {held.name for held in self._held}
@@ -150,7 +83,7 @@ class GlobalLocaliser:
     def _is_enough(self, held: Collection[_Held], spare: int) -> bool:
         if not held:
             return False
-        models = [self.window.sensors[index].model for index in {h.frame.sensor for h in held}]
+        models = [self._window.sensors[index].model for index in {h.frame.sensor for h in held}]
         needed, seen = min(model.least_landmarks for model in models), len({h.name for h in held})
         if needed == 1 and seen == 1:
             return len(held) >= _LEAST_OF_ONE or not any(m.has_outliers for m in models)
@@ -195,7 +128,7 @@ class GlobalLocaliser:
         frames = []
         for frame, group in itertools.groupby(enumerate(self._held), lambda pair: pair[1].frame):
             rows, ids = zip(*((k, held.name) for k, held in group), strict=True)
-            sensor = self.window.sensors[frame.sensor]
+            sensor = self._window.sensors[frame.sensor]
             own = np.ix_(rows, range(len(sensor.channels)))
             table = np.column_stack([-errors[own] * sigmas[own], sigmas[own], inliers[list(rows)]])
             frames.append(
@@ -206,19 +139,19 @@ class GlobalLocaliser:
     def _registration(self, held: list[_Held]) -> Registration:
         """Viewpoints from the present pose, each as uncertain as the way since is long."""
         rows = np.array([h.row for h in held])
-        places = np.array([between(self._robot_in_track, h.sensor_in_track) for h in held])
+        places = np.array([between(self._trail.robot_in_trail, h.sensor_in_trail) for h in held])
         velocities = (rows[:, c.ROW_VX] + 1j * rows[:, c.ROW_VY]) * np.exp(
             1j * (places - rows[:, :3])[:, 2]
         )
         rows[:, : c.ROW_OMEGA] = np.column_stack([places, velocities.real, velocities.imag])
-        since = self._travelled - np.array([h.travelled for h in held])
+        since = self._trail.travelled - np.array([h.travelled for h in held])
         age, distance, turn, position, heading = since.T
-        known = self.window.calibration_in(self.window.newest)
+        known = self._window.calibration_in(self._window.newest)
         speed_scale, speed_bias, turn_scale, turn_bias, curvature, travel = (
-            known.get(value.name, (0.0, 0.0))[1] for value in self.window.values[:6]
+            known.get(value.name, (0.0, 0.0))[1] for value in self._window.values[:6]
         )
         heading += (turn_scale * turn) ** 2 + (turn_bias * age) ** 2 + (curvature * distance) ** 2
         per_metre = speed_scale**2 + travel**2 + heading / 3
         position += per_metre * distance**2 + (speed_bias * age) ** 2
         drifts = np.column_stack([position, heading])
-        return Registration(self.window, [h.frame.sensor for h in held], rows, drifts)
+        return Registration(self._window, [h.frame.sensor for h in held], rows, drifts)
