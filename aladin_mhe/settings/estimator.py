@@ -63,7 +63,7 @@ class LocalisationSettings:
         True, 'Learn from the run the noise levels, delay and calibration that are not given.'
     )
     learning_budget: float = setting(
-        25.0, 'How many measured numbers noise is learnt from, on average.', '1/s', (1.0, 1e6)
+        25.0, 'How many measured numbers noise is learnt from, at most.', '1/s', (1.0, 1e6)
     )
     initial_pose: tuple[float, ...] = setting(
         (), 'x, y and yaw at the start. Without it the estimator finds itself.', item=float

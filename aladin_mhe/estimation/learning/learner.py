@@ -26,6 +26,8 @@ _LAG = 2.0  # s behind the newest state
 _INTERVAL = 1.0  # s between steps of scoring
 _VARIED = 3.0  # m and rad of travel, after which the readings have shown more than their jitter
 _BURST = 60.0  # s of the budget, which the filters spend at one go
+# The values settle, so each burst lowers the rate by this factor, to this share of the budget.
+_SLOWING, _LEAST_RATE = 0.8, 0.2
 _SLOTS = 12
 _DIFFERENCE = 0.02  # between the filters, in the logarithm of a value
 
@@ -57,6 +59,7 @@ class NoiseLearner:
         self._interval = max(round(_INTERVAL / self._period), 1)
         self._updates_per_step = settings.learning_budget * self._period
         self._updates_left = self._most_updates = settings.learning_budget * _BURST
+        self._rate = 1.0
         self._steps = self._standing = 0
         self._travelled = 0.0
         self._is_running = False
@@ -77,7 +80,7 @@ class NoiseLearner:
     def step(self, is_trusted: bool) -> None:
         """Call after each solve. What is not trusted is not learnt from."""
         if self._updates_left < self._most_updates:
-            self._updates_left += self._updates_per_step
+            self._updates_left += self._rate * self._updates_per_step
             if not self._is_running and self._updates_left < self._most_updates / 2:
                 return
         row = self._window.c.stages + c.STAGE_WIDTH * self._stage
@@ -95,7 +98,8 @@ class NoiseLearner:
         self._steps += 1
         if self._steps % self._interval == 0:
             self._score()
-            self._is_running = self._is_running and self._updates_left > 0
+            if self._updates_left <= 0:
+                self._is_running, self._rate = False, max(_SLOWING * self._rate, _LEAST_RATE)
 
     def widen_for(self, placed: Iterable[PlacedFrame]) -> bool:
         """Raise levels that are so far too low that no pose fits. Returns whether it did."""
