@@ -18,6 +18,7 @@ from aladin_mhe.replay.pipeline import replay
 from aladin_mhe.settings import Settings
 from aladin_mhe.settings.estimator import VARIANTS
 from benchmarks import baseline
+from benchmarks.accuracy import mounting
 from benchmarks.datasets import CREDITS, Dataset, load_woods
 from benchmarks.peers import Update, score
 from benchmarks.peers.command import positive, print_heading, print_machine, print_row, run_command
@@ -54,8 +55,9 @@ def load_peers() -> tuple[Peer, dict[str, Peer], dict[str, Peer]]:
 
 
 def settings_for(dataset: Dataset, **changes: Any) -> Settings:
+    """The defaults, and where the sensor is mounted."""
     fixed = {'horizon': HORIZON, 'period': PERIOD, 'initial_pose': dataset.initial_pose}
-    return read_settings(dataset.config).updated(fixed | changes)
+    return mounting(read_settings(dataset.config)).updated(fixed | changes)
 
 
 def print_replay(name: str, output: Path) -> None:
@@ -134,9 +136,9 @@ def run(arguments: argparse.Namespace) -> None:
     woods = prefix(load_woods(), arguments.steps)
     if not arguments.only_gtsam:
         default: dict[str, dict[str, str]] = {'aladin_mhe': {}}
-        papers = {name: {'variant': name} for name in VARIANTS[1:]}
+        variants = {name: {'variant': name} for name in VARIANTS[1:]}
         peers = smoothers | {'EKF, compiled': floor}
-        print_table(prefix(woods, _TABLE), default | papers, peers, arguments.baseline)
+        print_table(prefix(woods, _TABLE), default | variants, peers, arguments.baseline)
         print_table(prefix(woods, _SLOW_TABLE), default, slow, None)
     print_duels(woods, smoothers[_FASTEST], arguments.repeats)
     print_machine('gtsam', 'casadi', 'do-mpc')
