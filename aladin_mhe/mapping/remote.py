@@ -1,7 +1,6 @@
 """Submaps on workers. Each gets its data once in a solve, and keeps its inner poses."""
 
 import enum
-from collections import Counter
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -28,7 +27,6 @@ class RemoteSubmaps:
 
     def __init__(self, transport: Transport, counters: Counters, count: int) -> None:
         self._workers = Workers(transport, counters, count, Kind.SUBMAP)
-        self._counters = counters
 
     def load(self, submaps: Sequence[SubmapData]) -> None:
         """Begins a solve. Each submap travels with its first request."""
@@ -70,9 +68,13 @@ class RemoteSubmaps:
                     continue
                 self._usable.remove(worker)
                 if worker in self._holders.values():
-                    self._counters.add('worker_lost', f'worker {worker} is lost for this pass')
-        missing = len(numbers) - len(found)
-        self._counters.counts += Counter(solved_by_workers=len(found), solved_locally=missing)
+                    self._workers.counters.add(
+                        'worker_lost', f'worker {worker} is lost for this pass'
+                    )
+        if found:
+            self._workers.counters.add('solved_by_workers', count=len(found))
+        if missing := len(numbers) - len(found):
+            self._workers.counters.add('solved_locally', count=missing)
         return found
 
 

@@ -70,7 +70,7 @@ def test_only_a_worker_that_is_given_a_users_model_solves_with_it(tmp_path, monk
     (tmp_path / 'my_sensor.py').write_text(OWN_MODEL)
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setenv('PYTHONPATH', str(tmp_path), prepend=os.pathsep)
-    command = map_inline(tmp_path, '--set', 'sensor.model=my_sensor:Mine')
+    command = map_inline(tmp_path, '--set', 'sensor.model=my_sensor:Mine', '--set', 'subwindows=3')
     with Graph(tmp_path) as graph:
         graph.run(*COMMAND, 'worker', '0', '--model', 'my_sensor:Mine')
         graph.run(*COMMAND, 'worker', '1')
@@ -79,6 +79,7 @@ def test_only_a_worker_that_is_given_a_users_model_solves_with_it(tmp_path, monk
     assert counts['solved_by_workers'] > 0 and 'solved_locally' not in counts
     assert 'aladin_worker_1 refuses' in mapping.output and '`models`' in mapping.output
     assert mapping.output.count('aladin_worker_0') == mapping.output.count('worker_0 is up') == 1
+    assert 'aladin_worker_2 has not answered' in mapping.output
     assert distance == 0
 
 

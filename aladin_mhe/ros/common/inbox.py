@@ -177,3 +177,21 @@ class Inbox:
         for _, callback, message in arrivals:
             callback(message)
         return bool(arrivals)
+
+
+class PacketInbox:
+    """An Inbox for raw messages whose order does not matter, so that none is dated or sorted."""
+
+    quiet_until = 0.0
+
+    def __init__(self, node: Node, inputs: Sequence[Input]) -> None:
+        self._subscriptions = {source.pointer: source.subscription for source in inputs}
+        self._all = _WaitSet(node, inputs)
+
+    def serve(self, timeout: float) -> bool:
+        """Handle one message of each input that has any within `timeout`. False for nothing."""
+        for pointer in (ready := self._all.wait(timeout)):
+            subscription = self._subscriptions[pointer]
+            if taken := subscription.handle.take_message(subscription.msg_type, True):
+                subscription.callback(taken[0])
+        return bool(ready)

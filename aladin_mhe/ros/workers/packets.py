@@ -12,9 +12,9 @@ from aladin_mhe.errors import ProtocolError
 
 # The message is written as CDR here, which costs a fraction of building its Python objects:
 # encoding, options, number of dimensions (0), data offset (0), length of the array.
-_MESSAGE = struct.Struct('<2s2xI4xI')
+_CDR = '<2s2xI4xI'
 _LITTLE_ENDIAN_CDR = b'\x00\x01'
-_HEADER = struct.Struct('<HHQ')
+_HEADER, _ARRAY_START = struct.Struct(_CDR + 'HHQ'), struct.calcsize(_CDR)
 
 
 class Route(NamedTuple):
@@ -54,22 +54,23 @@ class Packet(NamedTuple):
     kind: int
     worker: int
     request_id: int
-    payload: bytes = b''
+    payload: bytes
 
-    def serialise(self) -> bytes:
-        message = _MESSAGE.pack(_LITTLE_ENDIAN_CDR, 0, _HEADER.size + len(self.payload))
-        return b''.join(
-            (message, _HEADER.pack(self.kind, self.worker, self.request_id), self.payload)
-        )
+
+def serialise(kind: int, worker: int, request_id: int, payload: bytes = b'') -> bytes:
+    length = _HEADER.size - _ARRAY_START + len(payload)
+    return _HEADER.pack(_LITTLE_ENDIAN_CDR, 0, length, kind, worker, request_id) + payload
 
 
 def parse(message: bytes) -> Packet:
     """The packet in a serialised message. Raises ProtocolError."""
-    if len(message) >= _MESSAGE.size + _HEADER.size:
-        encoding, dimensions, length = _MESSAGE.unpack_from(message)
-        end = _MESSAGE.size + length  # DDS may pad what follows
-        whole = length >= _HEADER.size and end <= len(message)
-        if encoding == _LITTLE_ENDIAN_CDR and not dimensions and whole:
-            kind, worker, request_id = _HEADER.unpack_from(message, _MESSAGE.size)
-            return Packet(kind, worker, request_id, message[_MESSAGE.size + _HEADER.size : end])
+    if len(message) >= _HEADER.size:
+        encoding, dimensions, length, kind, worker, request_id = _HEADER.unpack_from(message)
+        end = _ARRAY_START + length  # DDS may pad what follows
+        if (
+            encoding == _LITTLE_ENDIAN_CDR
+            and not dimensions
+            and _HEADER.size <= end <= len(message)
+        ):
+            return Packet(kind, worker, request_id, message[_HEADER.size : end])
     raise ProtocolError('malformed_packet', 'a message on a worker topic is not a packet')

@@ -15,7 +15,7 @@ from aladin_mhe.counters import Counters
 from aladin_mhe.errors import ProtocolError, SetupError
 from aladin_mhe.estimation.exchange import messages
 from aladin_mhe.estimation.remote import KeptPart, Worker
-from aladin_mhe.ros.common.inbox import Inbox, Input, best_effort, reliable
+from aladin_mhe.ros.common.inbox import Input, PacketInbox, best_effort, reliable
 from aladin_mhe.ros.workers import packets
 from aladin_mhe.ros.workers.packets import Kind
 from aladin_mhe.settings.declare import Declaration
@@ -46,7 +46,7 @@ class WorkerNode(Node):
             replies = self.create_publisher(UInt8MultiArray, route.replies, qos(1))
             topic, answer = route.requests(self._index), functools.partial(self._answer, replies)
             inputs.append(Input(self, UInt8MultiArray, topic, answer, qos(4), raw=True))
-        self.inbox = Inbox(self, inputs)
+        self.inbox = PacketInbox(self, inputs)
         _take_share_of_cores(self._index)
 
     def _declare(self, name: str, declaration: Declaration, default: Any) -> Any:
@@ -69,7 +69,7 @@ class WorkerNode(Node):
         except (ProtocolError, SetupError) as error:  # mapping may find no compiler
             self._counters.add(getattr(error, 'cause', 'not_compiled'), str(error))
             kind, payload = Kind.REFUSAL, str(error).encode()
-        replies.publish(packets.Packet(kind, self._index, packet.request_id, payload).serialise())
+        replies.publish(packets.serialise(kind, self._index, packet.request_id, payload))
 
 
 def _kept_submap() -> KeptPart:

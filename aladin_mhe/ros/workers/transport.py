@@ -20,7 +20,7 @@ from std_msgs.msg import UInt8MultiArray
 from aladin_mhe.counters import Counters
 from aladin_mhe.errors import ProtocolError
 from aladin_mhe.estimation.exchange.messages import fingerprint
-from aladin_mhe.ros.common.inbox import Inbox, Input, best_effort, reliable
+from aladin_mhe.ros.common.inbox import Input, PacketInbox, best_effort, reliable
 from aladin_mhe.ros.workers import packets
 from aladin_mhe.ros.workers.packets import Kind, Packet, Route
 
@@ -69,7 +69,7 @@ class NodeTransport:
         ]
         room = qos(min(8 * count, 5000))
         self.replies = Input(node, UInt8MultiArray, route.replies, self._receive, room, raw=True)
-        self._inbox = Inbox(node, [self.replies])
+        self._inbox = PacketInbox(node, [self.replies])
         self._fingerprint = fingerprint()
         # A random start, so that no answer to an earlier run can match.
         self._request_ids = itertools.count(secrets.randbits(63))
@@ -90,7 +90,7 @@ class NodeTransport:
             end = end if all(troubles) else min(end, now + for_others)
             self.ping()
             time.sleep(PING_PERIOD)
-            self._inbox.serve(0.0)
+            self._take_waiting()
         if down := [f'{name} {trouble}' for name, trouble in self.troubles.items() if trouble]:
             logger.warning('%s: is `aladin-mhe worker` running? Going on without', ', '.join(down))
 
@@ -100,7 +100,7 @@ class NodeTransport:
 
     def exchange(self, requests: Sequence[bytes], accept: Callable[[int, bytes], bool]) -> None:
         if self._is_patient:
-            self._inbox.serve(0.0)
+            self._take_waiting()
             self.ping()
             self.renew_deadline()
         if self._waited >= self.deadline:
@@ -109,14 +109,14 @@ class NodeTransport:
         self._round, self._accept = next(self._request_ids), accept
         for index, (worker, request) in enumerate(zip(self._workers, requests, strict=False)):
             if request and not worker.trouble:
-                worker.requests.publish(Packet(Kind.SOLVE, index, self._round, request).serialise())
+                worker.requests.publish(packets.serialise(Kind.SOLVE, index, self._round, request))
                 self._awaited.add(index)
         left = self.deadline - self._waited
         while self._awaited and left > 0.0:
             self._inbox.serve(left)
             left = start + self.deadline - self._waited - time.monotonic()
         if self._awaited:
-            self._inbox.serve(0.0)  # it may be this process that was held up
+            self._take_waiting()  # it may be this process that was held up
         self._waited += time.monotonic() - start
         for index in self._awaited:
             worker = self._workers[index]
@@ -134,7 +134,11 @@ class NodeTransport:
                 self._fail(worker, 'is silent')
             if (worker.trouble or worker.unheard > _SILENT / 4) and now >= worker.retry_at:
                 # Its request id is the time, so that the answer tells how long it took.
-                worker.requests.publish(Packet(Kind.PING, index, math.ceil(now * 1e6)).serialise())
+                worker.requests.publish(packets.serialise(Kind.PING, index, math.ceil(now * 1e6)))
+
+    def _take_waiting(self) -> None:
+        for _, receive, message in self.replies.take():
+            receive(message)
 
     def _receive(self, message: bytes) -> None:
         try:
