@@ -20,14 +20,16 @@ import numpy as np
 
 from aladin_mhe.machine import describe_machine
 from benchmarks import baseline
-from benchmarks.round_trip import bare_pair
+from benchmarks.round_trip import STYLES, bare_pair
 
 _WORKERS = ('nodes', 'inline')
 _WINDOW = 26  # steps, after which it is full
 _LONGEST_SETTLING = 15.0  # s
 
 
-def measure(workers: str, rate: float, duration: float, checkout: Path | None) -> dict[str, str]:
+def measure(
+    workers: str, rate: float, duration: float, checkout: Path | None, style: str
+) -> dict[str, str]:
     """The cells of one row, by their columns."""
     with (
         live_run(1 / rate, workers, checkout) as (nodes, robot, start_up),
@@ -42,7 +44,7 @@ def measure(workers: str, rate: float, duration: float, checkout: Path | None) -
         round_trip = None
         if workers == 'nodes':
             round_trip = stack.enter_context(
-                bare_pair(robot.node, *_usual_sizes(robot), robot.drive)
+                bare_pair(robot.context, style, *_usual_sizes(robot), robot.drive)
             )
         robot.drive(0.5)
         robot.steps.clear()
@@ -102,6 +104,7 @@ def main() -> None:
     parser.add_argument('--duration', type=float, default=14.0, help='seconds for each row')
     parser.add_argument('--workers', nargs='+', choices=_WORKERS, default=_WORKERS)
     parser.add_argument('--rates', nargs='+', type=float, default=(10, 100), help='steps a second')
+    parser.add_argument('--bare', choices=STYLES, default='executor', help='how bare rclpy waits')
     baseline.add_argument(parser)
     arguments = parser.parse_args()
     checkouts = [None, arguments.baseline] if arguments.baseline else [None]
@@ -110,7 +113,7 @@ def main() -> None:
             pass  # compiles whatever is not cached, so that the starts below are warm
     cases = itertools.product(arguments.workers, arguments.rates, checkouts)
     for number, (workers, rate, checkout) in enumerate(cases):
-        row = measure(workers, rate, arguments.duration, checkout)
+        row = measure(workers, rate, arguments.duration, checkout, arguments.bare)
         if not number:
             print('|', ' | '.join(row), '|')
             print('|' + '---|' * len(row))

@@ -96,7 +96,7 @@ class Robot:
     """
 
     def __init__(self, node: Any, period: float) -> None:
-        self.node = node
+        self.context = node.context
         self.steps: list[Step] = []
         self.timings: list[dict[str, float]] = []
         self._clouds = node.create_publisher(PointCloud2, 'landmarks', 10)
