@@ -10,12 +10,14 @@ import time
 import pytest
 from support.live import PATIENT, Graph, Rig, start_worker, values_of
 
+import rclpy  # isort: skip
 from std_msgs.msg import UInt8MultiArray  # isort: skip
 
 from aladin_mhe.estimation.records import Sighting
 from aladin_mhe.estimation.remote import Worker, fingerprint
 from aladin_mhe.ros.common.inbox import best_effort
 from aladin_mhe.ros.workers.packets import Kind
+from aladin_mhe.ros.workers.transport import NodeTransport
 from aladin_mhe.settings.estimator import VARIANTS
 from aladin_mhe.simulation.scenario import simulate
 
@@ -234,6 +236,21 @@ def test_a_worker_that_answers_only_pings_is_asked_ever_more_rarely(rig, faulty)
     rig.begin().drive(10.0)
     assert 1 <= faulty.requests < 20
     rig.assert_agrees_with_twin()
+
+
+def test_a_worker_that_misses_a_later_round_is_down_unless_little_time_was_left(rig):
+    node = rclpy.create_node('coordinator', context=rig.graph.node.context)
+    transport = NodeTransport(node, 3, deadline=1.0)
+    transport.wait_for_workers(60.0, 60.0)
+    for worker in rig.workers[1:3]:
+        worker.send(signal.SIGSTOP)
+    transport.exchange([b'refused at once'], None)
+    transport.exchange([b'', b'unanswered'], None)
+    transport.deadline = 1.2
+    transport.exchange([b'', b'', b'unanswered'], None)
+    node.destroy_node()
+    assert transport.counters.counts['deadline_missed'] == 2
+    assert list(transport.troubles.values())[1:] == ['missed the deadline', '']
 
 
 def test_steps_that_have_queued_up_share_one_deadline(rig, faulty):

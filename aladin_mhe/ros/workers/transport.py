@@ -1,8 +1,7 @@
 """Carries a coordinator's rounds to worker nodes, and knows which of them are worth waiting for.
 
 A worker is up once it has answered a ping within the deadline, which proves both directions and
-its version. One that lets a whole deadline pass unanswered is down, and costs nothing until it
-answers a ping again.
+its version. One that misses the deadline is down, and costs nothing until it answers a ping again.
 """
 
 import itertools
@@ -105,7 +104,8 @@ class NodeTransport:
             self.renew_deadline()
         if self._waited >= self.deadline:
             return
-        start, first_round = time.monotonic(), not self._waited
+        # With less than half of it left, even a link that keeps the deadline may miss this round.
+        start, has_time = time.monotonic(), self._waited < self.deadline / 2
         self._round, self._accept = next(self._request_ids), accept
         for index, (worker, request) in enumerate(zip(self._workers, requests, strict=False)):
             if request and not worker.trouble:
@@ -122,7 +122,7 @@ class NodeTransport:
             worker = self._workers[index]
             detail = f'{worker.name} missed the deadline of {self.deadline:g} s'
             self.counters.add('deadline_missed', detail)
-            if first_round:  # later rounds get only what is left of the deadline
+            if has_time:
                 self._fail(worker, 'missed the deadline')
         self._awaited.clear()
 
