@@ -197,7 +197,7 @@ def _restamped(estimate: Estimate, clock_offset: float) -> Estimate:
     return dataclasses.replace(
         estimate,
         time=estimate.time - clock_offset,
-        residuals=list(map(stamped, estimate.residuals)),
+        residuals=None,
         innovations=list(map(stamped, estimate.innovations)),
         smoothed=stamped(estimate.smoothed),
     )

@@ -32,8 +32,7 @@ class Output:
         """Of the newest state. Call once a step, which began at the `perf_counter` `started`."""
         window, state, period = step.window, step.state, step.settings.period
         (x, y, yaw), covariance = self.pose(window.newest, state)
-        values = window.calibration.tolist()
-        forward, turn = calibrated(by_gyro(step.stage, state), values)
+        forward, turn = calibrated(by_gyro(step.stage, state), window.calibration)
         return Estimate(
             time=step.time,
             x=x,
@@ -44,8 +43,8 @@ class Output:
             v=forward / period,
             omega=turn / period,
             robot_in_odom=state.sample.in_odom(state.track),
-            calibration={name: values[place] for name, place in window.places.items()},
-            residuals=[residual for frame in step.innovations for residual in frame.residuals()],
+            calibration=dict(zip(window.names, window.newest.values[3:], strict=False)),
+            residuals=None,
             smoothed=step.timeline.leaving(window),
             innovations=step.innovations,
             alarms=tuple(self._counters.alarms),

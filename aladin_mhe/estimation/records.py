@@ -117,7 +117,25 @@ class SmoothedPose(NamedTuple):
     yaw: float
 
 
-@dataclass(slots=True)
+class _FromInnovations:
+    """A dataclass field that, if it is given None, is worked out when it is first read.
+
+    Few callers read `residuals`, and building them takes a tenth of a step.
+    """
+
+    def __get__(self, estimate: 'Estimate | None', kind: type) -> list[Residual]:
+        if estimate is None:
+            raise AttributeError('residuals')  # which tells `dataclass` that there is no default
+        if (residuals := vars(estimate)['residuals']) is None:
+            residuals = [r for frame in estimate.innovations for r in frame.residuals()]
+            estimate.residuals = residuals
+        return residuals
+
+    def __set__(self, estimate: 'Estimate', value: list[Residual] | None) -> None:
+        vars(estimate)['residuals'] = value
+
+
+@dataclass
 class Estimate:
     """The pose in the map frame at `time`, from data stamped up to `time` only."""
 
@@ -137,10 +155,10 @@ class Estimate:
     """Uncalibrated odometry at `time`; in the `odom` frame if odometry came as poses."""
     calibration: dict[str, float]
     """The values that are being estimated, by the name of their setting."""
-    residuals: list[Residual]
+    residuals: _FromInnovations = _FromInnovations()
     """The sightings that were new in this step."""
-    smoothed: SmoothedPose | None
-    timing: Timing
+    smoothed: SmoothedPose | None  # type: ignore[misc]
+    timing: Timing  # type: ignore[misc]
     innovations: list[Innovations] = field(default_factory=list)
     """The same as `residuals`, for every sensor and channel."""
     alarms: tuple[str, ...] = ()

@@ -37,7 +37,7 @@ def decode(text: str) -> tuple[Estimate, dict[str, int]]:
         alarms=tuple(fields['alarms']),
         covariance=np.array(fields['covariance']),
         robot_in_odom=tuple(fields['robot_in_odom']),
-        residuals=[residual for frame in innovations for residual in frame.residuals()],
+        residuals=None,
         smoothed=fields['smoothed'] and SmoothedPose(*fields['smoothed']),
         timing=timing._replace(local=tuple(timing.local)),
         events=events._replace(local_solves=tuple(events.local_solves)),
