@@ -67,6 +67,10 @@ class Assembly:
         """`flat` has an entry for each of x, p, g or h."""
         return [flat[at] for at in self.slices[name]]
 
+    def point(self) -> tuple[list[Array], list[Array]]:
+        """The present x and p of each part."""
+        return self.split('x', self.iterate.values[self.iterate.x]), self.split('p', self.p)
+
     def join(self, name: str, arrays: Any, label: str) -> Array:
         slices = self.slices[name]
         if not hasattr(arrays, '__len__') or len(arrays) != len(slices):

@@ -15,9 +15,8 @@ from aladin_mhe.aladin.ordering import elimination_order
 from aladin_mhe.aladin.problem import Array, Subproblem
 from aladin_mhe.aladin.shape import Entries, Shape
 
-_RELAXATION = (
-    1e-11  # of every bound, so that there is an interior even where constraints leave none
-)
+_RELAXATION = 1e-11  # of every bound, so that a cusp such as that of HS13 has multipliers
+_NO_BOUND = 1e19  # from here on, as in IPOPT
 
 
 class LocalProblem:
@@ -52,13 +51,7 @@ class LocalProblem:
         held = (
             x[self.fixed.tolist(), 0] - problem.lower[self.fixed] if len(self.fixed) else kind(0, 1)
         )
-        first = problem.g.numel()
-        relaxed = (
-            slack - _RELAXATION * ca.fmin(scale[first : first + inequalities, 0], 1)
-            if inequalities
-            else slack
-        )
-        slacks = ca.vertcat(kind(first, 1), relaxed, kind(len(self.fixed), 1))
+        slacks = ca.vertcat(kind(problem.g.numel(), 1), slack, kind(len(self.fixed), 1))
         constraints = scale * ca.vertcat(problem.g, problem.h, held) + slacks
         variables = ca.vertcat(x, slack)
         self.is_least_squares = not problem.f.numel()
@@ -153,5 +146,5 @@ def _bounds(problem: Subproblem, slacks: int) -> tuple[Any, Array, Array]:
     values = np.append(lower, np.where(free, problem.upper + _RELAXATION, np.inf))
     numbers = np.append(np.arange(len(lower)), np.arange(len(free)))
     signs = np.repeat([1.0, -1.0], [len(lower), len(free)])
-    finite = np.abs(values) < 1e19
+    finite = np.abs(values) < _NO_BOUND
     return numbers[finite], values[finite], signs[finite]

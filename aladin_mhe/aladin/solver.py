@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aladin_mhe.aladin.assembly import Assembly
-from aladin_mhe.aladin.diagnosis import check_rank, not_finite
+from aladin_mhe.aladin.diagnosis import dependent_constraints, not_finite
 from aladin_mhe.aladin.jobs import Jobs
 from aladin_mhe.aladin.native import c
 from aladin_mhe.aladin.options import Options
@@ -53,7 +53,7 @@ class Solver:
         self._jobs = Jobs(engine.parts, jobs, engine.errors) if jobs > 1 else None
         if self._jobs:
             engine.hook('exchange', self._jobs.exchange)
-        self._is_warm = self._is_checked = False
+        self._is_warm = False
         self._rho = _FIRST_RHO
 
     def solve(
@@ -89,7 +89,11 @@ class Solver:
         self._recorder.begin(chosen)
         status = self._persist(chosen, guess)
         result = self._recorder.result(status)
-        self._is_warm = status in (c.OK, c.OUT_OF_ROUNDS, c.ABORTED) and math.isfinite(result.cost)
+        failed = status not in (c.OK, c.OUT_OF_ROUNDS, c.ABORTED)
+        self._is_warm = not failed and math.isfinite(result.cost)
+        if failed and not result.converged:
+            remarks = dependent_constraints(problem.parts, *problem.point())
+            return replace(result, reason='; '.join([result.reason, *remarks]))
         return result
 
     def close(self) -> None:
@@ -105,16 +109,8 @@ class Solver:
 
     def _start_first(self, x: Array) -> None:
         problem, self._rho = self._problem, _FIRST_RHO
-        is_finite = problem.iterate.start_cold(x, scaled=not self._as_printed)
-        if not (is_finite and self._is_checked):
-            point = (
-                problem.split('x', problem.iterate.unscaled(problem.iterate.x)),
-                problem.split('p', problem.p),
-            )
-            if not is_finite:
-                raise not_finite(problem.parts, *point)
-            check_rank(problem.parts, *point)
-            self._is_checked = True
+        if not problem.iterate.start_cold(x, scaled=not self._as_printed):
+            raise not_finite(problem.parts, *problem.point())
 
     def _persist(self, options: Options, guess: Array) -> int:
         """Runs the loop. A long run is scaled afresh, and a failed one tried from near `guess`."""

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from benchmarks.peers.command import positive, print_machine, run_command
 from benchmarks.solver import problems, success, timing
 
-TABLES = ('published', 'starts', 'parts', 'warm', 'jobs')
+TABLES = ('published', 'starts', 'irregular', 'parts', 'warm', 'jobs')
 
 _COMPARED = (
     'moving horizon',
@@ -27,6 +27,9 @@ def run(arguments: argparse.Namespace) -> None:
         success.print_variants(outcomes, _COMPARED)
     if 'starts' in tables:
         success.print_success('Solved from other starts', problems.other_starts(arguments.starts))
+    if 'irregular' in tables:
+        outcomes = success.print_success('Irregular constraints', problems.irregular_constraints())
+        success.print_rounds(outcomes)
     if 'parts' in tables:
         timing.print_many_parts(arguments.parts, repeats)
     if 'warm' in tables:

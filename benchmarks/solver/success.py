@@ -20,6 +20,7 @@ class Outcome(NamedTuple):
     claimed: bool
     optimal: bool
     """By the KKT test."""
+    iterations: int
     seconds: float = 0.0
     """Of CPU time, after the set-up."""
     result: Result | None = None
@@ -33,15 +34,15 @@ def attempt(problem: Problem) -> dict[str, Outcome]:
     central = Central(problem)
     ipopt = central.ipopt()
     x = ipopt(x0=central.x0, **central.limits)['x'].full().ravel()
-    outcomes = {'IPOPT': Outcome(ipopt.stats()['success'], central.is_optimal(x))}
+    stats = ipopt.stats()
+    outcomes = {'IPOPT': Outcome(stats['success'], central.is_optimal(x), stats['iter_count'])}
     for variant in VARIANTS:
         solver = Solver(*problem, variant=variant)
         started = time.process_time()
         result = solver.solve()
         seconds = time.process_time() - started
-        outcomes[variant] = Outcome(
-            result.converged, central.is_optimal(np.concatenate(result.x)), seconds, result
-        )
+        optimal = central.is_optimal(np.concatenate(result.x))
+        outcomes[variant] = Outcome(result.converged, optimal, result.iterations, seconds, result)
     return outcomes
 
 
@@ -67,6 +68,12 @@ def print_success(title: str, families: Mapping[str, Family]) -> dict[str, dict[
     ]
     print(f'\nClaimed by IPOPT and not solved by {VARIANTS[0]}: {", ".join(missed) or "none"}')
     return everything
+
+
+def print_rounds(outcomes: Mapping[str, Mapping[str, Outcome]]) -> None:
+    print_heading("IPOPT's iterations and our rounds", 'problem', *SOLVERS)
+    for name, each in outcomes.items():
+        print_row(name, *(each[s].iterations if each[s].solved else 'failed' for s in SOLVERS))
 
 
 def print_variants(outcomes: Mapping[str, Mapping[str, Outcome]], names: tuple[str, ...]) -> None:

@@ -26,7 +26,6 @@ GOOD = Subproblem(x=x, residual=x - 1, A=[[1, 0]])
         ({'residual': y + x}, 'residual must be an SX expression of x alone'),
         ({'residual': 1 / y}, 'residual is not finite at x0'),
         ({'residual': ca.sqrt(y)}, 'derivative is not finite'),
-        ({'g': ca.vertcat(y[0] + y[1], 2 * y[0] + 2 * y[1])}, 'constraints are dependent'),
         ({'h': x}, 'h must be an SX expression of x alone'),
         ({'h': ca.log(y)}, 'h is not finite at x0'),
         ({'lower': [0, 1, 2]}, 'lower has 3 entries'),
@@ -44,16 +43,23 @@ def test_a_faulty_part_is_named(changes, message):
         solve([GOOD, faulty])
 
 
-def test_a_repeated_coupling_row_is_named_with_its_parts():
-    parts = [Subproblem(x=z, residual=z, A=[[1, 0], [2, 0]]) for z in (x, y)]
-    with pytest.raises(AladinMheError, match=r'row 1 \(on part 0, part 1\) depends'):
-        solve(parts)
-
-
-def test_a_coupling_that_repeats_local_constraints_is_refused():
-    parts = [Subproblem(x=z, residual=z, g=z[0] - 1, A=[[1, 0]]) for z in (x, y)]
-    with pytest.raises(AladinMheError, match='coupling row 0'):
-        solve(parts, b=[2])
+@pytest.mark.parametrize(
+    ('changes', 'agreeing', 'contradicting', 'remark'),
+    [
+        ({'A': [[1, 0], [2, 0]]}, [1, 2], [1, 3], 'coupling row 1 (on part 0, part 1) depends'),
+        ({'g': y[0] - 1}, [2], [3], 'coupling row 0 (on part 0, part 1) depends'),
+        ({'g': [y[0] - 1, 2 * y[0] - 2]}, [2], [3], 'the 2 equalities of part 0 are dependent'),
+    ],
+)
+def test_dependent_equalities_are_named_only_if_the_solve_fails(
+    changes, agreeing, contradicting, remark
+):
+    parts = [Subproblem(**{'x': y, 'residual': y, 'A': [[1, 0]], **changes})] * 2
+    assert solve(parts, b=agreeing).reason == 'converged'
+    result = solve(parts, b=contradicting)
+    assert not result.converged
+    assert 'infeasible' in result.reason
+    assert remark in result.reason
 
 
 @pytest.mark.parametrize(

@@ -20,6 +20,7 @@ typedef struct {
     int *from_last_row; /* the list by falling rows, in which no write waits for the last */
     double *lower;
     double *inverse_pivot;
+    double margin; /* each pivot is lowered by this share of the terms that it is summed from */
 } Envelope;
 
 enum { VALUE, GRADIENT, APPROXIMATE, EXACT, ADJOINT };

@@ -20,6 +20,11 @@ static double centre(const Shape *s, const double *nu, double tau, int k) {
     return greater(tau, nu[k] * resolution(s, k));
 }
 
+/* The barrier relaxes each equality, the coupling's too, to g = tau ELASTICITY mu, and charges
+ * tau ELASTICITY mu^2 / 2 for it. So its problem has an interior and bounded multipliers even where
+ * the user's has neither, as with complementarity constraints. */
+static const double ELASTICITY = 1e-3;
+
 /* The barrier without its weight. The linear term keeps d finite where the cost is flat. */
 static const double BARRIER_SLOPE = 1e-5;
 
@@ -27,17 +32,21 @@ static double barrier_value(const Shape *s, const double *z) {
     double sum = 0;
     for (int k = 0; k < s->bounds; k++)
         sum += BARRIER_SLOPE * distance(s, z, k) - log(distance(s, z, k));
+    for (int i = 0; i < s->size; i++) sum += (1 - s->is_variable[i]) * ELASTICITY * z[i] * z[i] / 2;
     return sum;
 }
 
-/* Adds the barrier's curvature nu / d to `diagonal` (WB 11). */
-static void add_barrier_curvature(const Shape *s, const double *z, const double *nu,
+/* Adds the barrier's curvature to `diagonal`: nu / d (WB 11), and that of the relaxation. */
+static void add_barrier_curvature(const Shape *s, const double *z, const double *nu, double tau,
                                   double *diagonal) {
+    for (int i = 0; i < s->size; i++) diagonal[i] -= (1 - s->is_variable[i]) * tau * ELASTICITY;
     for (int k = 0; k < s->bounds; k++) diagonal[s->bound_index[k]] += nu[k] / distance(s, z, k);
 }
 
 static void subtract_barrier_gradient(const Shape *s, const double *z, const double *nu, double tau,
                                       double *t) {
+    if (!tau) return;
+    for (int i = 0; i < s->size; i++) t[i] += (1 - s->is_variable[i]) * tau * ELASTICITY * z[i];
     for (int k = 0; k < s->bounds; k++)
         t[s->bound_index[k]] +=
             s->bound_sign[k] * (centre(s, nu, tau, k) / distance(s, z, k) - tau * BARRIER_SLOPE);

@@ -96,7 +96,8 @@ static void negative_gradient(const Engine *engine, const Part *part, double *t)
 static void write_right_side(const Engine *engine, double tau) {
     clear(engine->schur_work, engine->schur->size);
     for (int i = 0; i < engine->couplings; i++)
-        engine->schur_work[engine->position[i]] = engine->coupling_residual[i];
+        engine->schur_work[engine->position[i]] =
+            engine->coupling_residual[i] + tau * ELASTICITY * engine->multipliers[i];
     FOR_EACH_PART (part, engine) {
         const double *z = part->reply + REPLY_HEADER;
         negative_gradient(engine, part, part->work);

@@ -53,6 +53,7 @@ static inline int envelope_factor(const Envelope *m) {
             const double entry = row[j];
             lower[e] = entry * inverse;
             for (int k = from; k <= e; k++) row[rows[k]] -= entry * lower[k];
+            if (m->margin) row[rows[e]] -= m->margin * fabs(entry * lower[e]);
         }
     }
     return negative;

@@ -9,6 +9,9 @@ enum { PATIENCE = 5, MOST_BACKTRACKS = 12, MOST_RECOVERIES = 6, ACCEPTABLE_ROUND
 
 static const double LARGEST_RHO = 1e6, NEARLY_FEASIBLE = 1e-6, NEARLY_OPTIMAL = 1e-9;
 
+/* A refused step this far out of reach suggests a singular H, which backtracking cannot mend. */
+static const double OVERSHOOT = 100;
+
 /* Rounds for which something that has failed is left alone: twice as many after each failure. */
 typedef struct {
     int rounds, failures;
@@ -63,7 +66,9 @@ static int recover(Engine *engine, Search *search, Plan *plan) {
         search->restoration = (Restoration){.goal = 0.1 * violation, .shift = 1e-4};
     else search->least_shift = fmax(100 * search->least_shift, 1e-4);
     search->filter.count = 0;
-    return start_again(engine, search, plan);
+    start_again(engine, search, plan);
+    if (search->restoration.goal) reset_multipliers(engine);
+    return OK;
 }
 
 static int refuse_trial(Engine *engine, Search *search, Plan *plan) {
@@ -80,6 +85,11 @@ static int refuse_trial(Engine *engine, Search *search, Plan *plan) {
     }
     if (++search->backtracks > MOST_BACKTRACKS) return recover(engine, search, plan);
     const double reach = 10 * (1 + search->base.size) / search->step_norm;
+    const int unshifted = !search->regularisation.shift && !search->restoration.goal;
+    if (unshifted && search->alpha > OVERSHOOT * reach) {
+        search->least_shift = 1;
+        return start_again(engine, search, plan);
+    }
     search->alpha = fmin(search->alpha * (search->backtracks <= 3 ? 0.5 : 0.25), reach);
     move(engine, search->alpha);
     if (search->restoration.goal) reset_multipliers(engine);
@@ -104,21 +114,27 @@ static int is_acceptable(const Engine *engine, Search *search, const Plan *plan,
     return filter_accepts(&search->filter, from, to, search->alpha, search->slope);
 }
 
+static void set_barrier(Engine *engine, Search *search, double tau) {
+    engine->barrier = tau;
+    search->base = measure_point(engine, !search->stale); /* tau relaxes the equalities */
+    search->filter.count = 0;
+    search->least_error = INFINITY;
+}
+
 /* Lowers tau whenever its barrier problem is nearly solved (WB 7). A warm start begins with a
  * small one, which is raised if the bounds cut its steps short. */
 static void update_barrier(Engine *engine, Search *search) {
     const Point *base = &search->base;
     const double least = fmax(0.1 * engine->tolerance, 1e-14) / base->barrier_weight;
-    const double before = engine->barrier;
     if (engine->start == WARM && !search->has_lowered_barrier && engine->rounds > 1 &&
-        search->alpha < 0.1)
-        engine->barrier = fmin(100 * before, 0.1);
+        search->alpha < 0.1 && base->bounds && engine->barrier < 0.1)
+        set_barrier(engine, search, fmin(100 * engine->barrier, 0.1));
     while (engine->barrier > least &&
            barrier_error(base, engine->barrier) <= 10 * engine->barrier) {
-        engine->barrier = fmax(least, fmin(0.2 * engine->barrier, pow(engine->barrier, 1.5)));
+        set_barrier(engine, search,
+                    fmax(least, fmin(0.2 * engine->barrier, pow(engine->barrier, 1.5))));
         search->has_lowered_barrier = 1;
     }
-    if (engine->barrier != before) search->filter.count = 0, search->least_error = INFINITY;
     search->least_error = fmin(search->least_error, barrier_error(base, engine->barrier));
 }
 

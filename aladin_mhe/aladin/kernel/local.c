@@ -84,9 +84,11 @@ static int newton_step(const Local *l, int mode) {
     const Shape *s = l->shape;
     evaluate(l, mode, l->z);
     if (!all_finite(l->gradient, s->size) || !all_finite(l->entries, s->entries)) return NOT_FINITE;
-    double *diagonal = s->bounds ? l->diagonal : NULL;
-    if (diagonal) clear(diagonal, s->size);
-    add_barrier_curvature(s, l->z, l->nu, diagonal);
+    double *diagonal = l->tau ? l->diagonal : NULL;
+    if (diagonal) {
+        clear(diagonal, s->size);
+        add_barrier_curvature(s, l->z, l->nu, l->tau, diagonal);
+    }
     if (factor_convex(s, &l->factors, l->entries, diagonal, l->rho) < 0) return SINGULAR_PART;
     for (int i = 0; i < s->size; i++)
         l->step[i] =
@@ -152,6 +154,7 @@ int local_solve(const Shape *s, void *data, const double *request, double *reply
     Local l = {.shape = s, .data = data, .y = y, .nu = gradient + n, .factors = *s->kkt};
     l.rho = request[ASK_RHO];
     l.tau = request[ASK_BARRIER];
+    l.factors.margin = steps > 1 ? ROUND_OFF : 0; /* see factor_qp */
     l.z = take(&scratch, n);
     l.trial = take(&scratch, n);
     l.gradient = take(&scratch, n);

@@ -1,8 +1,8 @@
 /* The coupled QP for any problem: its Hessian may be indefinite, and its constraints dependent. */
 #include "aladin.h"
 
-/* The factorisation does not pivot. So H has `damping` on its diagonal, and constraints that would
- * give a zero pivot get this slack. Iterative refinement takes both out again. */
+/* The factorisation does not pivot. So H has `damping` on its diagonal, and constraints without a
+ * slope get this slack. Iterative refinement takes both out again. */
 static const double SLACK = 1e-9;
 
 typedef struct {
@@ -11,7 +11,10 @@ typedef struct {
 } Regularisation;
 
 /* Factorises with `shift` added to every H, and -`slack` for every constraint. Returns whether the
- * QP is convex along all constraints, the coupling included: a part alone need not be. */
+ * QP is convex along all constraints, the coupling included: a part alone need not be.
+ *
+ * The pivot of a dependent constraint is round-off, of either sign and any smallness. The margin
+ * makes it negative, and leaves alone a pivot that is small because its terms are. */
 static int factor_qp(const Engine *engine, double shift, double slack) {
     int surplus = -engine->couplings; /* of negative pivots over constraints */
     FOR_EACH_PART (part, engine) {
@@ -20,26 +23,28 @@ static int factor_qp(const Engine *engine, double shift, double slack) {
         part->shift = shift;
         for (int i = 0; i < s->size; i++)
             part->diagonal[i] = s->is_variable[i] ? shift + part->damping[i] : -slack;
-        add_barrier_curvature(s, z, z + 2 * s->size, part->diagonal);
+        add_barrier_curvature(s, z, z + 2 * s->size, engine->barrier, part->diagonal);
+        if (part->condensed) part->factors->margin = ROUND_OFF;
         const int negative = part->condensed ? kkt_factor(part) : 0;
         if (negative < 0) return 0;
         surplus += negative - (s->size - s->variables);
     }
-    const int negative = factor_coupling(engine, slack);
+    engine->schur->margin = ROUND_OFF;
+    const int negative = factor_coupling(engine, slack + engine->barrier * ELASTICITY);
     return negative >= 0 && surplus + negative == 0;
 }
 
-static int try_factors(const Engine *engine, Regularisation *r, double shift, double slack) {
-    return factor_qp(engine, r->shift = shift, r->slack = slack);
+static int try_shift(const Engine *engine, Regularisation *r, double shift) {
+    r->shift = shift;
+    return factor_qp(engine, shift, r->slack = 0) || factor_qp(engine, shift, r->slack = SLACK);
 }
 
-/* Raises the shift from `least` until the QP is convex (WB, algorithm IC). Returns whether it is.
- */
+/* Raises the shift from `least` until the QP is convex, or fails (WB, algorithm IC). */
 static int factor_convex_qp(const Engine *engine, Regularisation *r, double least) {
-    if (try_factors(engine, r, least, 0) || try_factors(engine, r, least, SLACK)) return 1;
+    if (try_shift(engine, r, least)) return 1;
     const double first = r->last_shift ? r->last_shift / 3 : 1e-4, growth = r->last_shift ? 8 : 100;
     for (double shift = fmax(first, 2 * least); shift < 1e30; shift *= growth)
-        if (try_factors(engine, r, shift, 0) || try_factors(engine, r, shift, SLACK)) {
+        if (try_shift(engine, r, shift)) {
             r->last_shift = shift;
             return 1;
         }
@@ -50,13 +55,18 @@ static int factor_convex_qp(const Engine *engine, Regularisation *r, double leas
  * has neither damping nor slack. Returns the largest entry of that. */
 static double write_remainder(const Engine *engine) {
     const int size = engine->schur->size;
+    const double tau = engine->barrier;
     double largest = 0;
     copy(engine->schur_work + size, engine->schur_work, size);
     FOR_EACH_PART (part, engine) {
         const int all = part->shape->size + part->shape->coupled;
         copy(part->work + all, part->work, all);
     }
-    write_right_side(engine, engine->barrier);
+    write_right_side(engine, tau);
+    for (int i = 0; i < engine->couplings; i++) {
+        double *t = engine->schur_work + engine->position[i];
+        *t += tau * ELASTICITY * t[size];
+    }
     FOR_EACH_PART (part, engine) {
         const Shape *s = part->shape;
         const int n = s->size;
@@ -68,8 +78,9 @@ static double write_remainder(const Engine *engine) {
                 s->a_value[k] * step[s->a_column[k]];
         }
         for (int i = 0; i < n; i++) {
-            t[i] -=
-                product[i] + s->is_variable[i] * (part->diagonal[i] - part->damping[i]) * step[i];
+            const double diagonal =
+                s->is_variable[i] ? part->diagonal[i] - part->damping[i] : -tau * ELASTICITY;
+            t[i] -= product[i] + diagonal * step[i];
             largest = greater(largest, fabs(t[i]));
         }
     }
@@ -99,15 +110,20 @@ static void refine_step(const Engine *engine, double goal) {
     }
 }
 
-/* The slope along the step of the cost with its barrier. C dx = -g turns F . dx into v . dx. */
+/* The slope along the step of the cost with its barrier. The linearised constraints turn F . dx
+ * into v . dx. */
 static double slope_of_step(const Engine *engine) {
     const double tau = engine->barrier;
     double slope = 0;
+    for (int i = 0; i < engine->couplings; i++)
+        slope += tau * ELASTICITY * engine->multipliers[i] *
+                 engine->schur_work[engine->position[i]];
     FOR_EACH_PART (part, engine) {
         const Shape *s = part->shape;
         const double *z = part->reply + REPLY_HEADER, *gradient = z + s->size, *step = part->work;
         for (int i = 0; i < s->size; i++)
-            slope += gradient[i] * (s->is_variable[i] ? step[i] : z[i]);
+            slope += s->is_variable[i] ? gradient[i] * step[i]
+                                       : (gradient[i] - tau * ELASTICITY * z[i]) * z[i];
         for (int k = 0; k < s->bounds; k++)
             slope += tau * s->bound_sign[k] * step[s->bound_index[k]] *
                      (BARRIER_SLOPE - 1 / distance(s, z, k));

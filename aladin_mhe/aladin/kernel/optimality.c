@@ -3,11 +3,11 @@
 
 typedef struct {
     double error;         /* the largest of the engine's four measures */
-    double violation;     /* the 1-norm of g and of the coupling's residual */
-    double squares;       /* the sum of their squares */
+    double violation;     /* the 1-norm of g and of the coupling's residual, as relaxed */
+    double squares;       /* the sum of their squares, not relaxed */
     double cost, barrier; /* the latter without tau */
     int bounds;
-    double barrier_weight;     /* the largest weight of complementarity */
+    double barrier_weight;     /* the largest factor by which tau enters `error` */
     double largest_multiplier; /* of mu and lambda */
     double unweighted;         /* the largest error of stationarity or feasibility, as scaled */
     double least_product, greatest_product; /* of nu d */
@@ -43,14 +43,22 @@ static void summand_sizes(const Engine *engine, const Part *part, const double *
 
 /* A violation times its multiplier is an error of the cost, so it counts as complementarity too,
  * with 100 times the tolerance. */
-static void measure_equality(Engine *engine, Point *point, double residual, double excess,
-                             double multiplier) {
-    engine->complementarity = greater(engine->complementarity, 0.01 * fabs(multiplier) * excess);
-    point->unweighted = greater(point->unweighted, excess);
-    point->violation += fabs(residual);
+static const double COST_ERROR_WEIGHT = 0.01;
+
+/* Returns the weighted violation. The barrier problem's own is that of the relaxed equality. */
+static double measure_equality(Engine *engine, Point *point, double residual, double round_off,
+                               double weight, double multiplier) {
+    const double excess = fabs(residual) - round_off, price = COST_ERROR_WEIGHT * fabs(multiplier);
+    const double allowed = ELASTICITY * multiplier; /* times tau */
+    const double relaxed = fabs(residual - engine->barrier * allowed);
+    engine->complementarity = greater(engine->complementarity, price * excess);
+    point->barrier_weight = greater(point->barrier_weight, greater(weight, price) * fabs(allowed));
+    point->unweighted = greater(point->unweighted, relaxed - round_off);
+    point->violation += relaxed;
     point->squares += residual * residual;
     point->dual_scale += fabs(multiplier);
     point->largest_multiplier = greater(point->largest_multiplier, fabs(multiplier));
+    return weight * excess;
 }
 
 /* Each residual counts by what exceeds the round-off of its summands, times its weight. Only
@@ -76,15 +84,16 @@ static void measure_part(Engine *restrict engine, const Part *part, int fresh,
         point->dual_scale += nu[k];
     }
     for (int i = 0; i < n; i++) {
-        const double excess = fabs(residual[i]) - ROUND_OFF * sizes[i];
+        const double round_off = ROUND_OFF * sizes[i], weight = part->residual_weight[i];
         if (s->is_variable[i]) {
-            engine->stationarity = greater(engine->stationarity, part->residual_weight[i] * excess);
+            const double excess = fabs(residual[i]) - round_off;
+            engine->stationarity = greater(engine->stationarity, weight * excess);
             *dual = greater(*dual, excess);
             point->size = greater(point->size, fabs(z[i]));
         } else {
             engine->constraint_violation =
-                greater(engine->constraint_violation, part->residual_weight[i] * excess);
-            measure_equality(engine, point, residual[i], excess, z[i]);
+                greater(engine->constraint_violation,
+                        measure_equality(engine, point, -residual[i], round_off, weight, z[i]));
         }
     }
     point->cost = engine->cost += part->reply[REPLY_COST];
@@ -109,11 +118,11 @@ static Point measure_point(Engine *engine, int fresh) {
                 fabs(s->a_value[k] * part->reply[REPLY_HEADER + s->a_column[k]]);
     }
     for (int i = 0; i < engine->couplings; i++) {
-        const double residual = fabs(engine->coupling_residual[i]),
-                     excess = residual - ROUND_OFF * sizes[i];
-        engine->coupling_violation =
-            greater(engine->coupling_violation, engine->coupling_weight[i] * excess);
-        measure_equality(engine, &point, residual, excess, engine->multipliers[i]);
+        const double violation =
+            measure_equality(engine, &point, -engine->coupling_residual[i], ROUND_OFF * sizes[i],
+                             engine->coupling_weight[i], engine->multipliers[i]);
+        engine->coupling_violation = greater(engine->coupling_violation, violation);
+        point.barrier += ELASTICITY * engine->multipliers[i] * engine->multipliers[i] / 2;
     }
     point.dual_scale = greater(1, point.dual_scale / (100.0 * multipliers));
     point.unweighted = greater(point.unweighted, dual / point.dual_scale);

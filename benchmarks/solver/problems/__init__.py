@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from aladin_mhe.paper.problem import subproblems
-from benchmarks.solver.problems import awkward, distributed, hock_schittkowski, power
+from benchmarks.solver.problems import awkward, distributed, hock_schittkowski, irregular, power
 from benchmarks.solver.problems.splitting import Problem, Whole, deal
 from examples import coupled_mpc, sensor_network
 
@@ -48,6 +48,14 @@ def published() -> dict[str, Family]:
         'badly scaled': _dealt(awkward.BADLY_SCALED),
         'degenerate': _dealt(awkward.DEGENERATE),
         'without a solution': _dealt(awkward.WITHOUT_SOLUTION),
+    }
+
+
+def irregular_constraints() -> dict[str, Family]:
+    return {
+        'dependent equalities': irregular.dependent_equalities(),
+        'empty interior': _dealt(irregular.EMPTY_INTERIOR),
+        'complementarity': _dealt(irregular.COMPLEMENTARITY),
     }
 
 
