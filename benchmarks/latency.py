@@ -47,6 +47,7 @@ def measure(
                 bare_pair(robot.context, style, *_usual_sizes(robot), robot.drive)
             )
         robot.drive(0.5)
+        robot.drive(_LONGEST_SETTLING, until=lambda: robot.is_on_time)  # after any backlog
         robot.steps.clear()
         robot.timings.clear()
         before = np.array([cpu_seconds(pid) for pid in pids])

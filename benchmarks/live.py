@@ -96,7 +96,7 @@ class Robot:
     """
 
     def __init__(self, node: Any, period: float) -> None:
-        self.context = node.context
+        self.context, self.is_on_time = node.context, True
         self.steps: list[Step] = []
         self.timings: list[dict[str, float]] = []
         self._clouds = node.create_publisher(PointCloud2, 'landmarks', 10)
@@ -130,6 +130,7 @@ class Robot:
             clouds = [PointCloud2(header=header, **encode_cloud(r, PointField)) for r in rows]
             tf = tf_message_type()(transforms=[base])
             *frames, link, wheels = map(serialize_message, [*clouds, tf, odometry])
+            self.is_on_time = time.monotonic() < self._start + tick.time
             self._listen_until(self._start + tick.time)
             self._tf.publish(link)
             for frame in frames:
