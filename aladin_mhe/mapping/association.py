@@ -1,19 +1,20 @@
 """Between solves: which landmark each sighting is of, and how much it weighs."""
 
-from typing import Any
-
 import numpy as np
 
 from aladin_mhe.mapping.drive import Array, Indices, Readings
 from aladin_mhe.mapping.factors import Factors
 from aladin_mhe.mapping.graph import Graph
-from aladin_mhe.mapping.noise import Noise, novelties
+from aladin_mhe.mapping.native import kernel, pointers
+from aladin_mhe.mapping.noise import Noise, set_weights
 from aladin_mhe.mapping.survey import Survey
 from aladin_mhe.models.layout import layout
 
 _ID_CAUTION = 2.0  # gates; a wrong id is nearly always far off, and the loss deals with the rest
-_LONE_GATE = 3.5  # sigmas, for a channel that can fail alone
-_LEAST_UNCERTAINTY = 0.02  # m
+_FIX_SHARE = 0.75  # of the fixes, that the loss must be wide enough to feel
+_LEAST_UNCERTAINTY = 0.02  # m; calibration alone leaves a map this far off
+_RANGING_UNCERTAINTY = 0.5  # m, of a landmark that no single reading places
+_SAMPLES = 500  # sightings, enough for a median
 
 
 def reading_uncertainty(graph: Graph) -> float:
@@ -21,10 +22,11 @@ def reading_uncertainty(graph: Graph) -> float:
     samples = [np.zeros(0)]
     for factors in graph.sightings:
         if factors.sees_landmarks:
-            some = factors.select(slice(None, None, 1 + len(factors.rows) // 500))
+            some = factors.select(slice(None, None, 1 + len(factors.rows) // _SAMPLES))
             samples.append(some.locate(graph.poses, graph.calibration)[:, 2])
-    known = (whole := np.concatenate(samples))[np.isfinite(whole)]
-    return max(float(np.median(known)), _LEAST_UNCERTAINTY) if len(known) else 0.5
+    whole = np.concatenate(samples)
+    known = whole[np.isfinite(whole)]
+    return max(np.median(known), _LEAST_UNCERTAINTY) if len(known) else _RANGING_UNCERTAINTY
 
 
 def errors(survey: Survey, graph: Graph, factors: Factors) -> Array:
@@ -78,35 +80,28 @@ def weigh(survey: Survey, noise: Noise, loss_width: float) -> None:
     for graph in survey.graphs:
         for readings, factors in zip(graph.drive.readings, graph.sightings, strict=True):
             width, source = loss_width, np.append(survey.landmarks['same_as'], -1)[factors.landmark]
-            factors.noise(layout.WEIGHT)[:] = novelties(readings, source, noise)
+            set_weights(factors, readings.sensor, source, noise)
             if factors.sees_landmarks:
                 _set_heights(survey, readings, factors)
                 _drop_lone_outliers(survey, graph, factors)
             elif survey.uses_fixes:  # fixes must be able to pull in a drive that has drifted
-                width = max(
-                    width, np.quantile(worst_errors(factors, errors(survey, graph, factors)), 0.75)
-                )
+                worst = worst_errors(factors, errors(survey, graph, factors))
+                width = max(width, np.quantile(worst, _FIX_SHARE))
             else:
                 factors.noise(layout.PRECISION)[:] = 0.0
             if readings.sensor.model.has_outliers:
                 factors.noise(layout.SHARPNESS)[:] = width**-2
 
 
-def _nearest(survey: Survey, graph: Graph, factors: Factors) -> Any:
-    from scipy.spatial import cKDTree
+def _nearest(survey: Survey, graph: Graph, factors: Factors) -> Indices:
+    def of_block(block: slice) -> Array:
+        return factors.select(block).locate(graph.poses, graph.calibration)[:, :2]
 
-    mapped, found = survey.mapped(), np.full(len(factors.rows), -1)
-    points = np.concatenate(
-        graph.jobs.by_blocks(
-            lambda block: factors.select(block).locate(graph.poses, graph.calibration)[:, :2],
-            len(found),
-        )
-    )
+    points = np.concatenate(graph.jobs.by_blocks(of_block, len(factors.rows)))
+    mapped, found = survey.mapped(), np.full(len(points), -1)
     if len(mapped):
         placed = np.isfinite(points).all(axis=1)
-        found[placed] = mapped[
-            cKDTree(survey.landmarks['point'][mapped, :2]).query(points[placed])[1]
-        ]
+        found[placed] = mapped[survey.tree(mapped).query(points[placed])[1]]
     return found
 
 
@@ -118,8 +113,7 @@ def _set_heights(survey: Survey, readings: Readings, factors: Factors) -> None:
 
 
 def _drop_lone_outliers(survey: Survey, graph: Graph, factors: Factors) -> None:
-    alone = np.array([channel.fails_alone for channel in factors.model.channels])  # type: ignore[union-attr]
-    if alone.any():
-        factors.noise(layout.PRECISION)[
-            alone & (abs(errors(survey, graph, factors)) > _LONE_GATE)
-        ] = 0.0
+    alone = [channel.fails_alone for channel in factors.model.channels]  # type: ignore[union-attr]
+    if any(alone):
+        own, sigmas = factors.struct(), errors(survey, graph, factors)
+        kernel().factors_drop_lone_outliers(own.c, alone, *pointers(sigmas))

@@ -12,8 +12,10 @@ from aladin_mhe.mapping.graph import Graph
 from aladin_mhe.mapping.native import c
 from aladin_mhe.mapping.survey import Survey
 
-_HEIGHT, _HEIGHT_PRIOR, _LOW = 1.0, 1.5, 0.75  # m above the sensor
-_SAME_YAW = 0.15  # rad
+_HEIGHT, _HEIGHT_PRIOR = 1.0, 1.5  # m above the sensor: beacons hang overhead, in a room
+_LOW = 0.75  # m from the sensor's level, within which a height is held; fitted
+_SAME_YAW = 0.15  # rad, three sigmas of a usual tag
+_SAMPLES = 200  # yaws, enough to find the commonest
 
 
 def open_heights(survey: Survey, least_channels: int) -> None:
@@ -78,7 +80,7 @@ def _linearised(
 
 def _commonest(angles: Array) -> float:
     """A flipped tag reads a mirrored yaw, which changes with the view, while the true one stays."""
-    some = angles[:: 1 + len(angles) // 200]
+    some = angles[:: 1 + len(angles) // _SAMPLES]
     apart = wrap_each(some[:, None] - some)
     best = (abs(apart) < _SAME_YAW).sum(axis=0).argmax()
     return float(some[best] + apart[abs(apart[:, best]) < _SAME_YAW, best].mean())

@@ -5,14 +5,17 @@ import numpy as np
 from aladin_mhe.geometry import wrap_each
 from aladin_mhe.mapping.drive import Array, Indices, Mask, Readings
 from aladin_mhe.mapping.factors import Factors
-from aladin_mhe.mapping.poses import as_complex, as_rows, compose
+from aladin_mhe.mapping.poses import as_complex, compose
 from aladin_mhe.mapping.survey import Survey
 from aladin_mhe.models.layout import layout
 
-_SELDOM = 0.25  # of the usual share of chances to be seen that are taken
-_BY_CHANCE = 0.12  # the share that dense clutter can take
+_SELDOM = 0.25  # of the usual share of chances to be seen that are taken; fitted
+_BY_CHANCE = 0.12  # the share that dense clutter can take; fitted
+_GRACE = 2  # sightings, so that a few chances condemn nothing
 _LUCK = 1.5  # times the hits by chance, as a false landmark stands where clutter fell thickest
 _EVIDENCE = 15.0  # the logarithm of a likelihood ratio; pure clutter reaches about 5
+_REACH, _EDGES = 0.9, (0.01, 0.99)  # quantiles of ranges and bearings that bound the usual view
+_MOST_FRAMES = 50_000  # which bounds the memory
 
 
 def count_chances(survey: Survey) -> tuple[Array, Array]:
@@ -20,7 +23,7 @@ def count_chances(survey: Survey) -> tuple[Array, Array]:
     from scipy.spatial import cKDTree
 
     points, mapped = as_complex(survey.landmarks['point']), survey.mapped()
-    tree, (chances, taken) = cKDTree(as_rows(points[mapped])), np.zeros((2, len(points)))
+    tree, (chances, taken) = survey.tree(mapped), np.zeros((2, len(points)))
     for graph, readings, factors in survey.sightings():
         used = np.flatnonzero(factors.landmark >= 0)
         if not len(used):
@@ -32,9 +35,9 @@ def count_chances(survey: Survey) -> tuple[Array, Array]:
             return np.array([abs(offsets), wrap_each(np.angle(offsets) - sensor[rows, 2])])
 
         ranges, bearings = relative(used, factors.landmark[used])
-        reach, (right, left) = np.quantile(ranges, 0.9), np.quantile(bearings, [0.01, 0.99])
+        reach, (right, left) = np.quantile(ranges, _REACH), np.quantile(bearings, _EDGES)
         frames = np.unique(readings.time, return_index=True)[1]
-        frames = frames[:: 1 + len(frames) // 50_000]
+        frames = frames[:: 1 + len(frames) // _MOST_FRAMES]
         near = cKDTree(sensor[frames, :2]).sparse_distance_matrix(
             tree, reach, output_type='ndarray'
         )
@@ -44,17 +47,15 @@ def count_chances(survey: Survey) -> tuple[Array, Array]:
             (taken, used, factors.landmark[used]),
         ):
             ranges, bearings = relative(rows, landmarks)
-            total += np.bincount(
-                landmarks[(ranges <= reach) & (bearings >= right) & (bearings <= left)],
-                minlength=len(total),
-            )
+            in_view = (ranges <= reach) & (bearings >= right) & (bearings <= left)
+            total += np.bincount(landmarks[in_view], minlength=len(total))
     return taken, chances
 
 
 def is_seldom_seen(taken: Array, chances: Array) -> Mask:
     shares = taken / chances.clip(1)
     usual = taken.sum() and np.average(shares, weights=taken)
-    return np.asarray(taken + 2 < max(_SELDOM * usual, _BY_CHANCE) * chances)
+    return np.asarray(taken + _GRACE < max(_SELDOM * usual, _BY_CHANCE) * chances)
 
 
 def is_all_clutter(survey: Survey, taken: Array, chances: Array, gate: float) -> bool:
@@ -81,6 +82,6 @@ def _hits_by_chance(readings: Readings, factors: Factors, gate: float) -> float:
     rows = (readings.label < 0) & (precisions > 0).all(axis=1)
     if not rows.any():
         return 0.0
-    spans = np.ptp(np.quantile(readings.values[rows, :2], [0.01, 0.99], axis=0), axis=0)
+    spans = np.ptp(np.quantile(readings.values[rows, :2], _EDGES, axis=0), axis=0)
     gates = np.prod((spans * np.median(precisions[rows], axis=0) / (2 * gate)).clip(1))
     return float(rows.sum() / len(np.unique(readings.time)) / gates)

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from aladin_mhe.aladin.binding import Struct, doubles
+from aladin_mhe.aladin.binding import Struct
 from aladin_mhe.mapping.drive import Array, Indices
-from aladin_mhe.mapping.native import c, kernel
+from aladin_mhe.mapping.native import c, kernel, pointers
 from aladin_mhe.models.base import SensorModel
 from aladin_mhe.models.compiled import Model, compiled_for_mapping
 from aladin_mhe.models.layout import layout
@@ -34,6 +34,10 @@ class Factors:
     def noise(self, entry: int) -> Array:
         """A view of one of layout.h's numbers, with a column for each channel."""
         return self.rows[:, entry - layout.PER_CHANNEL * self.channels :: layout.PER_CHANNEL]
+
+    def between(self, first: int, end: int) -> slice:
+        """The rows of the states from `first` up to `end`."""
+        return slice(*self.state.searchsorted([first, end]))
 
     def select(self, rows: Any) -> 'Factors':
         return replace(
@@ -62,16 +66,12 @@ class Factors:
         residuals = np.empty((len(self.rows), self.channels))
         slopes, own = np.empty((*residuals.shape, c.POINT_WIDTH)), self.struct()
         kernel().factors_evaluate(
-            own.c, *_pointers(poses, landmarks, calibration, residuals, slopes)
+            own.c, *pointers(poses, landmarks, calibration, residuals, slopes)
         )
         return residuals, slopes
 
     def locate(self, poses: Array, calibration: Array) -> Array:
         """Where each reading alone puts its landmark, and how many metres off that may be."""
         points, own = np.empty((len(self.rows), 3)), self.struct()
-        kernel().factors_locate(own.c, *_pointers(poses, calibration, points))
+        kernel().factors_locate(own.c, *pointers(poses, calibration, points))
         return points
-
-
-def _pointers(*arrays: Array) -> list[Any]:
-    return [doubles(np.ascontiguousarray(array)) for array in arrays]

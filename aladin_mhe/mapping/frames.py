@@ -15,9 +15,14 @@ from aladin_mhe.mapping.survey import Survey
 from aladin_mhe.models.fixes import Fix
 from aladin_mhe.models.layout import layout
 
+_AHEAD = 9.0  # sigmas; a yaw counts as a second point, so far ahead of the first
 _LEAST_MOVE = 0.1  # m; a known landmark that seems to be off by less is taken to stand still
-_NEIGHBOURS = 8
-_TELLS_SCALE = 0.02
+_MOVE_BY_READING = 1.5  # the same, in sigmas of a sighting; fitted
+_MOVE_BY_MAP = 4.0  # the same, in its stated sigmas or in the usual miss
+_NEIGHBOURS = 8  # that tell where a landmark belongs, few enough that the map is rigid there
+_OUTLIER, _REFITS = 3.0, 5  # median errors beyond which a fix is left out, and how often
+_TELLS_SCALE = 0.02  # of the size: fixes that tell it so well are better than the priors
+_INDEPENDENT_FIXES = 25  # at most, since a receiver's errors last
 
 
 def join(
@@ -78,21 +83,18 @@ def _namesakes(survey: Survey, other: Survey) -> tuple[Any, Any]:
 
 def _match(survey: Survey, other: Survey) -> Match | None:
     """What takes the landmarks of `survey` onto those of `other`."""
-    tolerance, (own, theirs) = 3 * _uncertainty(survey, other), _namesakes(survey, other)
+    sigma, (own, theirs) = _uncertainty(survey, other), _namesakes(survey, other)
     points, targets = survey.landmarks['point'], other.landmarks['point']
     pairs = np.array([as_complex(points[own]), as_complex(targets[theirs])])
-    facing = pairs + 3 * tolerance * np.exp(
-        1j * np.array([points[own, c.POINT_YAW], targets[theirs, c.POINT_YAW]])
-    )
+    yaws = np.array([points[own, c.POINT_YAW], targets[theirs, c.POINT_YAW]])
+    facing = pairs + _AHEAD * sigma * np.exp(1j * yaws)
     pairs = np.hstack([pairs, facing[:, np.isfinite(facing).all(axis=0)]])
-    if match := match_by_ids(pairs[0], pairs[1], tolerance):
+    if match := match_by_ids(pairs[0], pairs[1], sigma):
         return Match(match.motion, own, theirs)
     own, theirs = survey.mapped(), other.mapped()
-    if (survey.landmarks['label'][own] >= 0).all() and (
-        other.landmarks['label'][theirs] >= 0
-    ).all():
+    if survey.has_only_ids and other.has_only_ids:
         return None
-    match = match_by_pattern(as_complex(points[own]), as_complex(targets[theirs]), tolerance)
+    match = match_by_pattern(as_complex(points[own]), as_complex(targets[theirs]), sigma)
     return match and Match(match.motion, own[match.points], theirs[match.targets])
 
 
@@ -103,57 +105,49 @@ def _absorb(survey: Survey, other: Survey) -> None:
         own, theirs = match.points, match.targets
     theirs = theirs + survey.absorb(other)
     table = survey.landmarks
-    stated = (
-        1
-        / np.sqrt(table['prior'][theirs, :2, 1].clip(1e-12).min(axis=1))
-        * (table['known'][theirs] >= 0)
-    )
+    information = table['prior'][theirs, :2, 1].min(axis=1)
+    stated = np.where(information > 0, information, np.inf) ** -0.5
     misses = _misses(as_complex(table['point'][own]), as_complex(table['point'][theirs]))
     usual = np.median(misses) if len(misses) else 0.0
-    has_moved = misses > np.maximum(max(_LEAST_MOVE, 1.5 * uncertainty, 4 * usual), 4 * stated)
+    least = max(_LEAST_MOVE, _MOVE_BY_READING * uncertainty)
+    has_moved = misses > np.maximum(least, _MOVE_BY_MAP * np.maximum(usual, stated))
     for here, there, moved in zip(own, theirs, has_moved, strict=True):
-        if table['known'][there] < 0:
-            table['point'][there, :2] = table['point'][here if moved else there, :2]
+        seen, old = table[here], table[there]
+        if old['known'] < 0:
+            old['point'][:2] = (seen if moved else old)['point'][:2]
             survey.merge(there, here)
         elif moved:  # it keeps its name, and is placed anew
-            table['known'][here], table['label'][here] = (
-                table['known'][there],
-                table['label'][there],
-            )
-            table['has_moved'][here] = True
+            seen['known'], seen['label'], seen['has_moved'] = old['known'], old['label'], True
             survey.merge(there, here)
         else:
-            for k, flag in (
-                (c.POINT_Z, table['has_height'][there]),
-                (c.POINT_YAW, np.isfinite(table['point'][there, c.POINT_YAW])),
-            ):
-                if not flag:  # the known map does not say
-                    for column in ('point', 'is_free', 'prior'):
-                        table[column][there, k] = table[column][here, k]
-            table['has_height'][there] |= table['has_height'][here]
+            _complete(old, seen)
             survey.merge(here, there)
-    survey.has_scale, survey.uses_fixes = (
-        survey.has_scale or other.has_scale,
-        survey.uses_fixes or other.uses_fixes,
-    )
+    survey.has_scale |= other.has_scale
+    survey.uses_fixes |= other.uses_fixes
+
+
+def _complete(known: Any, seen: Any) -> None:
+    """Take the height and the yaw from the drive, where the known map does not give them."""
+    lacks = [False, False, not known['has_height'], np.isnan(known['point'][c.POINT_YAW])]
+    for column in ('point', 'is_free', 'prior'):
+        known[column][lacks] = seen[column][lacks]
+    known['has_height'] |= seen['has_height']
 
 
 def _misses(points: Any, targets: Any) -> Any:
     """How far each is from its target once its neighbours lie on theirs, as a map can bend."""
-    misses = np.zeros(len(points))
-    for k in range(len(points) if len(points) > 3 else 0):
-        near = np.argsort(abs(targets - targets[k]))[1 : 1 + _NEIGHBOURS]
-        for _ in range(2):  # without those of them that have moved themselves
-            errors = abs(
-                Similarity.fit(points[near], targets[near], rigid=False)(points[near])
-                - targets[near]
-            )
-            near = np.delete(near, errors.argmax()) if len(near) > 3 else near
-        fits = (
-            Similarity.fit(points[near], targets[near], rigid=False),
-            Similarity.fit(points, targets, rigid=False),
-        )
-        misses[k] = min(abs(fit(points[k]) - targets[k]) for fit in fits)
+
+    def errors(fitted: Any) -> Any:
+        return abs(Similarity.fit(points[fitted], targets[fitted], rigid=False)(points) - targets)
+
+    if len(points) <= 3:  # too few to outvote one
+        return np.zeros(len(points))
+    misses = errors(slice(None))
+    for k, target in enumerate(targets):
+        near = np.argsort(abs(targets - target))[1 : 1 + _NEIGHBOURS]
+        for _ in range(min(2, len(near) - 3)):  # without those that may have moved themselves
+            near = np.delete(near, errors(near)[near].argmax())
+        misses[k] = min(misses[k], errors(near)[k])
     return misses
 
 
@@ -163,26 +157,23 @@ def _lay_on_fixes(survey: Survey, move: bool) -> bool:
     for graph in survey.graphs:
         for readings, factors in zip(graph.drive.readings, graph.sightings, strict=True):
             if isinstance(factors.model, Fix):
-                sensor, fixes = (
-                    compose(graph.poses[factors.state], factors.rows[:, :3]),
-                    readings.values,
-                )
+                sensor = compose(graph.poses[factors.state], factors.rows[:, :3])
+                fixes = readings.values
                 sigmas = 1 / factors.noise(layout.PRECISION)[:, :2].min(axis=1).clip(1e-9)
                 found.append(np.array([as_complex(sensor), as_complex(fixes), sigmas]))
-                ahead = 5 * sigmas * np.exp(1j * np.array([sensor[:, 2], fixes[:, 2]]))
-                found.append(found[-1] + np.vstack([ahead, 0 * sigmas]))  # a yaw, as a second point
+                ahead = _AHEAD * sigmas * np.exp(1j * np.array([sensor[:, 2], fixes[:, 2]]))
+                found.append(found[-1] + np.vstack([ahead, 0 * sigmas]))
     points, targets, sigmas = (whole := np.hstack(found))[:, np.isfinite(whole).all(axis=0)]
     if len(points) < 2 or (extent := points.std()) < np.median(sigmas.real):
         survey.uses_fixes = len(points) > 0 and not move
         return False
     near = np.ones(len(points), dtype=bool)
-    for _ in range(5):
+    for _ in range(_REFITS):
         errors = abs((motion := Similarity.fit(points[near], targets[near]))(points) - targets)
-        near = errors <= 3 * np.median(errors)
+        near = errors <= _OUTLIER * np.median(errors)
     if move:
         survey.move(motion)
     survey.uses_fixes = True
-    survey.has_scale |= bool(
-        np.median(sigmas.real) < _TELLS_SCALE * extent * min(len(points), 25) ** 0.5
-    )
+    error = np.median(sigmas.real) / min(len(points), _INDEPENDENT_FIXES) ** 0.5
+    survey.has_scale |= bool(error < _TELLS_SCALE * extent)
     return True

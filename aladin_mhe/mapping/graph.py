@@ -21,10 +21,12 @@ from aladin_mhe.models.registry import FORMULATIONS
 from aladin_mhe.settings import Settings
 from aladin_mhe.settings.sensors import GYRO
 
-_LONGEST_STAGE = 1.0, 0.5, 0.2  # s, m and rad
+SPEED_SCALE = OdometryCalibration._fields.index('speed_scale')
+
+_LONGEST_STAGE = 1.0, 0.5, 0.2  # s, m and rad, over which the error of odometry stays linear
 _VELOCITY_SPAN = 0.15  # s to either side; the jitter of one period would hide a delay
 _SLIP_WIDTH = 5.0  # sigmas at which odometry has half weight
-_NOT_ROBUST = 1e-18
+_NOT_ROBUST = 1e-18  # the sharpness of a loss that is as good as quadratic
 
 
 class Graph:
@@ -109,18 +111,18 @@ class Graph:
     def _present_delays(self) -> Array:
         return np.array([self.calibration[own[0]] for own in self._own_values[: len(self.delays)]])
 
+    def _odometry_calibration(self) -> OdometryCalibration:
+        return OdometryCalibration(*self.calibration[:ODOMETRY_VALUES])
+
     def _scaled_stages(self) -> Array:
-        stages, values = (
-            self.drive.stages.copy(),
-            OdometryCalibration(*self.calibration[:ODOMETRY_VALUES]),
-        )
+        stages, values = self.drive.stages.copy(), self._odometry_calibration()
         stages[:, [motion.FORWARD, motion.LATERAL]] *= values.speed_scale
         stages[:, motion.TURN] *= values.turn_scale
         stages[0] = 0.0
         return stages
 
     def _dead_reckon(self, stages: Array) -> Array:
-        values = OdometryCalibration(*self.calibration[:ODOMETRY_VALUES])
+        values = self._odometry_calibration()
         forward, turn = calibrated(Motion(*stages[:, : motion.SECONDS].T), values)
         if len(self.sensors) > len(self.drive.readings):
             omega, _, seconds, _ = self.drive.gyro.T
@@ -136,7 +138,7 @@ class Graph:
 
     def _odometry_factors(self, stages: Array, noise: Noise) -> Factors:
         merged = self._between_keyframes(stages[:, : motion.SECONDS])
-        values = OdometryCalibration(*self.calibration[:ODOMETRY_VALUES])
+        values = self._odometry_calibration()
         # The chord of several stages is not their sum, and the difference goes in unscaled.
         reckoned = self._dead_reckoning[self.keyframes]
         halfway = (reckoned[1:, 2] + reckoned[:-1, 2]) / 2 + values.travel_angle
@@ -144,9 +146,6 @@ class Graph:
         merged[:, motion.FORWARD] += chord.real - calibrated(Motion(*merged.T), values)[0]
         merged[:, motion.LATERAL] = chord.imag - values.axle_offset * np.diff(reckoned[:, 2])
         variances = self._between_keyframes(motion_variances(stages, noise))
-        variances[:, 1] += (
-            variances[:, 2] * abs(chord) ** 2 * (1 - np.diff(self.keyframes) ** -2.0) / 12
-        )
         unit = self.range_scales[0] if self.range_scales else len(self.priors)
         loss = np.zeros(layout.PER_CHANNEL)
         loss[[layout.PRECISION, layout.WEIGHT, layout.SHARPNESS]] = 1.0, 1.0, _SLIP_WIDTH**-2
@@ -164,61 +163,43 @@ class Graph:
         sums = self._between_keyframes(
             np.column_stack([omega, stated, excited, np.ones_like(omega)]) * seconds[:, None]
         )
-        state = np.flatnonzero(np.isfinite(sums[:, 0])) + 1
-        sums, none = sums[state - 1], np.full(len(state), ANONYMOUS)
-        omega, stated, excited = (sums[:, :3] / sums[:, 3:]).T
-        times, extras = (
-            self.drive.times[self.keyframes[state]],
-            np.column_stack([sums[:, 3], excited]),
-        )
-        readings = Readings(
-            self.sensors[-1],
-            times,
-            times,
-            none,
-            none,
-            omega[:, None],
-            stated[:, None],
-            extras,
-            sums,
-        )
-        rows = np.zeros((len(state), row_width(readings.sensor.model)))
-        _fill(rows, readings, noise)
-        return Factors(readings.sensor.model, self._own_values[-1], state, none, rows)
+        state, gyro = np.flatnonzero(np.isfinite(sums[:, 0])) + 1, self.sensors[-1]
+        means, seconds = np.hsplit(sums[state - 1], [3])
+        omega, stated, excited = np.hsplit(means / seconds, 3)
+        rows = np.zeros((len(state), row_width(gyro.model)))
+        rows[:, layout.ROW_TIME] = self.drive.times[self.keyframes[state]]
+        _fill(rows, omega, np.hstack([seconds, excited]), precisions(gyro, omega, stated, noise))
+        none = np.full(len(state), ANONYMOUS)
+        return Factors(gyro.model, self._own_values[-1], state, none, rows)
 
     def _placed_rows(
         self, readings: Readings, periods: Indices, delay: float, noise: Noise
     ) -> Array:
         rows = np.zeros((len(periods), row_width(readings.sensor.model)))
+        rows[:, layout.ROW_DELAY], rows[:, layout.ROW_TIME] = delay, readings.time
 
         def fill(block: slice) -> None:
-            _fill(rows[block], some := readings.select(block), noise)
-            self._place(rows[block], some, periods[block], delay)
+            some = readings.select(block)
+            rows[block, : layout.ROW_DELAY] = self._views(some, periods[block], delay)
+            of_each = precisions(some.sensor, some.values, some.stated, noise)
+            _fill(rows[block], some.values, some.extras, of_each)
 
         self.jobs.by_blocks(fill, len(rows))
         return rows
 
-    def _place(self, rows: Array, readings: Readings, periods: Indices, delay: float) -> None:
-        """Fill in where the sensor was, and how it moved, in the frame of its keyframe."""
+    def _views(self, readings: Readings, periods: Indices, delay: float) -> Array:
+        """Where the sensor was, and how it moved, in the frame of each reading's keyframe."""
         is_new = np.append(True, (np.diff(readings.time) != 0) | (np.diff(readings.offset) != 0))
         is_new[1:] |= np.diff(readings.mounting, axis=0).any(axis=1)
-        times, mounting = (
-            (readings.time + readings.offset - delay)[is_new],
-            readings.mounting[is_new, :3],
-        )
-        keyframe = self._dead_reckoning[periods[is_new]]
-        now, later, earlier = (
-            compose(
-                between(
-                    keyframe, interpolate(times + lead, self.drive.times, self._dead_reckoning)
-                ),
-                mounting,
-            )
-            for lead in (0.0, _VELOCITY_SPAN, -_VELOCITY_SPAN)
-        )
-        views = np.hstack([now, (later - earlier) / (2 * _VELOCITY_SPAN)])
-        rows[:, : layout.ROW_DELAY] = views[np.cumsum(is_new) - 1]
-        rows[:, layout.ROW_DELAY] = delay
+        times = (readings.time + readings.offset - delay)[is_new]
+        keyframe, mounting = self._dead_reckoning[periods[is_new]], readings.mounting[is_new, :3]
+
+        def sensor_at(lead: float) -> Array:
+            robot = interpolate(times + lead, self.drive.times, self._dead_reckoning)
+            return compose(between(keyframe, robot), mounting)
+
+        velocity = (sensor_at(_VELOCITY_SPAN) - sensor_at(-_VELOCITY_SPAN)) / (2 * _VELOCITY_SPAN)
+        return np.hstack([sensor_at(0.0), velocity])[np.cumsum(is_new) - 1]
 
 
 def _measures_lengths(readings: Readings) -> bool:
@@ -227,14 +208,10 @@ def _measures_lengths(readings: Readings) -> bool:
     return bool(model.least_landmarks and np.isfinite(lengths).any())
 
 
-def _fill(rows: Array, readings: Readings, noise: Noise) -> None:
-    """With full weight, and as yet no robust loss."""
-    model = readings.sensor.model
-    ending = layout.ROW_VALUES + len(model.channels) + len(model.fields)
-    rows[:, layout.ROW_TIME] = readings.time
-    rows[:, layout.ROW_VALUES : ending] = np.hstack(
-        [np.nan_to_num(readings.values), readings.extras]
-    )
-    rows[:, ending + layout.PRECISION :: layout.PER_CHANNEL] = precisions(readings, noise)
+def _fill(rows: Array, values: Array, extras: Array, of_each: Array) -> None:
+    """With these precisions, full weight, and as yet no robust loss."""
+    ending = rows.shape[1] - layout.PER_CHANNEL * values.shape[1]
+    rows[:, layout.ROW_VALUES : ending] = np.hstack([np.nan_to_num(values), extras])
+    rows[:, ending + layout.PRECISION :: layout.PER_CHANNEL] = of_each
     rows[:, ending + layout.WEIGHT :: layout.PER_CHANNEL] = 1.0
     rows[:, ending + layout.SHARPNESS :: layout.PER_CHANNEL] = _NOT_ROBUST

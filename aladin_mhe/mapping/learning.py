@@ -3,6 +3,7 @@
 import contextlib
 import logging
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,21 +16,20 @@ from aladin_mhe.mapping.graph import Graph
 from aladin_mhe.mapping.survey import Survey
 from aladin_mhe.settings import Settings
 
-_MEDIAN_TO_SIGMA = 1.4826
-_MOST_STEPS, _MOST_SIGHTINGS = 9000, 20_000
+_MEDIAN_TO_SIGMA = 1.4826  # of a normal distribution
+_SOLVED = 0.2  # of its prior: how far a calibration value may be off after the first solve
+_MOST_STEPS, _MOST_SIGHTINGS = 9000, 20_000  # by when the noise has settled; fitted
 
 
 def widen_noise(survey: Survey, noise: dict[str, float], open_names: set[str]) -> None:
     """A first, rough step: no level may be below the scatter that the solve has left."""
     for graph, readings, factors in survey.sightings():
-        some = factors.select(slice(None, None, stride := 1 + len(factors.rows) // 20_000))
-        some.landmark = np.where(
-            readings.label < 0, factors.landmark, named_landmarks(survey, readings)
-        )[::stride]
-        for channel, sigmas in zip(
-            readings.sensor.channels, errors(survey, graph, some).T, strict=True
-        ):
-            if len(known := abs(sigmas[np.isfinite(sigmas)])):
+        named = np.where(readings.label < 0, factors.landmark, named_landmarks(survey, readings))
+        stride = 1 + len(named) // _MOST_SIGHTINGS
+        some = replace(factors, landmark=named).select(slice(None, None, stride))
+        table = abs(errors(survey, graph, some))
+        for channel, sigmas in zip(readings.sensor.channels, table.T, strict=True):
+            if len(known := sigmas[np.isfinite(sigmas)]):
                 for name in open_names:
                     if name.startswith(f'{readings.sensor.name}.{channel}_noise'):
                         noise[name] *= max(1.0, _MEDIAN_TO_SIGMA * float(np.median(known)))
@@ -45,7 +45,7 @@ def learn_noise(
         estimator = Estimator(landmarks, settings, initial_pose=tuple(graph.poses[0]))
         found = zip(graph.priors, graph.calibration.tolist(), strict=False)
         estimator.set_calibration(
-            {p.name: (value, 0.2 * p.prior) for p, value in found if p.estimated}
+            {p.name: (value, _SOLVED * p.prior) for p, value in found if p.estimated}
         )
         sightings = 0
         for step, estimate in enumerate(log.run(estimator)):

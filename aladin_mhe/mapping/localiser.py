@@ -20,8 +20,8 @@ from aladin_mhe.settings.sensors import FIX
 
 # Wide, so that the landmarks give the map its shape, and the grid only its place.
 _NOISE = 0.25, 0.25, 0.1  # m, m and rad
-_SPACING = 0.5  # m
-_STALE = 5.0  # s
+_SPACING = 0.5  # m between fixes, as a localiser's errors last about so far
+_STALE = 5.0  # s after which a localiser is taken to have stopped
 
 
 def odom_in_map(path: Path, settings: Settings, msg_paths: Sequence[Path]) -> Array:
@@ -39,10 +39,8 @@ def odom_in_map(path: Path, settings: Settings, msg_paths: Sequence[Path]) -> Ar
         except ValueError:
             continue
         for one in transforms:
-            if (one.header.frame_id.split('/')[-1], one.child_frame_id.split('/')[-1]) == (
-                parent,
-                child,
-            ):
+            frames = one.header.frame_id, one.child_frame_id
+            if [name.split('/')[-1] for name in frames] == [parent, child]:
                 shift, yaw = one.transform.translation, yaw_of(one.transform.rotation)
                 source = record.topic, one.child_frame_id.lstrip('/')
                 found.setdefault(source, []).append(
@@ -68,17 +66,8 @@ def add_as_fixes(drive: Drive, transforms: Array, settings: Settings) -> bool:
     poses = compose(transforms[latest, 1:], drive.robot_in_odom[periods])
     none, zeros = np.full(len(poses), ANONYMOUS), np.zeros((len(poses), 4))
     sensor, stated = sensor_named(FIX, settings, LandmarkMap({})), np.tile(_NOISE, (len(poses), 1))
+    times, offsets, extras = drive.times[periods], zeros[:, 0], zeros[:, :1]
     drive.readings.append(
-        Readings(
-            sensor,
-            drive.times[periods],
-            zeros[:, 0],
-            none,
-            none,
-            poses,
-            stated,
-            zeros[:, :1],
-            zeros,
-        )
+        Readings(sensor, times, offsets, none, none, poses, stated, extras, zeros)
     )
     return True

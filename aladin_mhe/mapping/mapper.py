@@ -5,16 +5,14 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from aladin_mhe.counters import Counters
 from aladin_mhe.errors import InputError
-from aladin_mhe.estimation.horizon.calibration import check_calibration, learns
-from aladin_mhe.estimation.learning.noise import noise_values
+from aladin_mhe.estimation.learning.noise import learns, noise_values
 from aladin_mhe.io.log import Log
 from aladin_mhe.landmarks import LandmarkMap
 from aladin_mhe.mapping import outcome
 from aladin_mhe.mapping.association import associate, weigh
 from aladin_mhe.mapping.attributes import hold_low_heights, open_heights, open_yaws
-from aladin_mhe.mapping.detection import clutter_per_gate
+from aladin_mhe.mapping.doubts import doubts
 from aladin_mhe.mapping.drive import Drive
 from aladin_mhe.mapping.first_guess import first_guess
 from aladin_mhe.mapping.frames import join
@@ -22,23 +20,21 @@ from aladin_mhe.mapping.graph import Graph
 from aladin_mhe.mapping.known import known_survey
 from aladin_mhe.mapping.learning import learn_noise, widen_noise
 from aladin_mhe.mapping.readings import Labels
-from aladin_mhe.mapping.review import MOVES, missing, review
+from aladin_mhe.mapping.review import MOVES, review
 from aladin_mhe.mapping.scale import resize, size_uncertainty
 from aladin_mhe.mapping.solver import Posterior, Solver
 from aladin_mhe.mapping.survey import LANDMARK, Survey
-from aladin_mhe.mapping.twins import merge_twins, share_of_strangers
+from aladin_mhe.mapping.twins import merge_twins
 from aladin_mhe.mapping.uncertainty import landmark_covariances
 from aladin_mhe.settings import Settings
 
 TOLERANCE = 1e-3  # m or rad, of the last solve
 
-_ROUGH_TOLERANCE, _ROUGH_ROUNDS, _MOST_ROUNDS = 0.03, 25, 100
-_MOST_STARTS, _MOST_PASSES = 3, 6
-_FIRST_WIDENING = 3.0  # of the robust loss, while the first guess may be far off
-_SETTLED_MATCHES, _SETTLED_DELAY = 0.005, 0.02  # a share, and seconds
-_POOR_FIT = 0.25  # the share of sightings that are rejected
-_DENSE_CLUTTER = 0.025  # in a gate and frame; in simulation, false landmarks appear from 0.03
-_ADVICE = 'check the mounting, the units, the noise levels and the sign of bearings'
+_ROUGH_TOLERANCE = 0.03  # m or rad, of the others: less than a sighting's error
+_ROUGH_ROUNDS, _MOST_ROUNDS, _MOST_STARTS, _MOST_PASSES = 25, 100, 3, 6  # these bound the time
+_FIRST_WIDENING = 3.0  # of the robust loss, while the first guess may be far off; fitted
+_SETTLED_MATCHES = 0.005  # the share of sightings that falls either way at the gate
+_SETTLED_DELAY = 0.02  # s, over which a reading's velocity makes up for a wrong place
 
 
 class Mapper:
@@ -62,9 +58,9 @@ class Mapper:
             }
         self.survey = survey = self._join([self._survey_alone(drive) for drive in drives])
         self.on_progress(0.4)
-        if len(drives) > 1 or survey.frame != 'start':
-            self._pass(survey)
         if self._open:
+            if len(drives) > 1 or survey.frame != 'start':  # or the seams would pass for noise
+                self._pass(survey)
             first_map = outcome.landmark_map(survey, self._labels.names, self._known, {})
             graph = survey.graphs[0]
             self._noise |= learn_noise(logs[graph.drive.log], graph, first_map, self._settings)
@@ -86,7 +82,8 @@ class Mapper:
         for _ in range(_MOST_STARTS):  # what moves bends the solve, so start anew without it
             graph = self._graph(drive)
             graph.lay_out(self._noise)
-            survey = first_guess(graph, len(self._labels.names), moving['label'])
+            is_moving = np.isin(np.arange(len(self._labels.names)), moving['label'])
+            survey = first_guess(graph, is_moving)
             survey.absorb(Survey([], moving))
             open_heights(survey, least_channels=2)
             self._solve(survey, _FIRST_WIDENING)
@@ -117,10 +114,10 @@ class Mapper:
     def _pass(self, survey: Survey) -> bool:
         """Returns whether another would differ."""
         self._require_landmarks(survey)
-        self._solve(survey, 1.0)
+        self._solve(survey)
         return self._match(survey)
 
-    def _solve(self, survey: Survey, widening: float) -> None:
+    def _solve(self, survey: Survey, widening: float = 1.0) -> None:
         weigh(survey, self._noise, widening * self._settings.loss_width)
         self._solver.solve(survey, _ROUGH_TOLERANCE, _ROUGH_ROUNDS)
         survey.drop_copies()
@@ -150,8 +147,7 @@ class Mapper:
             raise InputError(f'no landmark could be mapped. Of each that was sighted, {why}')
 
     def _result(self, survey: Survey, posterior: Posterior) -> outcome.MapResult:
-        names, counts = self._labels.names, survey.counts()
-        np.add.at(counts := np.zeros_like(counts), survey.landmarks['same_as'], survey.counts())
+        names, counts = self._labels.names, survey.merged_counts()
         seen = survey.mapped()[counts[survey.mapped()] > 0]
         covariances, of_frame = landmark_covariances(survey, posterior, seen)
         landmarks = outcome.landmark_map(
@@ -171,43 +167,11 @@ class Mapper:
             self._solver.effort,
             self._warnings,
         )
-        used, rejected = int(counts.sum()), outcome.rejected(survey)
         result.figures = {
-            'sightings_used': used,
-            'sightings_rejected': rejected,
+            'sightings_used': int(counts.sum()),
+            'sightings_rejected': outcome.rejected(survey),
             'size_uncertainty': size_uncertainty(survey),
             'start_uncertainty': np.sqrt(of_frame.diagonal().clip(0)).tolist(),
         }
-        self._add_warnings(result, survey, [named[k] for k in missing(survey)])
+        result.warnings += doubts(result, survey, named, self._settings.gate)
         return result
-
-    def _add_warnings(self, result: outcome.MapResult, survey: Survey, absent: list[str]) -> None:
-        words, counters = result.warnings, Counters()
-        used, rejected = (result.figures[f'sightings_{key}'] for key in ('used', 'rejected'))
-        if rejected > _POOR_FIT * (used + rejected):
-            words.append(
-                f'{rejected / (used + rejected):.0%} of the sightings contradict the map: {_ADVICE}'
-            )
-        moving = sum(entry.reason == MOVES for entry in result.left_out)
-        if moving > len(result.landmarks):
-            words.append(f'most landmarks seem to move: {_ADVICE}')
-        for graph in survey.graphs:
-            check_calibration(
-                graph.priors, dict(zip(graph.names, graph.calibration, strict=False)), counters
-            )
-        words += [f'{text}, and the sign of bearings' for text in counters.raised.values()]
-        if (share := share_of_strangers(survey)) > _POOR_FIT:
-            words.append(
-                f'{share:.0%} of the landmarks were never seen with their nearest neighbour: a '
-                'loop may have stayed open, so look for doubles in the report'
-            )
-        if clutter_per_gate(survey, self._settings.gate) > _DENSE_CLUTTER:
-            words.append(
-                'clutter is dense enough to pass for landmarks, so check each one in the report'
-            )
-        if absent:
-            words.append(
-                f'known landmarks were not seen where they should be: {", ".join(absent[:20])}'
-            )
-        if not result.effort.converged:
-            words.append(f'the last solve had not settled after {_MOST_ROUNDS} rounds')

@@ -13,11 +13,9 @@ from aladin_mhe.landmarks import LandmarkMap
 from aladin_mhe.mapping.association import named_landmarks
 from aladin_mhe.mapping.drive import Array
 from aladin_mhe.mapping.native import c
-from aladin_mhe.mapping.review import GLIMPSED, MOVES, UNDETERMINED
+from aladin_mhe.mapping.review import GLIMPSE, GLIMPSED, MOVES, UNDETERMINED
 from aladin_mhe.mapping.solver import Effort
 from aladin_mhe.mapping.survey import Survey
-
-_GLIMPSE = 8  # sightings
 
 
 class LeftOut(NamedTuple):
@@ -93,17 +91,14 @@ def landmark_map(
 def left_out(survey: Survey, names: list[str]) -> list[LeftOut]:
     """Every id that is not in the map, and then what had none."""
     table = survey.landmarks
+    counts = np.bincount(np.hstack([r.label[r.label >= 0] for _, r, _ in survey.sightings()]))
     missing = {
-        label: LeftOut(names[label], GLIMPSED if count < _GLIMPSE else UNDETERMINED)
-        for label, count in enumerate(
-            np.bincount(np.hstack([r.label[r.label >= 0] for _, r, _ in survey.sightings()]))
-        )
+        label: LeftOut(names[label], GLIMPSED if count < GLIMPSE else UNDETERMINED)
+        for label, count in enumerate(counts)
         if count
     }
-    nameless = []
-    for label, reason, point in table[['label', 'left_out', 'point']][
-        table['left_out'] != ''
-    ].tolist():
+    nameless, records = [], table[table['left_out'] != '']
+    for label, reason, point in records[['label', 'left_out', 'point']].tolist():
         if label < 0:
             nameless.append(LeftOut('', reason, *point[:2].tolist()))
         elif missing.get(label, LeftOut('', '')).reason != MOVES:

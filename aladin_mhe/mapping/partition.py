@@ -1,6 +1,5 @@
 """Cuts a survey into submaps, and numbers the variables that they share."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
@@ -20,7 +19,7 @@ FIXED = 1e10  # the information of a value that is not to move
 
 # A submap's work grows with the square of its landmarks, and the coordinator's with their number.
 _MOST_KEYFRAMES, _MOST_NEW_LANDMARKS = 1500, 40
-_LEAST_BASELINE = 2.0  # m
+_LEAST_BASELINE = 2.0  # m between two landmarks, for them to hold the frame's turn
 
 
 class Cut(NamedTuple):
@@ -90,8 +89,7 @@ def _hold_landmarks(survey: Survey, priors: Array) -> bool:
 
     The first pose would do, but every small change near it would swing the whole site about.
     """
-    table = survey.landmarks
-    counts = np.bincount(table['same_as'], survey.counts(), len(table))
+    table, counts = survey.landmarks, survey.merged_counts()
     if np.count_nonzero(counts) < 2 or (table['known'] >= 0).any():
         return False
     offsets = table['point'][:, :2] - table['point'][first := counts.argmax(), :2]
@@ -123,21 +121,18 @@ def _bounds(graph: Graph, longest: int, tears: list[int]) -> list[int]:
 
 def _within(factors: Factors, first: int, last: int) -> Indices:
     """The rows in use. A keyframe's own readings go to the submap that ends with it."""
-    rows = np.arange(*factors.state.searchsorted([first + (first > 0), last + 1]))
+    rows = np.r_[factors.between(first + (first > 0), last + 1)]
     return rows[factors.landmark[rows] >= 0] if factors.sees_landmarks else rows
 
 
 def _first_sightings(sightings: list[Factors], first: int, last: int) -> tuple[Indices, Indices]:
     """The landmarks between two keyframes in the order of their first sighting, and its state."""
-
-    def columns() -> Iterator[Indices]:
-        yield np.zeros((2, 0), dtype=np.intp)
-        for factors in sightings:
-            if factors.sees_landmarks:
-                rows = _within(factors, first, last)
-                yield np.array([factors.landmark[rows], factors.state[rows]])
-
-    landmarks, states = np.hstack(list(columns()))
+    found = [np.zeros((2, 0), dtype=np.intp)]
+    for factors in sightings:
+        if factors.sees_landmarks:
+            rows = _within(factors, first, last)
+            found.append(np.array([factors.landmark[rows], factors.state[rows]]))
+    landmarks, states = np.hstack(found)
     order = np.argsort(states, kind='stable')
     firsts = order[np.sort(np.unique(landmarks[order], return_index=True)[1])]
     return landmarks[firsts], states[firsts]

@@ -1,21 +1,22 @@
-"""Finds the rigid motion that lays one set of points on another, with ids or by their pattern."""
+"""Lays one set of landmarks on another, by the estimator's pattern search."""
 
 import math
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from aladin_mhe.mapping.drive import Indices, Mask
+from aladin_mhe.estimation.association.pattern_fit import Pattern, Prior, fit_pattern
+from aladin_mhe.estimation.association.spatial_index import Grid
+from aladin_mhe.estimation.association.visibility import Visibility
+from aladin_mhe.estimation.native import c
+from aladin_mhe.mapping.drive import Indices
 from aladin_mhe.mapping.poses import Similarity, as_rows
 
-Prior = Callable[[Any, Any, Indices], Mask]
-"""Which turns and shifts are plausible, each as a way to reach the target of that number."""
+SAME_PLACE = 3.0  # sigmas between two estimates of one landmark
 
-_MOST_PAIRS, _MOST_BASES, _FINALISTS = 300, 40, 30
-_MOST_TRIALS = 400_000  # points to look up
-_BY_CHANCE = 0.01
-_STRAIN = 0.02  # of a distance within either set
+_MOST_POINTS, _MOST_BASES, _NEIGHBOURS = 100, 20, 3  # these bound the cost of a search
+_STRAIN = 0.025  # m for each metre from the middle, since two maps differ in size
+_ANY_KIND = -1
 
 
 class Match(NamedTuple):
@@ -24,108 +25,79 @@ class Match(NamedTuple):
     targets: Indices
 
 
-def match_by_ids(points: Any, targets: Any, tolerance: float) -> Match | None:
-    """RANSAC, where each point has its own target. None unless two agree that lie well apart."""
+def match_by_ids(points: Any, targets: Any, sigma: float) -> Match | None:
+    """Where each point has its own target. None unless two agree that lie well apart."""
     if len(points) < 2:
         return None
-    a, b = (
-        np.triu_indices(len(points), 1)
-        if len(points) ** 2 < 2 * _MOST_PAIRS
-        else np.random.default_rng(0).integers(len(points), size=(2, _MOST_PAIRS))
-    )
-    apart = abs(points[a] - points[b]) > tolerance
-    turn, shift = _laying(points[a[apart]], points[b[apart]], targets[a[apart]], targets[b[apart]])
-    misses = abs(turn[:, None] * points + shift[:, None] - targets)
-    misses /= tolerance + 3 * _STRAIN * abs(points - points[a[apart], None])
-    if not len(misses):
-        return None
-    agree = np.flatnonzero(misses[misses.clip(max=1.0).sum(axis=1).argmin()] < 1)
-    return (
-        Match(Similarity.fit(points[agree], targets[agree]), agree, agree)
-        if len(agree) > 1
-        else None
-    )
+    sigmas = np.hypot(sigma, _STRAIN * abs(points - points.mean()))
+    motion, _ = _search(points, sigmas, np.arange(len(points)), targets, Prior())
+    agree = np.flatnonzero(abs(motion(points) - targets) < SAME_PLACE * sigmas)
+    return Match(motion, agree, agree) if len(agree) > 1 else None
 
 
 def match_by_pattern(
-    points: Any, targets: Any, tolerance: float, prior: Prior | None = None
+    points: Any, targets: Any, sigma: float, drift: tuple[float, float] = (math.inf, math.inf)
 ) -> Match | None:
-    """None unless the best fit is better than chance, and clearly better than any other."""
-    from scipy.spatial import cKDTree
+    """None unless three or more fit, better than by chance and clearly better than in another way.
 
+    `drift` has the variances of the points' common shift and turn from where they belong.
+    """
     if min(len(points), len(targets)) < 3:
         return None
-    tree = cKDTree(as_rows(targets))
-    turn, shift = _hypotheses(points, targets, tree, tolerance, prior)
-    if not len(turn):
+    prior = Prior((points.real.mean(), points.imag.mean(), 0.0), *drift)
+    sigmas, kinds = np.full(len(points), sigma), np.full(len(points), _ANY_KIND)
+    motion, is_sure = _search(points, sigmas, kinds, targets, prior)
+    if not is_sure:
         return None
+    distances, nearest = _tree(targets).query(as_rows(motion(points)))
+    own = np.flatnonzero(distances < SAME_PLACE * sigma)
+    own = own[np.unique(nearest[own], return_index=True)[1]]
+    return Match(motion, own, nearest[own]) if len(own) > 2 else None
 
-    def nearest(moved: Any, reach: float) -> Any:
-        return tree.query(as_rows(moved), distance_upper_bound=reach)
 
-    some = points[:: math.ceil(len(points) * len(turn) / _MOST_TRIALS)]
-    votes = np.isfinite(nearest(turn[:, None] * some + shift[:, None], 2 * tolerance)[0]).sum(
-        axis=1
+def _search(
+    points: Any, sigmas: Any, kinds: Indices, targets: Any, prior: Prior
+) -> tuple[Similarity, bool]:
+    """The best motion, and whether it is sure. Any part of the points may lie off the map."""
+    centre, some = points.mean(), slice(None, None, _stride(points, _MOST_POINTS))
+    rows = as_rows(points - centre, sigmas**2, kinds)[some]
+    pairs = _neighbours(points[some], SAME_PLACE * sigmas.min())
+    pattern = Pattern(rows, pairs, _density(targets), spare=len(rows))
+    fit = fit_pattern(pattern, _grid(targets), prior, Visibility())
+    return Similarity.between(as_rows(centre, 0.0), np.array(fit.pose)), fit.is_sure
+
+
+def _neighbours(points: Any, least: float) -> Indices:
+    """Pairs that are near, so that both may be on the map, but more than `least` apart."""
+    bases = np.arange(0, len(points), _stride(points, _MOST_BASES))
+    distances = abs(points[bases, None] - points)
+    distances[distances <= least] = np.inf
+    rows, others = np.broadcast_arrays(
+        np.arange(len(bases))[:, None], np.argsort(distances)[:, :_NEIGHBOURS]
     )
-    finalists: list[Match] = []
-    for _ in range(_FINALISTS):
-        if votes[k := votes.argmax()] < 0:
-            break
-        motion = Similarity(turn[k], shift[k])
-        for reach in (2 * tolerance, 2 * tolerance, tolerance):  # iterative closest point
-            distances, found = nearest(motion(points), reach)
-            own = np.flatnonzero(np.isfinite(distances))
-            own = own[np.unique(found[own], return_index=True)[1]]
-            motion = Similarity.fit(points[own], targets[found[own]]) if len(own) > 1 else motion
-        finalists.append(Match(motion, own, found[own]))
-        ends = points[own[[0, -1]]] if len(own) else points[:1]
-        votes[
-            (abs(turn[:, None] * ends + shift[:, None] - motion(ends)) < 2 * tolerance).all(axis=1)
-        ] = -1
-        votes[k] = -1
-    best = max(finalists, key=lambda match: len(match.points))
-    paired, count = set(zip(best.points, best.targets, strict=True)), len(best.points)
-    rivals = [
-        len(m.points)
-        for m in finalists
-        if len(paired & set(zip(m.points, m.targets, strict=True))) < 2
-    ]
-    if count < 3 or max(rivals, default=0) > min(count - 2, 0.75 * count):
-        return None
-    # Two points fit by construction. Any other finds a target by chance as often as they are dense.
-    crowd = tree.query_ball_point(as_rows(best.motion(points)), 8 * tolerance, return_length=True)
-    expected, trials = crowd.sum() / 8**2, 1 + len(rivals) + np.count_nonzero(votes >= 0)
-    chance = math.log(trials) + (count - 2) * math.log(expected) - math.lgamma(count - 1)
-    return best if chance < math.log(_BY_CHANCE) else None
+    pairs = np.stack([bases[rows], others], axis=-1)[np.isfinite(distances[rows, others])]
+    return np.unique(np.sort(pairs), axis=0)
 
 
-def _hypotheses(
-    points: Any, targets: Any, tree: Any, tolerance: float, prior: Prior | None
-) -> tuple[Any, Any]:
-    """Each lays two neighbouring points on two targets that are as far apart."""
-    firsts = np.unique(np.linspace(0, len(points) - 1, _MOST_BASES).astype(int))
-    distances = abs(points[firsts, None] - points)
-    distances[distances < 4 * tolerance] = np.inf
-    neighbours = np.argsort(distances, axis=1)[:, :3]
-    lengths = np.take_along_axis(distances, neighbours, axis=1)
-    pairs = tree.query_pairs(
-        lengths[np.isfinite(lengths)].max(initial=0.0) + tolerance, output_type='ndarray'
-    )
-    pairs = np.vstack([pairs, pairs[:, ::-1]])
-    spans = abs(targets[pairs[:, 0]] - targets[pairs[:, 1]])
-    pairs, spans = pairs[np.argsort(spans)], np.sort(spans)
-    turns, shifts = [np.zeros(0, complex)], [np.zeros(0, complex)]
-    for a, b, length in zip(
-        firsts.repeat(neighbours.shape[1]), neighbours.ravel(), lengths.ravel(), strict=True
-    ):
-        alike = pairs[slice(*spans.searchsorted([length - tolerance, length + tolerance]))]
-        turn, shift = _laying(points[a], points[b], *targets[alike.T])
-        plausible = prior(turn, shift, alike[:, 0]) if prior else slice(None)
-        turns.append(turn[plausible])
-        shifts.append(shift[plausible])
-    return np.concatenate(turns), np.concatenate(shifts)
+def _density(targets: Any) -> float:
+    """Where the targets stand, which on a site of paths and rooms is far above the average."""
+    count = min(_NEIGHBOURS, len(targets) - 1)
+    radii, _ = _tree(targets).query(as_rows(targets), [1 + count])
+    return count / (math.pi * float(np.median(radii)) ** 2 + 1e-9)
 
 
-def _laying(a: Any, b: Any, on_a: Any, on_b: Any) -> tuple[Any, Any]:
-    turn = np.exp(1j * np.angle((on_b - on_a) * np.conj(b - a)))
-    return turn, (on_a + on_b - turn * (a + b)) / 2
+def _tree(points: Any) -> Any:
+    from scipy.spatial import cKDTree
+
+    return cKDTree(as_rows(points))
+
+
+def _stride(points: Any, most: int) -> int:
+    return math.ceil(len(points) / most)
+
+
+def _grid(points: Any) -> Grid:
+    table = np.zeros((len(points), c.LANDMARK_WIDTH))
+    table[:, [c.LANDMARK_X, c.LANDMARK_Y]] = as_rows(points)
+    table[:, c.LANDMARK_CLASS] = _ANY_KIND
+    return Grid(table)

@@ -9,12 +9,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from aladin_mhe.mapping.graph import Graph
+from aladin_mhe.mapping.graph import SPEED_SCALE, Graph
 from aladin_mhe.mapping.poses import Similarity, as_complex
 from aladin_mhe.mapping.survey import Survey
 
-_SPEED_SCALE = 0  # its place in the calibration
-_LEAST_UNCERTAINTY = 0.004
+_LEAST_UNCERTAINTY = 0.004  # of the size, however well its scales agree; fitted
 
 
 def held_value(survey: Survey) -> int | None:
@@ -22,7 +21,7 @@ def held_value(survey: Survey) -> int | None:
     has_scale = survey.has_scale or any(graph.has_true_ranges for graph in survey.graphs)
     if has_scale or not all(graph.estimated[k] for graph, k, _ in _scales(survey)):
         return None
-    return [*survey.graphs[0].range_scales, _SPEED_SCALE][0]
+    return [*survey.graphs[0].range_scales, SPEED_SCALE][0]
 
 
 def resize(survey: Survey) -> None:
@@ -46,7 +45,7 @@ def size_uncertainty(survey: Survey) -> float:
         return 0.0
     wishes = _wishes(survey)
     by_priors = (len(survey.graphs) / sum(_weights(survey))) ** 0.5
-    by_agreement = np.hypot(_LEAST_UNCERTAINTY, 0.5 * np.ptp(wishes))
+    by_agreement = np.hypot(_LEAST_UNCERTAINTY, np.ptp(wishes) / 2)
     return float(min(by_priors, by_agreement) if len(wishes) > len(survey.graphs) else by_priors)
 
 
@@ -61,7 +60,7 @@ def _wishes(survey: Survey) -> list[float]:
 def _scales(survey: Survey) -> Iterator[tuple[Graph, int, int]]:
     """Each scale, with the power of the map's size that it goes with."""
     for graph in survey.graphs:
-        yield graph, _SPEED_SCALE, 1
+        yield graph, SPEED_SCALE, 1
         yield from ((graph, k, -1) for k in graph.range_scales)
 
 

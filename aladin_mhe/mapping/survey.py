@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -65,12 +66,27 @@ class Survey:
             np.concatenate([np.zeros(0, np.intp), *used]), minlength=len(self.landmarks)
         )
 
+    def merged_counts(self) -> Indices:
+        """The same, with those of each copy counted for its original."""
+        same_as = self.landmarks['same_as']
+        return np.bincount(same_as, self.counts(), len(same_as)).astype(np.intp)
+
     def mapped(self) -> Indices:
         """The landmarks that are neither copies nor left out."""
         table = self.landmarks
         return np.flatnonzero(
             (table['same_as'] == np.arange(len(table))) & (table['left_out'] == '')
         )
+
+    @property
+    def has_only_ids(self) -> bool:
+        return bool((self.landmarks['label'][self.mapped()] >= 0).all())
+
+    def tree(self, landmarks: Indices) -> Any:
+        """To look these landmarks up by their place."""
+        from scipy.spatial import cKDTree
+
+        return cKDTree(self.landmarks['point'][landmarks, :2])
 
     def merge(self, copy: int, original: int) -> None:
         same_as = self.landmarks['same_as']
@@ -107,10 +123,8 @@ class Survey:
 
     def copies(self, rows: Indices) -> tuple[Array, np.ndarray]:
         """The values to start these landmarks from, and the records of their originals."""
-        originals, points = (
-            self.landmarks[self.landmarks['same_as'][rows]],
-            self.landmarks['point'][rows],
-        )
+        originals = self.landmarks[self.landmarks['same_as'][rows]]
+        points = self.landmarks['point'][rows]
         yaw = originals['point'][:, c.POINT_YAW]
         points[:, c.POINT_YAW] = yaw + np.nan_to_num(wrap_each(points[:, c.POINT_YAW] - yaw))
         return np.where(originals['is_free'], points, originals['point']), originals

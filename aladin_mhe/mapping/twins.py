@@ -6,19 +6,20 @@ import numpy as np
 
 from aladin_mhe.mapping.association import reading_uncertainty
 from aladin_mhe.mapping.poses import as_complex
+from aladin_mhe.mapping.registration import SAME_PLACE
 from aladin_mhe.mapping.survey import Survey
 
-_REACH = 3.0  # uncertainties of a sighting
-_TOGETHER = 0.1  # the share of its frames that has the other too
+_TOGETHER = 0.1  # the share of a twin's frames that may have the other too, as clutter; fitted
+_FEWEST, _SAMPLES = 4, 300  # landmarks, to speak of a share of them
 
 
 def merge_twins(survey: Survey) -> bool:
     """Those that stand close. Returns whether there were any."""
     table, mapped = survey.landmarks, survey.mapped()
-    if not (table['label'][mapped] < 0).any():
+    if survey.has_only_ids:
         return False
-    reach = _REACH * max(map(reading_uncertainty, survey.graphs))
-    pairs = mapped[_tree(survey, mapped).query_pairs(reach, output_type='ndarray')]
+    reach = SAME_PLACE * max(map(reading_uncertainty, survey.graphs))
+    pairs = mapped[survey.tree(mapped).query_pairs(reach, output_type='ndarray')]
     frames, merged = _frames(survey, pairs), False
     is_named = (table['label'] >= 0) | (table['known'] >= 0)
     for pair in pairs[np.argsort(abs(np.diff(as_complex(table['point'])[pairs]).ravel()))]:
@@ -38,18 +39,12 @@ def share_of_strangers(survey: Survey) -> float:
     """
     seen = np.flatnonzero(survey.counts())
     nameless = seen[survey.landmarks['label'][seen] < 0]
-    if len(nameless) < 4:
+    if len(nameless) < _FEWEST:
         return 0.0
-    _, nearest = _tree(survey, seen).query(survey.landmarks['point'][nameless, :2], [2])
-    pairs = np.column_stack([nameless, seen[nearest]])[:: 1 + len(nameless) // 300]
+    _, nearest = survey.tree(seen).query(survey.landmarks['point'][nameless, :2], [2])
+    pairs = np.column_stack([nameless, seen[nearest]])[:: 1 + len(nameless) // _SAMPLES]
     frames = _frames(survey, pairs)
     return float(np.mean([frames[a].isdisjoint(frames[b]) for a, b in pairs.tolist()]))
-
-
-def _tree(survey: Survey, landmarks: Any) -> Any:
-    from scipy.spatial import cKDTree
-
-    return cKDTree(survey.landmarks['point'][landmarks, :2])
 
 
 def _frames(survey: Survey, landmarks: Any) -> dict[int, set[tuple[int, float]]]:
@@ -57,8 +52,6 @@ def _frames(survey: Survey, landmarks: Any) -> dict[int, set[tuple[int, float]]]
     frames: dict[int, set[tuple[int, float]]] = {k: set() for k in landmarks.ravel().tolist()}
     for source, (_, readings, factors) in enumerate(survey.sightings()):
         rows = np.isin(factors.landmark, landmarks)
-        for k, time in zip(
-            factors.landmark[rows].tolist(), readings.time[rows].tolist(), strict=True
-        ):
+        for k, time in zip(factors.landmark[rows], readings.time[rows], strict=True):
             frames[k].add((source, time))
     return frames

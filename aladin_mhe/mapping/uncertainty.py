@@ -8,6 +8,8 @@ from aladin_mhe.mapping.scale import size_uncertainty
 from aladin_mhe.mapping.solver import Posterior
 from aladin_mhe.mapping.survey import Survey
 
+_REACH = 0.99  # the quantile of the distances that counts as how far the sensor sees
+
 
 def landmark_covariances(
     survey: Survey, posterior: Posterior, rows: Indices
@@ -45,8 +47,7 @@ def _reach(survey: Survey) -> float:
     points, reach = as_complex(survey.landmarks['point']), 1.0
     for graph, _, factors in survey.sightings():
         if (used := factors.landmark >= 0).any():
-            distances = abs(
-                points[factors.landmark[used]] - as_complex(graph.poses)[factors.state[used]]
-            )
-            reach = max(reach, float(np.quantile(distances, 0.99)))
+            robot = as_complex(graph.poses)[factors.state[used]]
+            distances = abs(points[factors.landmark[used]] - robot)
+            reach = max(reach, float(np.quantile(distances, _REACH)))
     return reach

@@ -6,7 +6,7 @@ from aladin_mhe.errors import InputError
 from aladin_mhe.landmarks import LandmarkMap
 from aladin_mhe.mapping import make_map
 from aladin_mhe.mapping.poses import Similarity
-from aladin_mhe.mapping.registration import match_by_pattern
+from aladin_mhe.mapping.registration import match_by_ids, match_by_pattern
 from aladin_mhe.mapping.review import CLUTTER, SELDOM_SEEN
 from aladin_mhe.simulation.scenario import simulate
 from benchmarks.mapping_scores import best_fit, landmark_rmse, points_of
@@ -85,13 +85,25 @@ def test_a_pattern_is_found_where_it_is_and_nowhere_else(seed):
     points = motion(np.append(site[near], site[near[:4]] + 2j)) + random.normal(
         0, 0.03, (16, 2)
     ) @ [1, 1j]
-    match = match_by_pattern(points, site, 0.2)
+    match = match_by_pattern(points, site, 0.067)
     assert (
         dict(zip(match.points, match.targets, strict=True)).items() >= dict(enumerate(near)).items()
     )
-    assert match_by_pattern(points, elsewhere, 0.2) is None
+    assert match_by_pattern(points, elsewhere, 0.067) is None
+
+
+@pytest.mark.parametrize('seed', range(5))
+def test_ids_lay_a_map_of_another_size_in_spite_of_those_that_have_moved(seed):
+    random = np.random.default_rng(seed)
+    site = random.uniform(0, 60, (40, 2)) @ [1, 1j]
+    points = Similarity(1.03 * np.exp(1j * random.uniform(-3, 3)), 4e5 + 5e6j)(site)
+    points[:12] += 20 * np.exp(1j * random.uniform(-3, 3, 12))
+    match = match_by_ids(points, site, 0.05)
+    assert min(match.points) >= 12 and len(match.points) > 20
+    assert abs(match.motion(points) - site)[12:].max() < 2.0
+    assert match_by_ids(np.array([0, 5j]), np.array([0, 9j]), 0.05) is None
 
 
 def test_a_regular_grid_fits_in_many_ways_and_so_in_none():
     grid = 4.0 * (np.arange(64) // 8 + 1j * (np.arange(64) % 8))
-    assert match_by_pattern(grid[[0, 1, 2, 8, 9, 10, 16, 17]] + 1.0, grid, 0.2) is None
+    assert match_by_pattern(grid[[0, 1, 2, 8, 9, 10, 16, 17]] + 1.0, grid, 0.067) is None

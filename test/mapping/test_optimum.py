@@ -29,8 +29,7 @@ def test_every_variant_and_any_number_of_submaps_reach_one_optimum(tmp_path):
     assert first.effort.bytes_up < others[1].effort.bytes_up / 2
 
 
-def test_more_jobs_give_the_very_same_map(monkeypatch):
-    monkeypatch.setattr('aladin_mhe.mapping.segments._LEAST_LEG', 900)
+def test_more_jobs_give_the_very_same_map():
     site = simulate_site(64, 400.0)
     log = site.log()
     one, two = (make_map([log], QUICK, jobs=jobs) for jobs in (1, 2))
@@ -39,10 +38,9 @@ def test_more_jobs_give_the_very_same_map(monkeypatch):
     assert (one.trajectories[0].rows == two.trajectories[0].rows).all()
 
 
-def test_cutting_the_work_into_legs_and_blocks_leaves_the_optimum(monkeypatch):
+def test_cutting_the_work_into_blocks_leaves_the_optimum(monkeypatch):
     log = simulate_site(64, 400.0, seed=2).log()
     whole = make_map([log], QUICK)
-    monkeypatch.setattr('aladin_mhe.mapping.segments._LEAST_LEG', 500)
     monkeypatch.setattr('aladin_mhe.mapping.jobs._BLOCK', 999)
     cut = make_map([log], QUICK, jobs=2)
     assert list(cut.landmarks) == list(whole.landmarks)

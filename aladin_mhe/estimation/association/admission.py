@@ -23,7 +23,7 @@ _GYRO_READING = struct.Struct('6d')
 class Admission:
     def __init__(self, landmarks: LandmarkMap, counters: Counters) -> None:
         self.table = landmark_table(landmarks)
-        self.grid = Grid(self.table[:-1, :2])
+        self.grid = Grid(self.table[:-1])
         self.surveyor = Surveyor(landmarks, self.table, counters)
         self.associator: Associator | None = None
         """Exists from the first sighting without an id."""

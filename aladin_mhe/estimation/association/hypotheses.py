@@ -16,13 +16,13 @@ from aladin_mhe.estimation.native import c, kernel
 from aladin_mhe.estimation.odometry.motion import Stage
 from aladin_mhe.geometry import between, compose, wrap_each
 
-_CAPACITY = 32
-_HISTORY = 1024  # readings
+_CAPACITY = 32  # hypotheses, which bounds the cost of a step
+_HISTORY = 1024  # readings whose matches can be revised
 _FRESH = 1.0  # s after which a frame is new evidence
-_LEAST_NOVELTY = 0.3
+_LEAST_NOVELTY = 0.3  # the share that counts of a frame which comes sooner; fitted
 _CREDIBLE = 0.02  # the probability of other poses, from which the pose is ambiguous
-_VAGUE = 0.8  # rad
-_ELSEWHERE = 3.0  # sigmas
+_VAGUE = 0.8  # rad of heading, beyond which a Kalman filter's linearisation fails
+_ELSEWHERE = 3.0  # sigmas from the best pose, at which a rival is at another place
 
 
 class _Admitted(NamedTuple):

@@ -1,7 +1,7 @@
 """Finds the pose by the pattern of what the robot sees, when sightings have no ids.
 
-Sightings that keep falling on one spot become points, tied together by odometry. The search for
-the place in the map that fits them is in kernel/pattern.c.
+Sightings that keep falling on one spot become points, tied together by odometry. pattern_fit.py
+finds the place in the map that fits them.
 """
 
 import itertools
@@ -13,24 +13,28 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from aladin_mhe.aladin.binding import Struct, ffi
+from aladin_mhe.estimation.association.pattern_fit import Pattern, Prior, fit_pattern
 from aladin_mhe.estimation.association.spatial_index import Grid
-from aladin_mhe.estimation.association.visibility import Visibility
+from aladin_mhe.estimation.association.visibility import MOST_DETECTION, Visibility
 from aladin_mhe.estimation.horizon.belief import Array, Belief
 from aladin_mhe.estimation.horizon.window import Window
-from aladin_mhe.estimation.native import c, kernel
-from aladin_mhe.geometry import Pose, between, wrap
+from aladin_mhe.geometry import Pose, between
 
 _X, _Y, _VARIANCE, _KIND, _HITS, _MISSES, _DRIFT = range(7)
 _SAME_POINT = 3.0  # sigmas
-_UNCALIBRATED = 0.02, 0.015  # m, and m for each metre of range
-_PERSISTENT = 3  # sightings
+_UNCALIBRATED = 0.02, 0.015  # m, and m for each metre of range; fitted
+_LEAST_GAIN = 0.3  # of a sighting on its point, which must follow what odometry gets wrong
+_PERSISTENT, _PROVEN = 3, 10  # sightings that rule out clutter, and beyond which more add nothing
+_MISSES_A_HIT = 2  # beyond which a point was clutter
 _VAGUEST = 0.7  # m that a point may have drifted since it was last seen
-_MOST_POINTS, _MOST_ANCHORS, _MOST_VIEWS = 40, 5, 16
+_MOST_POINTS, _MOST_ANCHORS, _MOST_VIEWS = 40, 5, 16  # these bound the cost of a search
+_SPARE = 2  # points; nearly all that a robot keeps seeing is on its map
 _NEW_VIEW = 0.3  # m or rad
-_RETRY, _LANDMARKS_A_SECOND = 0.25, 5000
-_LARGE_MAP = 500
-_LEAD = 6.5  # in log-likelihood, over any other place and over chance
+_STANDING_VIEWS = 4  # kept of one place, since they show what the sensor misses by chance
+_LEAST_AREA = 10.0  # m^2 in view, while the field of view is not yet known
+_RETRY, _LANDMARKS_A_SECOND = 0.25, 5000  # s between searches, and more on a large map
+_LARGE_MAP = 500  # landmarks, from which a search tries two pairs at a time to keep steps short
+_INFLATION = 2.0  # of a fit's covariance, since its points share errors of odometry
 
 
 class Match(NamedTuple):
@@ -83,7 +87,7 @@ class PatternSearch:
             hit[k := int(np.argmin(squares - 2 * np.log(points[:, _HITS])))] = True
             point = points[k]
             point[_HITS] += 1
-            gain = max(1 / point[_HITS], 0.3, point[_DRIFT] / (point[_DRIFT] + variance))
+            gain = max(1 / point[_HITS], _LEAST_GAIN, point[_DRIFT] / (point[_DRIFT] + variance))
             point[:_KIND] += gain * (np.array([place.real, place.imag, variance]) - point[:_KIND])
             point[_DRIFT] = 0.0
         self._note_view(sensor_in_robot, known, hit, fresh)
@@ -95,50 +99,29 @@ class PatternSearch:
         rows = np.column_stack(
             [points[:, :2], points[:, _VARIANCE] + points[:, _DRIFT], points[:, _KIND]]
         )
-        order = np.lexsort((rows[:, c.POINT_VARIANCE] / points[:, _HITS].clip(0, 10), ~persists))
+        order = np.lexsort((rows[:, _VARIANCE] / points[:, _HITS].clip(0, _PROVEN), ~persists))
         rows, count = rows[order], min(int(persists.sum()), _MOST_POINTS)
         if count < (2 if prior else 3):
             self.waiting_for = 'at least three landmarks in view, since sightings have no ids'
             return None
         self.retry = max(_RETRY, len(self._window.landmarks) / _LANDMARKS_A_SECOND)
         hits, misses = points[persists][:, [_HITS, _MISSES]].sum(axis=0)
-        self._seen.c.detection = min(hits / (hits + misses + 1), 0.9)
+        self._seen.c.detection = min(hits / (hits + misses + 1), MOST_DETECTION)
         pairs = list(itertools.combinations(range(min(count, _MOST_ANCHORS)), 2))
-        if len(self._window.landmarks) > _LARGE_MAP:  # a few at a time, so that no step takes long
+        if len(self._window.landmarks) > _LARGE_MAP:
             pairs = [pairs[(self._frames + k) % len(pairs)] for k in range(min(len(pairs), 2))]
-        pattern = Struct(
-            'Pattern',
-            points=count,
-            all_points=len(rows),
-            point_rows=rows,
-            pairs=len(pairs),
-            pair_rows=np.array(pairs),
-            views=len(self._views),
-            view_rows=np.array(self._views),
-            density=self._density(count),
-        )
-        spreads, volume = (math.inf, math.inf), self._grid.area * math.tau
+        views, near = list(self._views), Prior()
+        pattern = Pattern(rows[:count], pairs, self._density(count), _SPARE, views, rows[count:])
         if prior:
-            spreads = float(np.linalg.eigvalsh(prior.covariance[:2, :2])[1]), prior.covariance[2, 2]
-            volume = min(
-                volume, math.tau * spreads[0] * min(math.tau, (math.tau * spreads[1]) ** 0.5)
-            )
-        pattern.c.prior = (*(prior.pose if prior else (0, 0, 0)), *spreads)
-        best, rival = ffi.new('double[]', c.FIT_WIDTH), ffi.new('double[]', c.FIT_WIDTH)
-        kernel().pattern_search(self._window.c, self._grid.c, self._seen.c, pattern.c, best, rival)
-
-        covariance = _covariance(rows[:count]) * count / max(best[c.FIT_MATCHED], 1)
-        # Among so many places, one fits this well by chance.
-        chance = math.log(volume / math.sqrt(math.tau**3 * np.linalg.det(covariance)))
-        if best[c.FIT_SCORE] - rival[c.FIT_SCORE] < _LEAD and rival[c.FIT_SCORE] > chance:
+            widest = np.linalg.eigvalsh(prior.covariance[:2, :2])[1]
+            near = Prior(prior.pose, widest, prior.covariance[2, 2])
+        fit = fit_pattern(pattern, self._grid, near, self._seen)
+        if fit.is_sure:
+            return Match(fit.pose, _INFLATION * fit.covariance, fit.share)
+        if fit.has_rival:
             self.waiting_for = 'a view that tells places apart: several fit what it sees'
-        elif not best[c.FIT_SCORE] - max(rival[c.FIT_SCORE], chance - _LEAD / 2) >= _LEAD:
-            self.waiting_for = 'more landmarks: what it sees fits no one place in the map for sure'
         else:
-            pose = best[0], best[1], wrap(best[2])
-            cos, sin = math.cos(pose[2]), math.sin(pose[2])
-            turn = np.array([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]])
-            return Match(pose, 2 * turn @ covariance @ turn.T, best[c.FIT_MATCHED] / count)
+            self.waiting_for = 'more landmarks: what it sees fits no one place in the map for sure'
         return None
 
     def _note_view(
@@ -155,21 +138,14 @@ class PatternSearch:
             (ranges < seen.farthest) & (seen.rightmost < bearings) & (bearings < seen.leftmost)
         )
         points[:, _MISSES] += ~hit & (in_view | (points[:, _HITS] < _PERSISTENT))
-        self._points = np.vstack([points[points[:, _MISSES] <= 2 * points[:, _HITS]], *fresh])
+        is_kept = points[:, _MISSES] <= _MISSES_A_HIT * points[:, _HITS]
+        self._points = np.vstack([points[is_kept], *fresh])
         moved = between(self._views[-1], sensor) if self._views else (math.inf,) * 3
-        # Standing still, a few frames show what the sensor misses by chance.
-        if math.hypot(*moved) > _NEW_VIEW or len(self._views) < min(self._frames // 3, 4):
+        wanted = min(self._frames // _PERSISTENT, _STANDING_VIEWS)
+        if math.hypot(*moved) > _NEW_VIEW or len(self._views) < wanted:
             self._views.append(sensor)
 
     def _density(self, count: int) -> float:
         seen = self._seen.c
         in_view = (seen.leftmost - seen.rightmost) / 2 * seen.farthest**2
-        return max(self._grid.density, count / max(in_view, 10.0))
-
-
-def _covariance(rows: Array) -> Array:
-    """Of a pose that is fitted to these points."""
-    x, y, variances = rows[:, :3].T
-    ones, zeros = np.ones(len(x)), np.zeros(len(x))
-    slopes = np.hstack([[ones, zeros, -y], [zeros, ones, x]]) / np.sqrt(np.tile(variances, 2))
-    return np.asarray(np.linalg.inv(slopes @ slopes.T + 1e-9 * np.eye(3)))
+        return max(self._grid.density, count / max(in_view, _LEAST_AREA))

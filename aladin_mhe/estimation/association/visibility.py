@@ -5,11 +5,14 @@ import math
 from aladin_mhe.aladin.binding import Struct
 from aladin_mhe.estimation.horizon.belief import Array
 
-_MEMORY = 200  # frames
+MOST_DETECTION = 0.9  # even a perfect sensor has landmarks hidden from it
+
+_MEMORY = 200  # frames over which the rates are averaged
 _FIRST_FRAMES = 5  # that the starting values are worth
 _EDGE = 0.05  # of the range and the field of view, where a landmark may well be missed
-_DETECTION = 0.1, 0.9
-_LEAST_CLUTTER = 0.05
+_NARROWEST = 0.5  # rad; the field of view also spreads the clutter, so it must not be a line
+_LEAST_DETECTION = 0.1  # so that a match still counts after a spell of blindness
+_LEAST_CLUTTER = 0.05  # in a frame, so that a first stray sighting is not forced onto a landmark
 
 
 class Visibility(Struct):
@@ -33,8 +36,7 @@ class Visibility(Struct):
         if (bounds := [nearest, farthest, rightmost, leftmost]) != self._bounds:
             self._bounds, width, c = bounds, leftmost - rightmost, self.c
             c.nearest, c.farthest = (1 + _EDGE) * nearest, (1 - _EDGE) * farthest
-            # It also spreads the clutter, so a single bearing must not make it a line.
-            edge = min(_EDGE * width, (width - 0.5) / 2)
+            edge = min(_EDGE * width, (width - _NARROWEST) / 2)
             c.rightmost, c.leftmost = rightmost + edge, leftmost - edge
 
     def count(self, expected: int, found: int, unmatched: int) -> None:
@@ -43,5 +45,6 @@ class Visibility(Struct):
         gain, c = 1 / self._frames, self.c
         self._expected += gain * (expected - self._expected)
         self._found += gain * (found - self._found)
-        c.detection = min(max(self._found / (self._expected + 1e-3), _DETECTION[0]), _DETECTION[1])
+        share = self._found / (self._expected + 1e-3)
+        c.detection = min(max(share, _LEAST_DETECTION), MOST_DETECTION)
         c.clutter = max(c.clutter + gain * (unmatched - c.clutter), _LEAST_CLUTTER)

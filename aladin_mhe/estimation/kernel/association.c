@@ -8,12 +8,16 @@
 #include "gate.c"
 #include "grid.c"
 
-static const double ASSOCIATION_GATE = 25; /* squared sigmas */
-static const double DEGREES = 5;           /* of Student's t: odometry has heavy tails */
+static const double ASSOCIATION_GATE = 25; /* squared sigmas; wide, since the score decides */
+static const double DEGREES = 5;           /* of Student's t: odometry has heavy tails; fitted */
 static const double UNLIKELY = 12; /* log-likelihood behind the best, at which one is dropped */
 static const double ALIKE = 0.5;   /* Bhattacharyya distance, below which two are merged */
-static const double MISTAKEN_ID = 0.05; /* in a frame */
-static const double ROUGH = 0.1;        /* m^2, of a position */
+static const double MISTAKEN_ID = 0.05; /* sightings with a wrong id, in a frame */
+static const double CLUTTER_SPAN = 100; /* sigmas, of a channel that no field of view bounds */
+static const double ROUGH = 0.1;        /* m^2; a vaguer position is no place to linearise at */
+static const double BLIND_REACH = 10;   /* cells searched for a reading that gives no point */
+/* How far the calibration may move a sighted point: in m, and m for each metre of range. */
+static const double UNCALIBRATED = 0.5, UNCALIBRATED_PER_METRE = 0.2;
 enum { MOST_OPTIONS = 2048 };
 
 typedef struct {
@@ -100,7 +104,7 @@ static double clutter_score(const Window *w, const Sensor *s, const Visibility *
     for (int c = 0; c < s->channels; c++) {
         if (!isfinite(reading[1 + c])) continue;
         if (s->is_polar && c < 2) density /= c ? seen->leftmost - seen->rightmost : seen->farthest;
-        else density /= 100 * noise_of(w->noise, s, c)[LEVEL];
+        else density /= CLUTTER_SPAN * noise_of(w->noise, s, c)[LEVEL];
     }
     return s->has_outliers ? log(density) : -INFINITY;
 }
@@ -110,13 +114,13 @@ static int candidates(const Window *w, const Sensor *s, const Grid *grid, const 
                       const double *view, const double *reading, int *found) {
     if ((found[0] = (int)reading[0]) >= 0) return 1;
     if (!is_located(s, reading))
-        return find_near(w, grid, b->mean[0], b->mean[1], 10 * grid->cell, found[0], found);
+        return find_near(grid, b->mean[0], b->mean[1], BLIND_REACH * grid->cell, found[0], found);
     double point[POSE];
     const double variance = b->covariance[0] + b->covariance[b->size + 1] +
                             sighted_point(w, s, b, view, reading, point);
-    const double uncalibrated = 0.5 + 0.2 * reading[1];
+    const double uncalibrated = UNCALIBRATED + UNCALIBRATED_PER_METRE * reading[1];
     const double radius = sqrt(ASSOCIATION_GATE * variance) + uncalibrated;
-    return find_near(w, grid, point[0], point[1], radius, found[0], found);
+    return find_near(grid, point[0], point[1], radius, found[0], found);
 }
 
 /* How many readings ago hypothesis k matched a landmark, if within the last `so_far`; else 0. */
@@ -189,15 +193,14 @@ static void keep_best(Hypotheses *h, const Window *w, const Sensor *s, const dou
 }
 
 /* How many landmarks hypothesis k has in view, and how many of them it has matched. */
-static void count_in_view(const Hypotheses *h, const Window *w, const Grid *grid,
-                          const Visibility *seen, const double *view, int k, int count,
-                          int *expected, int *found) {
+static void count_in_view(const Hypotheses *h, const Grid *grid, const Visibility *seen,
+                          const double *view, int k, int count, int *expected, int *found) {
     double sensor[POSE];
     int near[MOST_NEAR];
     compose(record_of(h, h->records, k) + HYPOTHESIS_MEAN, view, sensor);
     *expected = *found = 0;
-    for (int i = find_near(w, grid, sensor[0], sensor[1], seen->farthest, -1, near); i--;)
-        if (is_in_view(seen, sensor, w->landmarks + LANDMARK_WIDTH * near[i]))
+    for (int i = find_near(grid, sensor[0], sensor[1], seen->farthest, -1, near); i--;)
+        if (is_in_view(seen, sensor, landmark_at(grid, near[i])))
             ++*expected, *found += taken_ago(h, k, near[i], count) > 0;
 }
 
@@ -246,13 +249,13 @@ void hypotheses_update(Hypotheses *h, const Window *w, const Grid *grid, const V
         keep_best(h, w, s, view, readings, options, n);
     }
     for (int k = 0; k < h->count && is_anonymous; k++) { /* what was not seen counts too */
-        count_in_view(h, w, grid, seen, view, k, count, &h->expected, &h->found);
+        count_in_view(h, grid, seen, view, k, count, &h->expected, &h->found);
         const double missing = (h->expected - h->found) * log(1 - seen->detection);
         options[k] = (Option){record_of(h, h->records, k)[SCORE] + novelty * missing, k, -1, 0};
     }
     if (is_anonymous && h->count > 1) {
         keep_best(h, w, NULL, view, NULL, options, h->count);
-        count_in_view(h, w, grid, seen, view, 0, count, &h->expected, &h->found);
+        count_in_view(h, grid, seen, view, 0, count, &h->expected, &h->found);
     }
     note_divergence(h, count);
 }

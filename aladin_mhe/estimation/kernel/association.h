@@ -5,6 +5,8 @@
 
 /* The landmarks, sorted into square cells. */
 typedef struct {
+    int count;
+    double *landmarks; /* as a window has them */
     double x, y, cell;
     int columns, rows;
     int *start; /* of each cell in `items` */
@@ -33,20 +35,20 @@ typedef struct {
     double revised;      /* DIVERGED of the likeliest, after the last frame */
 } Hypotheses;
 
-enum { POINT_X, POINT_Y, POINT_VARIANCE, POINT_KIND, POINT_WIDTH };
+enum { PATTERN_X, PATTERN_Y, PATTERN_VARIANCE, PATTERN_KIND, PATTERN_WIDTH };
 enum { FIT_SCORE = POSE, FIT_MATCHED, FIT_MISSED, FIT_WIDTH };
 
-/* What the robot has seen of late, in its own frame. */
+/* Points in a frame of their own, and a prior on that frame's pose; see pattern_fit.py. */
 typedef struct {
-    int points; /* those that persist; the rest of `all_points` only excuse a landmark */
-    int all_points;
+    int points, all_points; /* the rest are glimpses */
     double *point_rows;
     int pairs;
     int *pair_rows;
     int views;
-    double *view_rows; /* poses of the sensor */
-    double density;    /* of landmarks, in a square metre */
-    double prior[5];   /* a pose, and the variances of its position and its yaw */
+    double *view_rows;
+    double density;
+    int spare;
+    double prior[POSE], position_variance, yaw_variance;
 } Pattern;
 
 void hypotheses_seed(Hypotheses *h, const Belief *b);
@@ -54,5 +56,5 @@ void hypotheses_predict(const Hypotheses *h, const Window *w, const double *stag
 void hypotheses_update(Hypotheses *h, const Window *w, const Grid *grid, const Visibility *seen,
                        int sensor, const double *view, const double *readings, int count,
                        double novelty);
-void pattern_search(const Window *w, const Grid *grid, const Visibility *seen, const Pattern *p,
-                    double *best, double *rival);
+void pattern_search(const Grid *grid, const Visibility *seen, const Pattern *p, double *best,
+                    double *rival);

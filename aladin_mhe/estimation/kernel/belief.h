@@ -4,7 +4,7 @@
 
 #include "window.h"
 
-const double LONE_GATE = 3.5; /* sigmas, for a channel that can fail alone */
+static const double LONE_GATE = 3.5; /* sigmas, for a channel that can fail alone */
 
 enum { MOST_VALUES = 64 }; /* in the z of a motion or of a sensor */
 

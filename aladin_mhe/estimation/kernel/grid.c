@@ -5,18 +5,18 @@
 
 enum { MOST_NEAR = 1024 };
 
+static const double *landmark_at(const Grid *g, int k) { return g->landmarks + LANDMARK_WIDTH * k; }
+
 static int cell_of(double offset, double cell, int cells) {
     return (int)fmax(0, fmin(offset / cell, cells - 1));
 }
 
 /* A kind is a landmark's index, -1 for any landmark, or below that, a class. */
-static int is_of_kind(const Window *w, int landmark, int kind) {
-    return kind == -1 || kind == landmark ||
-           kind == w->landmarks[LANDMARK_WIDTH * landmark + LANDMARK_CLASS];
+static int is_of_kind(const Grid *g, int landmark, int kind) {
+    return kind == -1 || kind == landmark || kind == landmark_at(g, landmark)[LANDMARK_CLASS];
 }
 
-static int find_near(const Window *w, const Grid *g, double x, double y, double radius, int kind,
-                     int *found) {
+static int find_near(const Grid *g, double x, double y, double radius, int kind, int *found) {
     const int left = cell_of(x - radius - g->x, g->cell, g->columns);
     const int right = cell_of(x + radius - g->x, g->cell, g->columns);
     const int top = cell_of(y + radius - g->y, g->cell, g->rows);
@@ -24,9 +24,9 @@ static int find_near(const Window *w, const Grid *g, double x, double y, double 
     for (int row = cell_of(y - radius - g->y, g->cell, g->rows); row <= top; row++)
         for (int k = g->start[row * g->columns + left];
              k < g->start[row * g->columns + right + 1] && count < MOST_NEAR; k++) {
-            const double *landmark = w->landmarks + LANDMARK_WIDTH * g->items[k];
+            const double *landmark = landmark_at(g, g->items[k]);
             const double dx = landmark[LANDMARK_X] - x, dy = landmark[LANDMARK_Y] - y;
-            if (dx * dx + dy * dy <= radius * radius && is_of_kind(w, g->items[k], kind))
+            if (dx * dx + dy * dy <= radius * radius && is_of_kind(g, g->items[k], kind))
                 found[count++] = g->items[k];
         }
     return count;

@@ -1,5 +1,7 @@
-/* The compiled part of mapping. It follows layout.h, and cffi reads it: keep to declarations. */
+/* The compiled part of mapping. cffi reads this file: keep to declarations. */
 #pragma once
+
+#include "../../estimation/kernel/window.h"
 
 /* The arguments of a residual: a pose, the pose before, a landmark, then calibration values. */
 enum { Z_POSE = 0, Z_PREVIOUS = 3, Z_LANDMARK = 6, Z_CALIBRATION = 10 };
@@ -25,6 +27,12 @@ void factors_evaluate(const Factors *f, const double *poses, const double *landm
                       const double *calibration, double *residuals, double *slopes);
 void factors_locate(const Factors *f, const double *poses, const double *calibration,
                     double *points);
+void factors_set_weights(const Factors *f, const double *model, int *latest);
+void factors_drop_lone_outliers(const Factors *f, const int *fails_alone, const double *sigmas);
+void stage_variances(const double *noise, int count, const double *stages, double *variances);
+void reading_precisions(const double *model, const int *is_angle, int has_range, int count,
+                        int channels, const double *values, const double *stated,
+                        double *precisions);
 
 /* A stretch of a drive. `values` holds its inner poses, what it shares, and then constants. */
 typedef struct {
@@ -55,57 +63,51 @@ void submap_minimise(Submap *p, const double *shared);
 void submap_gradient(void *submap, const double *z, double *out);
 void submap_matrices(void *submap, const double *z, double *out);
 
-/* What the filter knows of one of the landmarks in its state. */
+/* What the filter knows of one of the landmarks in its belief. */
 typedef struct {
-    int track; /* negative if the slot is free */
-    int label; /* the id that its sightings carry, or negative */
-    int hits;
+    int track;
+    int label;  /* the id that its sightings carry, or negative */
+    int hits;   /* 0 if the slot is free */
     int misses; /* in a row */
     double height;
-    double seen;
-    double used;
-    double first_miss;
+    double seen, used; /* when it was last sighted, and when that last updated the belief */
 } Slot;
 
 enum { TRACK_X, TRACK_Y, TRACK_Z, TRACK_HITS, TRACK_LABEL, TRACK_WIDTH };
-enum { LABEL_STRIKES, LABEL_NEXT_TRY, LABEL_WIDTH };
-enum { FILTER_CHANNELS = 8, CONFIRMED = 3 };
+enum { CONFIRMED = 3 }; /* sightings that rule out an outlier */
 
-/* EKF-SLAM. The state is the pose, the pose before, the estimated calibration and the slots. */
+/* EKF-SLAM. Its belief has the pose, the pose before, the estimated calibration and the slots. */
 typedef struct {
     Generated *propagate;
     Factors *odometry;
     int kinds;
     Factors **factors; /* each `landmark` is set to a track */
-    int *cursor;
+    int *cursor;       /* the next reading of each kind */
     int states;
     int state;
     double *poses;
     double *travelled;
 
-    int size;
+    Belief *belief;
     int first_slot;
     int slot_count;
-    int slots_used;
     Slot *slots;
-    double *mean;
-    double *covariance;
     double *calibration;
-    int *calibration_index; /* in the state, or negative */
-    double *noise_scale;    /* FILTER_CHANNELS for each kind */
+    int *calibration_index; /* in the belief, or negative */
+    double *noise_scale;    /* MOST_CHANNELS for each kind */
 
     int track_count;
     double *tracks;
-    double *labels;
+    int *is_ignored;   /* for each label */
+    double *next_try;  /* the same: how far to travel before it is triangulated again */
+    int misses;        /* in a row, of settled tracks with an id */
+    int first_missed;  /* the label of the first of them */
     int fresh_tracks;  /* confirmed since the segment began */
     int saw_anonymous; /* since then */
-    int matched;       /* settled landmarks in the last anonymous frame that had any */
+    int matched;       /* settled tracks in the last anonymous frame that had any */
     double matched_at;
     int strange_frames; /* since then */
     int is_broken;      /* the segment has ended because the view changed at a stroke */
-    double last_fit;    /* when a settled landmark last passed the gate */
-    int rejections;     /* of settled landmarks since then */
-    int first_rejected; /* the label of the first of them */
 } SlamFilter;
 
 void slam_run_segment(SlamFilter *f);

@@ -11,8 +11,8 @@ static inline double *cross_row(const Submap *p, int i) { return p->cross + (siz
 
 typedef struct {
     int count;
-    int index[MOST_ARGUMENTS];
-    double slope[MOST_ARGUMENTS];
+    int index[MOST_VALUES];
+    double slope[MOST_VALUES];
 } Columns;
 
 /* Adds one residual. Off its diagonal, `corner` gets each product on either side, not on both. */
@@ -48,8 +48,8 @@ static inline void add_residual(const Submap *p, const int *index, const double 
 /* Returns their cost, by Cauchy's loss as in the estimator's window. */
 static double add_factors(const Submap *p, const Factors *f) {
     const int size = arguments(f);
-    double z[MOST_ARGUMENTS], out[MOST_OUTPUTS], cost = 0;
-    int index[MOST_ARGUMENTS];
+    double z[MOST_VALUES], out[MOST_OUTPUTS], cost = 0;
+    int index[MOST_VALUES];
     load_calibration(f, p->values, z);
     for (int k = 0; k < size; k++)
         index[k] = k < Z_CALIBRATION ? p->inner + p->shared : f->calibration[k - Z_CALIBRATION];

@@ -1,44 +1,55 @@
-/* Data association for the filter: which track a reading belongs to, and when one begins or ends.
- * The state holds only the landmarks seen last, so a step costs the same on a site of any size. */
+/* Which track of the filter a reading belongs to, and when one begins or ends. The belief holds
+ * only the landmarks seen last, so a step costs the same on a site of any size. */
 #include "filter.c"
+#include "triangulation.c"
 
-static const double ID_GATE = 30, ANONYMOUS_GATE = 16; /* squared Mahalanobis distances */
-static const double UPDATE_INTERVAL = 0.25; /* s; readings that come faster repeat their errors */
-static const double TENTATIVE_LIFE = 3;     /* s */
-static const double BREAK_TIME = 1;         /* s */
-static const double DRIFT = 0.02;           /* m for each metre that a past pose lies back */
-static const double SEGMENT_POSITION = 1, SEGMENT_YAW = 0.1; /* standard deviations that end one */
-enum { SETTLED = 10, LOST = 6, MOST_STRIKES = 3, MOST_VIEWS = 60 };
+/* Gates, in squared sigmas. A wrong id is rare, and a wrong neighbour is not. */
+static const double ID_GATE = 30, ANONYMOUS_GATE = 16;
+static const double NEAR_MISS = 32; /* squared sigmas, within which a reading begins no track */
+static const double UPDATE_INTERVAL = 0.25; /* s; faster readings repeat their errors; fitted */
+static const double TENTATIVE_LIFE = 3;     /* s for which an unconfirmed track holds its slot */
+static const double JUST_NOW = 1;           /* s, in which the view changes little */
+static const double NOISE_STEP = 1.01;      /* by which one innovation changes a noise */
+static const double MEDIAN_SQUARE = 0.455;  /* of a standard normal variable */
+static const double VAGUE = 3; /* sigmas of a prediction, within which a neighbour confuses it */
+/* How far from a sighted point to look for its track: in m, and m for each metre of range. */
+static const double REACH = 0.5, REACH_PER_METRE = 0.3;
+/* The same for the sigma of a new track: so wide that only its first reading places it. */
+static const double UNKNOWN = 1, UNKNOWN_PER_METRE = 3;
+static const double BLIND_MISS = 0.2; /* m for each metre, taken as a miss that gives no point */
+/* Sigmas of the pose, in m and rad, up to which a segment without ids counts as rigid; fitted. */
+static const double SEGMENT_POSITION = 1, SEGMENT_YAW = 0.1;
+enum {
+    SETTLED = 10,        /* sightings, after which a track is trusted over a reading */
+    PROVEN = 100,        /* sightings, beyond which more make a track no likelier */
+    LOST = 6,            /* misses in a row of settled tracks, which show the pose to be wrong */
+    PATIENCE = LOST + 2, /* misses in a row that end a track, so the pose is doubted first */
+};
 
 #define FOR_EACH_SLOT(slot, f)                                           \
-    for (Slot *slot = f->slots; slot < f->slots + f->slots_used; slot++) \
-        if (slot->track >= 0)
+    for (Slot *slot = f->slots; slot < f->slots + f->slot_count; slot++) \
+        if (slot->hits)
 
-static inline double *label_of(const SlamFilter *f, int label) {
-    return f->labels + LABEL_WIDTH * label;
-}
-
-static inline double distance_to(const SlamFilter *f, const Slot *slot, double x, double y) {
-    const double *place = f->mean + slot_index(f, slot);
-    return sqrt((place[0] - x) * (place[0] - x) + (place[1] - y) * (place[1] - y));
+static double range_of(const SlamFilter *f, const double *place) {
+    return distance_between(f->belief->mean, place);
 }
 
 static void write_track(const SlamFilter *f, const Slot *slot) {
     double *track = f->tracks + TRACK_WIDTH * slot->track;
-    copy(track, f->mean + slot_index(f, slot), 2);
+    copy(track, place_of(f, slot), 2);
     track[TRACK_Z] = slot->height, track[TRACK_HITS] = slot->hits, track[TRACK_LABEL] = slot->label;
 }
 
 static void release(const SlamFilter *f, Slot *slot) {
     write_track(f, slot);
-    slot->track = -1;
+    slot->hits = 0;
 }
 
-/* A free slot, or else the one that has gone unseen the longest. */
+/* A free slot, or one that clutter has taken, or else the one that has gone unseen the longest. */
 static Slot *vacate(const SlamFilter *f, double time) {
     Slot *oldest = f->slots;
     for (Slot *slot = f->slots; slot < f->slots + f->slot_count; slot++) {
-        if (slot >= f->slots + f->slots_used || slot->track < 0) return slot;
+        if (!slot->hits) return slot;
         if (slot->seen < oldest->seen) oldest = slot;
         if (slot->label < 0 && slot->hits < CONFIRMED && time - slot->seen > TENTATIVE_LIFE) {
             oldest = slot;
@@ -49,158 +60,131 @@ static Slot *vacate(const SlamFilter *f, double time) {
     return oldest;
 }
 
-static int accept(SlamFilter *f, Slot *slot, const Innovation *v, double time) {
+static int accept(SlamFilter *f, Slot *slot, const Trial *t, double time) {
     if (slot->hits < SETTLED || time - slot->used >= UPDATE_INTERVAL)
-        correct(f, v), slot->used = time;
+        correct(f->belief, &t->model, t->noise), slot->used = time;
     f->fresh_tracks += ++slot->hits == CONFIRMED;
     slot->seen = time, slot->misses = 0;
-    if (slot->hits > SETTLED && slot->label >= 0 && !label_of(f, slot->label)[LABEL_STRIKES])
-        f->last_fit = time, f->rejections = 0;
+    if (slot->hits > SETTLED && slot->label >= 0) f->misses = 0;
     return slot->track;
 }
 
 static int begin_track(SlamFilter *f, int kind, const double *row, int label, Fix at,
-                       double variance) {
+                       double sigma) {
     Slot *slot = vacate(f, row[ROW_TIME]);
-    Innovation v;
+    Trial t;
     *slot = (Slot){.track = f->track_count++, .label = label, .height = at.z};
-    augment(f, slot, at.x, at.y, variance);
-    innovate(f, kind, row, slot, &v);
-    return accept(f, slot, &v, row[ROW_TIME]);
+    augment(f, slot, at.place[0], at.place[1], sigma * sigma);
+    try_reading(f, kind, row, slot, &t);
+    return accept(f, slot, &t, row[ROW_TIME]);
+}
+
+static double unknown_sigma(const SlamFilter *f, Fix at) {
+    return UNKNOWN + UNKNOWN_PER_METRE * range_of(f, at.place);
 }
 
 static Fix locate_now(const SlamFilter *f, int kind, const double *row) {
-    double z[MOST_ARGUMENTS];
-    load_estimate(f, f->factors[kind], z);
-    return locate(f->factors[kind], z, row, f->mean);
-}
-
-static double range_of(const SlamFilter *f, Fix at) {
-    return hypot(at.x - f->mean[0], at.y - f->mean[1]);
-}
-
-/* For ranges alone or bearings alone: a fit to the readings so far, once it has no mirror image. */
-static int triangulate(SlamFilter *f, int kind, int k) {
-    const Factors *own = f->factors[kind];
-    const int *labels = own->label;
-    const double *row = row_of(own, k), here = f->travelled[f->state];
-    const double range = own->is_polar && row[ROW_VALUES] > 0 ? row[ROW_VALUES] : 3;
-    double *next_try = label_of(f, labels[k]) + LABEL_NEXT_TRY, z[MOST_ARGUMENTS], rival;
-    if (here < *next_try) return -1;
-    *next_try = here + 0.05 + 0.05 * range;
-    View views[MOST_VIEWS] = {{row, f->mean, 0}};
-    int count = 1;
-    double last = here;
-    for (int j = k - 1; j >= 0 && count < MOST_VIEWS; j--) {
-        const double then = f->travelled[own->state[j]];
-        if (here - then > 5 + 6 * range) break;
-        if (labels[j] != labels[k] || last - then < 0.03 + 0.04 * range) continue;
-        views[count++] =
-            (View){row_of(own, j), f->poses + 3 * own->state[j], DRIFT * (here - then)};
-        last = then;
-    }
-    if (count < 8) return -1;
-    load_estimate(f, own, z);
-    const Fix fix = search_point(own, z, views, count, range, &rival);
-    const double least = (fix.xx + fix.yy) / 2 - hypot((fix.xx - fix.yy) / 2, fix.xy);
-    const double variance = fmax(1, fix.cost / count) * count / least; /* as errors may repeat */
-    if (!(rival > 3 * fix.cost + 20 && sqrt(variance) < 0.25 * range_of(f, fix))) return -1;
-    return begin_track(f, kind, row, labels[k], fix, variance + pow(0.1 * range_of(f, fix), 2));
+    double z[MOST_VALUES];
+    int index[MOST_VALUES];
+    load_estimate(f, f->factors[kind], NULL, z, index);
+    return locate(f->factors[kind], z, row, f->belief->mean);
 }
 
 /* Holds the median innovation at that of a normal distribution, if the noise was set too low. */
-static void adapt_noise(const SlamFilter *f, int kind, const Innovation *v) {
-    for (int c = 0; c < v->channels; c++) {
-        double *scale = f->noise_scale + kind * FILTER_CHANNELS + v->channel[c];
-        const int is_large = v->error[c] * v->error[c] > 0.455 * v->variance[c];
-        *scale = fmax(1, is_large ? *scale * 1.01 : *scale / 1.01);
+static void adapt_noise(const SlamFilter *f, int kind, const Trial *t) {
+    double *scales = f->noise_scale + kind * MOST_CHANNELS;
+    for (int c = 0; c < t->model.channels; c++) {
+        if (isinf(t->noise[c])) continue;
+        const int is_large = pow(t->model.out[c], 2) > MEDIAN_SQUARE * t->fit.variance[c];
+        scales[c] = fmax(1, is_large ? scales[c] * NOISE_STEP : scales[c] / NOISE_STEP);
     }
 }
 
-/* Either the pose is wrong, if other landmarks miss too, or else the landmark is. */
+/* Makes the pose as uncertain as a reading `at` is far from its track. */
+static void doubt_pose(SlamFilter *f, const Slot *slot, Fix at) {
+    const double *place = place_of(f, slot), range = range_of(f, place);
+    const double off = is_found(at) ? distance_between(place, at.place) : BLIND_MISS * range;
+    for (int i = 0; i < POSE; i++) *variance_at(f, i) += pow(i < 2 ? off : fmin(off / range, 1), 2);
+    FOR_EACH_SLOT (other, f) other->misses = 0;
+    f->misses = 0;
+}
+
+/* Either the pose is wrong, if other tracks miss too, or else this track is. */
 static void reject(SlamFilter *f, int kind, const double *row, Slot *slot) {
-    double *strikes = label_of(f, slot->label) + LABEL_STRIKES;
-    const Fix at = locate_now(f, kind, row);
-    if (!slot->misses++) slot->first_miss = row[ROW_TIME];
-    if (slot->hits > SETTLED && !*strikes) {
-        if (!f->rejections++) f->first_rejected = slot->label;
-        if (f->rejections >= LOST && slot->label != f->first_rejected && slot->misses > 1) {
-            const double *place = f->mean + slot_index(f, slot);
-            const double range = hypot(place[0] - f->mean[0], place[1] - f->mean[1]);
-            const double off = isnan(at.x) ? 0.2 * range : distance_to(f, slot, at.x, at.y);
-            for (int i = 0; i < 3; i++)
-                covariance_row(f, i)[i] += pow(i < 2 ? off : fmin(off / range, 1), 2);
-            FOR_EACH_SLOT (other, f) other->misses = 0;
-            f->rejections = 0;
-            return;
-        }
-    }
-    const int patience = isnan(at.x) ? 3 * SETTLED : smaller(slot->hits, LOST + 2);
-    if (slot->misses < patience ||
-        (slot->hits > SETTLED && !*strikes && f->last_fit <= slot->first_miss))
-        return;
-    *strikes += slot->hits >= CONFIRMED;
-    release(f, slot);
+    const int is_settled = slot->hits > SETTLED;
+    slot->misses++;
+    if (is_settled && !f->misses++) f->first_missed = slot->label;
+    if (is_settled && f->misses >= LOST && slot->label != f->first_missed && slot->misses > 1)
+        doubt_pose(f, slot, locate_now(f, kind, row));
+    else if (slot->misses >= smaller(slot->hits, PATIENCE)) release(f, slot);
 }
 
+/* Returns the track of reading k, or -1. So does the next. */
 static int follow_id(SlamFilter *f, int kind, int k) {
-    const int *labels = f->factors[kind]->label;
+    const int label = f->factors[kind]->label[k];
     const double *row = row_of(f->factors[kind], k);
-    if (label_of(f, labels[k])[LABEL_STRIKES] >= MOST_STRIKES) return -1;
+    if (f->is_ignored[label]) return -1;
     FOR_EACH_SLOT (slot, f) {
-        if (slot->label != labels[k]) continue;
-        Innovation v;
-        innovate(f, kind, row, slot, &v);
-        adapt_noise(f, kind, &v);
-        if (v.distance < ID_GATE) return accept(f, slot, &v, row[ROW_TIME]);
+        if (slot->label != label) continue;
+        Trial t;
+        try_reading(f, kind, row, slot, &t);
+        adapt_noise(f, kind, &t);
+        if (t.fit.distance < ID_GATE) return accept(f, slot, &t, row[ROW_TIME]);
         reject(f, kind, row, slot);
         return -1;
     }
-    const Fix at = locate_now(f, kind, row);
-    if (isnan(at.x)) return triangulate(f, kind, k);
-    return begin_track(f, kind, row, labels[k], at, pow(1 + 3 * range_of(f, at), 2));
+    Fix at = locate_now(f, kind, row);
+    if (is_found(at)) return begin_track(f, kind, row, label, at, unknown_sigma(f, at));
+    at = triangulate(f, kind, k);
+    return is_found(at) ? begin_track(f, kind, row, label, at, at.sigma) : -1;
 }
 
-/* Whether the prediction is so vague that it could as well be of the landmark's neighbour. */
-static int is_vague(const SlamFilter *f, const Slot *slot, const Innovation *v) {
-    const double *place = f->mean + slot_index(f, slot);
-    int beyond_noise = 0;
-    for (int c = 0; c < v->channels; c++) beyond_noise |= v->variance[c] > 4 * v->noise[c];
-    if (beyond_noise)
+/* Whether the prediction is so vague that it could as well be of the track's neighbour. */
+static int is_vague(const SlamFilter *f, const Slot *slot, const Trial *t) {
+    double widest = 0; /* m^2, at the landmark */
+    int is_beyond_noise = 0;
+    for (int c = 0; c < t->model.channels; c++) {
+        const double *slope = slope_of(&t->model, c) + Z_LANDMARK;
+        if (isinf(t->noise[c])) continue;
+        const double predicted = t->fit.variance[c] - t->noise[c];
+        widest = fmax(widest, predicted / dot(slope, slope, 0, 2));
+        is_beyond_noise |= predicted > VAGUE * t->noise[c];
+    }
+    if (is_beyond_noise)
         FOR_EACH_SLOT (other, f)
             if (other != slot && other->hits >= SETTLED &&
-                distance_to(f, other, place[0], place[1]) < 3 * v->uncertainty)
+                distance_between(place_of(f, other), place_of(f, slot)) < VAGUE * sqrt(widest))
                 return 1;
     return 0;
 }
 
-/* The likeliest landmark. The first sweep over a frame takes only those that were just in view, and
+/* The likeliest track. The first sweep over a frame takes only those that were just in view, and
  * so narrows the pose for the rest. */
 static int follow_anonymous(SlamFilter *f, int kind, const double *row, int is_first_sweep) {
     const double time = row[ROW_TIME];
     const Fix at = locate_now(f, kind, row);
-    if (isnan(at.x)) return -1;
-    const double reach = 0.5 + 0.3 * range_of(f, at);
-    Innovation v, best;
+    if (!is_found(at)) return -1;
+    const double reach = REACH + REACH_PER_METRE * range_of(f, at.place);
+    Trial t;
     Slot *chosen = NULL;
-    double least = INFINITY, nearest = INFINITY;
+    double least = INFINITY;
+    int is_near_miss = 0;
     f->saw_anonymous = 1;
     FOR_EACH_SLOT (slot, f) {
-        if (slot->seen == time || distance_to(f, slot, at.x, at.y) > reach) continue;
-        innovate(f, kind, row, slot, &v);
-        if (v.distance > 2 * ANONYMOUS_GATE || is_vague(f, slot, &v)) continue;
-        const double cost = v.distance + v.log_volume - 2 * log(smaller(slot->hits, 10 * SETTLED));
-        nearest = fmin(nearest, v.distance);
-        if (v.distance < ANONYMOUS_GATE && cost < least) least = cost, chosen = slot, best = v;
+        if (slot->seen == time || distance_between(place_of(f, slot), at.place) > reach) continue;
+        try_reading(f, kind, row, slot, &t);
+        if (t.fit.distance > NEAR_MISS || is_vague(f, slot, &t)) continue;
+        const double cost =
+            t.fit.distance + t.fit.log_determinant - 2 * log(smaller(slot->hits, PROVEN));
+        if (t.fit.distance < ANONYMOUS_GATE && cost < least) least = cost, chosen = slot;
+        is_near_miss = 1;
     }
-    if (is_first_sweep && !(chosen && chosen->hits >= CONFIRMED && time - chosen->seen < 1))
+    if (is_first_sweep && !(chosen && chosen->hits >= CONFIRMED && time - chosen->seen < JUST_NOW))
         return -1;
-    if (chosen) {
-        adapt_noise(f, kind, &best);
-        return accept(f, chosen, &best, time);
-    }
-    return isfinite(nearest) ? -1
-                             : begin_track(f, kind, row, -1, at, pow(1 + 3 * range_of(f, at), 2));
+    if (!chosen) return is_near_miss ? -1 : begin_track(f, kind, row, -1, at, unknown_sigma(f, at));
+    try_reading(f, kind, row, chosen, &t);
+    adapt_noise(f, kind, &t);
+    return accept(f, chosen, &t, time);
 }
 
 /* Without ids, a robot that is carried off or slips sees only strangers from one frame to the next.
@@ -208,9 +192,10 @@ static int follow_anonymous(SlamFilter *f, int kind, const double *row, int is_f
 static void notice_break(SlamFilter *f, double time, int readings) {
     int matched = 0;
     FOR_EACH_SLOT (slot, f) matched += slot->seen == time && slot->hits > SETTLED;
-    if (matched > (f->matched > 2) || time - f->matched_at > BREAK_TIME) {
+    const int by_chance = f->matched > 2; /* among that many, one stranger may fall on a track */
+    if (matched > by_chance || time - f->matched_at > JUST_NOW) {
         f->matched = matched, f->matched_at = time, f->strange_frames = 0;
-    } else if (f->matched > 1 && readings > 1 + matched && ++f->strange_frames == CONFIRMED) {
+    } else if (f->matched > 1 && readings - matched > 1 && ++f->strange_frames == CONFIRMED) {
         FOR_EACH_SLOT (slot, f) release(f, slot);
         f->is_broken = 1, f->matched = 0;
     }
@@ -219,29 +204,29 @@ static void notice_break(SlamFilter *f, double time, int readings) {
 /* Takes the readings of one message, from `first` on. Returns the next. */
 static int take_frame(SlamFilter *f, int kind, int first) {
     const Factors *own = f->factors[kind];
-    const int *labels = own->label;
+    const double time = row_of(own, first)[ROW_TIME];
     int end = first + 1;
-    while (end < own->count && row_of(own, end)[ROW_TIME] == row_of(own, first)[ROW_TIME]) end++;
-    for (int k = first; k < end; k++) {
-        Innovation v;
-        if (own->sees_landmarks)
-            own->landmark[k] = labels[k] < 0 ? follow_anonymous(f, kind, row_of(own, k), 1)
-                                             : follow_id(f, kind, k);
-        else innovate(f, kind, row_of(own, k), NULL, &v), correct(f, &v);
+    if (!own->sees_landmarks) {
+        Trial t;
+        try_reading(f, kind, row_of(own, first), NULL, &t);
+        correct(f->belief, &t.model, t.noise);
+        return end;
     }
-    for (int k = first; k < end && own->sees_landmarks; k++)
-        if (labels[k] < 0 && own->landmark[k] < 0)
+    while (end < own->count && row_of(own, end)[ROW_TIME] == time) end++;
+    for (int k = first; k < end; k++)
+        own->landmark[k] = own->label[k] >= 0 ? follow_id(f, kind, k)
+                                              : follow_anonymous(f, kind, row_of(own, k), 1);
+    for (int k = first; k < end; k++)
+        if (own->label[k] < 0 && own->landmark[k] < 0)
             own->landmark[k] = follow_anonymous(f, kind, row_of(own, k), 0);
-    if (own->sees_landmarks && labels[first] < 0)
-        notice_break(f, row_of(own, first)[ROW_TIME], end - first);
+    if (own->label[first] < 0) notice_break(f, time, end - first);
     return end;
 }
 
 /* A segment is a stretch that the filter has mapped well enough to be taken as rigid. */
 static int segment_is_over(const SlamFilter *f) {
-    const double position = covariance_row(f, 0)[0] + covariance_row(f, 1)[1];
-    const int has_drifted =
-        position > pow(SEGMENT_POSITION, 2) || covariance_row(f, 2)[2] > pow(SEGMENT_YAW, 2);
+    const int has_drifted = *variance_at(f, 0) + *variance_at(f, 1) > pow(SEGMENT_POSITION, 2) ||
+                            *variance_at(f, 2) > pow(SEGMENT_YAW, 2);
     return f->is_broken || 2 * f->fresh_tracks >= f->slot_count ||
            (f->saw_anonymous && has_drifted);
 }
@@ -251,14 +236,14 @@ void slam_run_segment(SlamFilter *f) {
     f->fresh_tracks = f->saw_anonymous = f->is_broken = 0;
     for (; f->state < f->states && !segment_is_over(f); f->state++) {
         if (f->state) predict(f, row_of(f->odometry, f->state - 1));
-        copy(f->poses + 3 * f->state, f->mean, 3);
+        copy(f->poses + POSE * f->state, f->belief->mean, POSE);
         for (int kind = 0; kind < f->kinds; kind++) {
             const Factors *own = f->factors[kind];
             int *next = f->cursor + kind;
             while (*next < own->count && own->state[*next] == f->state)
                 *next = take_frame(f, kind, *next);
         }
-        copy(f->poses + 3 * f->state, f->mean, 3);
+        copy(f->poses + POSE * f->state, f->belief->mean, POSE);
     }
     FOR_EACH_SLOT (slot, f) write_track(f, slot);
 }
