@@ -43,6 +43,24 @@ class Calibration(NamedTuple):
     """The prior while the estimator learns, and the user has said nothing of this value."""
 
 
+PLACEMENT = (
+    Calibration(
+        'delay',
+        0.0,
+        0.25,
+        's',
+        'Readings are stamped this long after they are made.',
+        (-2, 2),
+        estimated=False,
+        open_prior=0.25,
+    ),
+    Calibration('x_error', 0.0, 0.1, 'm', "Added to the mounting's x.", (-10, 10), False),
+    Calibration('y_error', 0.0, 0.1, 'm', "Added to the mounting's y.", (-10, 10), False, 0.01),
+    Calibration('yaw_error', 0.0, 0.05, 'rad', "Added to the mounting's yaw.", (-4, 4), False),
+)
+"""The calibration that every sensor has, before that of its model."""
+
+
 class SensorModel:
     """One kind of sensor. Subclass it, and name the subclass in the setting `sensor.model`."""
 
@@ -50,6 +68,8 @@ class SensorModel:
     fields: Sequence[str] = ()
     """Further numbers of a reading, which the residual needs. They are 0 where left out."""
     calibration: Sequence[Calibration] = ()
+    placement: Sequence[Calibration] = PLACEMENT
+    """The same values for every model, but their defaults may differ."""
     least_landmarks = 2
     """How many landmarks it must see to find the pose. 0 if its readings name no landmark."""
     has_outliers = True
@@ -76,19 +96,32 @@ class SensorModel:
         return {}
 
 
-PLACEMENT = (
-    Calibration(
-        'delay',
-        0.0,
-        0.25,
-        's',
-        'Readings are stamped this long after they are made.',
-        (-2, 2),
-        estimated=False,
-        open_prior=0.25,
-    ),
-    Calibration('x_error', 0.0, 0.1, 'm', "Added to the mounting's x.", (-10, 10), False),
-    Calibration('y_error', 0.0, 0.1, 'm', "Added to the mounting's y.", (-10, 10), False, 0.01),
-    Calibration('yaw_error', 0.0, 0.05, 'rad', "Added to the mounting's yaw.", (-4, 4), False),
-)
-"""The calibration that every sensor has, before that of its model."""
+class FrameModel(SensorModel):
+    """A sensor that gives hundreds of readings at once, such as the beams of a scan.
+
+    A frame is one array, and passes one gate. Each reading keeps a residual and a robust loss of
+    its own, and the window sees them compressed into a few channels (estimation/kernel/frame.h).
+    """
+
+    columns: Sequence[str] = ()
+    """The numbers of one reading."""
+    noise = 0.05
+    """A residual this large has half weight. It is never taken as less than a cell of the grid."""
+    independent = 30
+    """The readings of a frame share their errors, so together they count as only this many."""
+    least_landmarks = 0
+    has_outliers = False  # its readings have, and the frame has a gate of its own
+
+    def __init__(self) -> None:
+        units = {'across': 'm', 'along': 'm', 'turn': 'rad'}
+        units |= {value.name: value.unit for value in self.calibration}
+        self.channels = [Channel(name, unit, self.noise) for name, unit in units.items()]
+
+    def residual(self, sensor: Any, walls: Any, measured: Any, calibration: Any) -> Sequence[Any]:
+        """Predicted minus measured for one reading, as a list of one CasADi expression.
+
+        `sensor` has `x`, `y` and `yaw` in the map frame, and `vx`, `vy` and `omega` in its own.
+        `walls.distance(x, y)` reads the map's distance field, once: it is positive on the sensor's
+        side of the nearest wall. `measured` has each column by name.
+        """
+        raise NotImplementedError

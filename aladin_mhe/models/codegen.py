@@ -2,14 +2,14 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from types import SimpleNamespace
 from typing import Any
 
 import casadi as ca
 
 from aladin_mhe.errors import SettingsError
-from aladin_mhe.models.base import PLACEMENT, SensorModel
+from aladin_mhe.models.base import PLACEMENT, FrameModel, SensorModel
 from aladin_mhe.models.layout import layout, row_width
 from aladin_mhe.models.motion import DifferentialDrive, Motion, OdometryCalibration
 from aladin_mhe.models.symbolic import rotate
@@ -29,6 +29,21 @@ _FUNCTION = """
 __attribute__((flatten, nonnull))
 void {name}(int size, const double *z, const double *row, int count, double *restrict out) {{
     {name}_once(z, row, out);
+}}
+"""
+_BATCH = """
+__attribute__((flatten, nonnull))
+void {name}(const double *u, const double *row, const double *restrict fields, int count,
+            double *restrict out) {{
+    double z[{size} + {c.ROW_DELAY}], reading[{columns}], result[{outputs}];
+    for (int i = 0; i < {size}; i++) z[i] = u[i];
+    for (int i = 0; i < {c.ROW_DELAY}; i++) z[{size} + i] = row[i];
+    for (int k = 0; k < count; k++) {{
+        for (int i = 0; i < {columns}; i++)
+            reading[i] = fields[{c.FRAME_HEAD} + i * {c.MOST_READINGS} + k];
+        {name}_once(z, reading, result);
+        for (int i = 0; i < {outputs}; i++) out[i * {c.MOST_READINGS} + k] = result[i];
+    }}
 }}
 """
 
@@ -57,6 +72,40 @@ def sensor_source(model: SensorModel) -> str:
 
     z = ca.vertcat(pose, values, *[previous] * ca.depends_on(residual, previous))
     return _generate(row, 'linearise', z, residual) + f'int z_size = {z.numel()};\n'
+
+
+def frame_source(model: FrameModel) -> str:
+    """Where the sensor is, and apart from that, loops over the readings of a frame."""
+    pose, row = ca.SX.sym('pose', 3), ca.SX.sym('row', layout.ROW_DELAY + 1)
+    values, calibration = _symbols([value.name for value in (*PLACEMENT, *model.calibration)])
+    z, placed = ca.vertcat(pose, values), _sensor_in_map(pose, row, calibration)
+    located = ca.vertcat(placed.x, placed.y, placed.yaw, values[len(PLACEMENT) :, :])
+
+    own, calibration = _symbols([value.name for value in model.calibration])
+    u, view = ca.vertcat(pose, own), row[: layout.ROW_DELAY]
+    columns, measured = _symbols(model.columns)
+    piece = ca.SX.sym('piece', layout.COLUMN_MEASURED)
+    sensor = SimpleNamespace(x=pose[0], y=pose[1], yaw=pose[2], omega=row[layout.ROW_OMEGA])
+    sensor.vx, sensor.vy = rotate(row[layout.ROW_VX], row[layout.ROW_VY], -row[layout.ROW_YAW])
+    places = []
+
+    def distance(x: Any, y: Any) -> Any:
+        places.append(ca.vertcat(x, y))
+        return ca.dot(piece[layout.COLUMN_LEVEL :], ca.vertcat(1, x, y))
+
+    walls = SimpleNamespace(distance=distance)
+    [residual] = _entries(model, 1, sensor, walls, measured, calibration)
+    if len(places) != 1:
+        raise SettingsError(f'the residual of {type(model).__name__} must call walls.distance once')
+
+    batches = {'locate': places[0], 'compare': ca.vertcat(ca.gradient(residual, u), residual)}
+    shared, reading = ca.vertcat(u, view), ca.vertcat(piece, columns)
+    functions = {name: (shared, reading, output) for name, output in batches.items()}
+    source = _calls(functions | {'linearise': (z, row, _with_jacobian(located, z))})
+    for name, output in batches.items():
+        sizes = {'size': u.numel(), 'columns': reading.numel(), 'outputs': output.numel()}
+        source += _BATCH.format(name=name, c=layout, **sizes)
+    return source + _FUNCTION.format(name='linearise') + f'int z_size = {z.numel()};\n'
 
 
 def mapping_source(model: SensorModel | DifferentialDrive) -> str:
@@ -97,14 +146,20 @@ def _reading(
     model: SensorModel, pose: Any, previous: Any, landmark: Any, row: Any
 ) -> tuple[Any, Any]:
     """The sensor's calibration, and its residual."""
-    names = [value.name for value in (*PLACEMENT, *model.calibration)]
-    values = ca.SX.sym('calibration', len(names))
-    calibration = SimpleNamespace(**dict(zip(names, ca.vertsplit(values), strict=True)))
+    values, calibration = _symbols([value.name for value in (*PLACEMENT, *model.calibration)])
     sensor = _sensor_in_map(pose, row, calibration)
     sensor.turn = pose[2] - previous[2]
     x, y, height, yaw = ca.vertsplit(landmark)
     seen = SimpleNamespace(x=x, y=y, height=height, yaw=yaw)
-    return values, _residual(model, sensor, seen, _measured(model, row), calibration)
+    entries = _entries(model, len(model.channels), sensor, seen, _measured(model, row), calibration)
+    pairs = zip(entries, model.channels, strict=True)
+    return values, ca.vertcat(*(_wrapped(entry) if own.is_angle else entry for entry, own in pairs))
+
+
+def _symbols(names: Sequence[str]) -> tuple[Any, SimpleNamespace]:
+    """A vector of symbols, and its entries by name."""
+    vector = ca.SX.sym('value', len(names))
+    return vector, SimpleNamespace(**{name: vector[k] for k, name in enumerate(names)})
 
 
 def _wrapped(angle: Any) -> Any:
@@ -129,26 +184,21 @@ def _measured(model: SensorModel, row: Any) -> SimpleNamespace:
     return SimpleNamespace(**measured)
 
 
-def _residual(model: SensorModel, *arguments: Any) -> Any:
+def _entries(model: SensorModel, count: int, *arguments: Any) -> list[Any]:
+    """Of the model's residual, which must have `count`."""
     name = type(model).__name__
     try:
         result = model.residual(*arguments)
         entries = ca.vertsplit(result if isinstance(result, ca.SX) else ca.vertcat(*result))
     except Exception as error:  # the user's code can raise anything
         raise SettingsError(f'the residual of {name} fails: {error!r}') from error
-    if len(entries) != len(model.channels):
+    if len(entries) != count:
         raise SettingsError(
-            f'the residual of {name} has {len(entries)} entries for {len(model.channels)} channels'
+            f'the residual of {name} has {len(entries)} entries for {count} channels'
         )
-    residual = ca.vertcat(
-        *(
-            _wrapped(entry) if channel.is_angle else entry
-            for entry, channel in zip(entries, model.channels, strict=True)
-        )
-    )
-    if re.search(r'\bnan\b', str(residual)):  # what `math` makes of a symbol
+    if re.search(r'\bnan\b', str(entries)):  # what `math` makes of a symbol
         raise SettingsError(f'the residual of {name} is NaN: use casadi functions, not math')
-    return residual
+    return list(entries)
 
 
 def _generate(row: Any, name: str, z: Any, value: Any) -> str:

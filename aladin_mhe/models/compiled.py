@@ -7,7 +7,7 @@ from typing import Any
 
 from aladin_mhe.aladin import compiler
 from aladin_mhe.models import layout  # noqa: F401  (declares what a library holds)
-from aladin_mhe.models.base import SensorModel
+from aladin_mhe.models.base import FrameModel, SensorModel
 from aladin_mhe.models.motion import DifferentialDrive
 from aladin_mhe.models.registry import BUILT_IN, FORMULATIONS, sensor_model
 
@@ -55,6 +55,8 @@ def built_in() -> list[Model]:
 def _source(model: Model) -> str:
     from aladin_mhe.models import codegen
 
+    if isinstance(model, FrameModel):
+        return codegen.frame_source(model)
     if isinstance(model, SensorModel):
         return codegen.sensor_source(model)
     return codegen.motion_source(model)

@@ -31,9 +31,33 @@ enum {
     PER_CHANNEL
 };
 
+/* The fields of a FrameModel's row are this head, and then columns of MOST_READINGS numbers. */
+enum {
+    FRAME_COUNT, /* of readings */
+    FRAME_WIDTH, /* of their robust loss */
+    FRAME_COS,   /* the direction, in the map frame, in which they fix the position best */
+    FRAME_SIN,
+    FRAME_HEAD
+};
+enum {
+    COLUMN_WEIGHT,
+    COLUMN_LEVEL, /* the reading's piece of the distance field: level + slope . (x, y) */
+    COLUMN_SLOPE_X,
+    COLUMN_SLOPE_Y,
+    COLUMN_MEASURED /* the first of the model's own */
+};
+enum { MOST_READINGS = 192 };
+
 typedef void Generated(int, const double *, const double *, int, double *);
 
 /* Each writes a value, then its Jacobian row by row. */
 Generated propagate; /* the next pose, by pose, noise and odometry calibration */
 Generated linearise; /* a residual, by pose, sensor calibration and perhaps the pose before */
-extern int z_size; /* how many numbers a sensor's residual depends on */
+extern int z_size;   /* how many numbers a sensor's residual depends on */
+
+/* For a FrameModel, `linearise` gives u: the sensor's pose in the map, and the model's calibration.
+ * These write a column for each output, from u and the start of a row. */
+typedef void Batch(const double *u, const double *row, const double *fields, int count,
+                   double *out);
+Batch locate;  /* the x and y at which each reading reads the distance field */
+Batch compare; /* the slope of each residual by each entry of u, and last the residual */

@@ -6,12 +6,20 @@ import re
 from typing import NamedTuple
 
 from aladin_mhe.errors import SettingsError
-from aladin_mhe.models.base import MAX_CALIBRATION, MAX_CHANNELS, MAX_FIELDS, PLACEMENT, SensorModel
+from aladin_mhe.models.base import (
+    MAX_CALIBRATION,
+    MAX_CHANNELS,
+    MAX_FIELDS,
+    PLACEMENT,
+    FrameModel,
+    SensorModel,
+)
 from aladin_mhe.models.fixes import Fix
 from aladin_mhe.models.gyro import Gyro
 from aladin_mhe.models.landmarks import RangeBearing, TagPose
 from aladin_mhe.models.motion import DifferentialDrive
 from aladin_mhe.models.paper import Beacon, ExactEuler
+from aladin_mhe.models.walls import Walls
 
 
 class Formulation(NamedTuple):
@@ -36,6 +44,7 @@ BUILT_IN: dict[str, type[SensorModel]] = {
     'beacon': Beacon,
     'gyro': Gyro,
     'fix': Fix,
+    'walls': Walls,
 }
 
 
@@ -59,6 +68,10 @@ def sensor_model(name: str) -> SensorModel:
 
 
 def _check(name: str, model: SensorModel) -> None:
+    if isinstance(model, FrameModel) and len(model.channels) > MAX_CHANNELS:
+        raise SettingsError(
+            f'the model {name} can have at most {MAX_CHANNELS - 3} calibration values'
+        )
     if not 1 <= len(model.channels) <= MAX_CHANNELS:
         raise SettingsError(f'the model {name} must have 1 to {MAX_CHANNELS} channels')
     if len(model.fields) > MAX_FIELDS or len(model.calibration) > MAX_CALIBRATION:

@@ -8,9 +8,9 @@ from aladin_mhe.aladin.binding import Struct, ffi
 from aladin_mhe.estimation.horizon.calibration import ODOMETRY_VALUES
 from aladin_mhe.estimation.horizon.subwindow import Models, calibration_count
 from aladin_mhe.estimation.native import c
-from aladin_mhe.models.base import SensorModel
+from aladin_mhe.models.base import FrameModel, SensorModel
 from aladin_mhe.models.compiled import compiled
-from aladin_mhe.models.layout import row_width
+from aladin_mhe.models.layout import field_count, row_width
 
 
 class Store(Struct):
@@ -62,7 +62,7 @@ def _sensor_structs(
                 linearise=compiled(model).linearise,
                 size=compiled(model).z_size,
                 channels=len(model.channels),
-                fields=len(model.fields),
+                fields=field_count(model),
                 width=row_width(model),
                 first_calibration=first_calibration,
                 calibrations=count,
@@ -74,6 +74,8 @@ def _sensor_structs(
                 rows=np.zeros(1),
             )
         )
+        if isinstance(model, FrameModel):
+            structs[-1].assign(locate=compiled(model).locate, compare=compiled(model).compare)
         first_calibration += count
         first_noise += c.CHANNEL_NOISES * len(model.channels)
     return structs

@@ -2,7 +2,7 @@
  * where the window is. */
 #pragma once
 
-#include "belief.h"
+#include "frame.h"
 #include "noise.h"
 
 static void motion_row(const Window *w, const double *stage, double *motion) {
@@ -28,6 +28,12 @@ static void linearise_at(const Window *w, const Sensor *s, const double *pose, c
     copy(l->z + POSE, w->calibration + s->first_calibration, s->calibrations);
     copy(l->z + POSE + s->calibrations, before, POSE);
     s->linearise(l->size, l->z, row, 1, l->out);
+    if (s->compare) {
+        const double *fields = row + ROW_VALUES + s->channels;
+        Factors factors;
+        factor_readings(s, l->out, row, fields, s->channels, &factors);
+        compress(fields, &factors, l);
+    }
 }
 
 /* The prediction, in which the calibration drifts too. */

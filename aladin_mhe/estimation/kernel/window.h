@@ -64,6 +64,7 @@ typedef struct {
  */
 typedef struct {
     Generated *linearise;
+    Batch *locate, *compare; /* if its rows are frames: see frame.h */
     int size; /* of its z: the pose, its calibration, and perhaps the pose before */
     int channels;
     int fields;
