@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from aladin_mhe.errors import AladinMheError
     from aladin_mhe.estimation.estimator import Estimator
-    from aladin_mhe.estimation.records import Estimate, Mounting, Sighting
+    from aladin_mhe.estimation.records import Estimate, Mounting, ScanFit, Sighting
     from aladin_mhe.grid import OccupancyGrid
     from aladin_mhe.io.maps import read_map
     from aladin_mhe.io.maps.grid_files import read_grid
@@ -23,6 +23,7 @@ __all__ = [
     'LandmarkMap',
     'Mounting',
     'OccupancyGrid',
+    'ScanFit',
     'Settings',
     'Sighting',
     'read_grid',
@@ -37,6 +38,7 @@ _HOMES = {
     'LandmarkMap': 'landmarks',
     'Mounting': 'estimation.records',
     'OccupancyGrid': 'grid',
+    'ScanFit': 'estimation.records',
     'Settings': 'settings',
     'Sighting': 'estimation.records',
     'read_grid': 'io.maps.grid_files',

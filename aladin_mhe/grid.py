@@ -11,8 +11,8 @@ from aladin_mhe.errors import InputError
 from aladin_mhe.geometry import ORIGIN, Pose
 
 UNKNOWN, FREE, OCCUPIED = -1, 0, 100
-WALL = 65
-"""A cell of this occupancy or more is a wall. It is the threshold of Nav2's map saver."""
+WALL = 51
+"""A cell of this occupancy or more is a wall: it is likelier to be occupied than free."""
 
 MAX_CELLS = 150_000_000
 

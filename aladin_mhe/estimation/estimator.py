@@ -16,7 +16,9 @@ from aladin_mhe.estimation.remote import Transport
 from aladin_mhe.estimation.status import WAITING
 from aladin_mhe.estimation.step import Relocate
 from aladin_mhe.estimation.tracker import Tracker
+from aladin_mhe.estimation.walls.field import GridField
 from aladin_mhe.geometry import Pose, wrap
+from aladin_mhe.grid import OccupancyGrid
 from aladin_mhe.landmarks import LandmarkMap
 from aladin_mhe.settings import Settings
 
@@ -25,7 +27,7 @@ Values = Mapping[str, tuple[float, float]]
 
 
 class Estimator(FrontEnd):
-    """Localises a differential-drive robot among mapped landmarks.
+    """Localises a differential-drive robot among mapped landmarks, the walls of a grid, or both.
 
     Add odometry and readings as they come, at any rates, and call `advance`. Bad values never
     raise: they are left out, counted by cause in `counters`, and logged. Not thread-safe.
@@ -45,13 +47,21 @@ class Estimator(FrontEnd):
         *,
         initial_pose: Pose | None = None,
         transport: Transport | None = None,
+        grid: OccupancyGrid | None = None,
     ) -> None:
         settings = settings or Settings()
         if initial_pose is not None:
             settings = settings.updated({'initial_pose': initial_pose})
         super().__init__(LandmarkMap.of(landmarks), settings)
         self._transport = transport
+        self._walls: GridField | None = None
         self._start_tracking()
+        if grid is not None:
+            self.set_grid(grid)
+
+    @property
+    def grid(self) -> OccupancyGrid | None:
+        return self._walls.grid if self._walls else None
 
     @property
     def latest(self) -> Estimate | None:
@@ -114,6 +124,7 @@ class Estimator(FrontEnd):
             robot_in_odom=robot_in_odom,
             residuals=[],
             innovations=[],
+            scans=[],
             smoothed=None,
         )
 
@@ -132,6 +143,12 @@ class Estimator(FrontEnd):
             position, yaw = self.settings.initial_position_noise, self.settings.initial_yaw_noise
             matrix = np.diag([position, position, yaw]) ** 2
         self._tracker.given = Relocate((pose[0], pose[1], pose[2]), matrix)
+
+    def set_grid(self, grid: OccupancyGrid) -> None:
+        """Match scans to this grid from now on. The pose is kept, unless they contradict it."""
+        if grid != self.grid:
+            self._walls = GridField(grid)
+            self._tracker.walls.set_walls(self._walls)
 
     def set_calibration(self, values: Values) -> None:
         """Restore what `calibration` gave. Names that are not being estimated are ignored."""
@@ -172,6 +189,8 @@ class Estimator(FrontEnd):
         self._tracker = Tracker(self.landmarks, self.settings, self.counters, self._transport)
         for sensor in self.sensors[len(self.settings.sensors) :]:
             self._tracker.join(sensor.name)
+        if self._walls:
+            self._tracker.walls.set_walls(self._walls)
         if self.settings.initial_pose:
             self.set_pose(self.settings.initial_pose)
 
@@ -199,5 +218,6 @@ def _restamped(estimate: Estimate, clock_offset: float) -> Estimate:
         time=estimate.time - clock_offset,
         residuals=None,
         innovations=list(map(stamped, estimate.innovations)),
+        scans=[dataclasses.replace(fit, time=fit.time - clock_offset) for fit in estimate.scans],
         smoothed=stamped(estimate.smoothed),
     )

@@ -12,7 +12,7 @@ _FOLDER = Path(__file__).with_name('kernel')
 
 SOURCES = [*_FOLDER.glob('*.[ch]'), LAYOUT, *native.SOURCES]
 
-for _name in ('window.h', 'chain.h'):
+for _name in ('window.h', 'chain.h', 'walls.h'):
     declare(_FOLDER / _name)
 c = declare(_FOLDER / 'association.h')
 

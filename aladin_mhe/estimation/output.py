@@ -47,6 +47,7 @@ class Output:
             residuals=None,
             smoothed=step.timeline.leaving(window),
             innovations=step.innovations,
+            scans=step.scans,
             alarms=tuple(self._counters.alarms),
             events=window.solver.events(),
             timing=window.solver.timing(perf_counter() - started),

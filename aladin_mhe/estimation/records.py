@@ -3,7 +3,7 @@
 import math
 import struct
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -76,6 +76,33 @@ class Innovations(NamedTuple):
             Residual(time, sensor, name, row[0], row[1], row[n], row[n + 1], row[-1] > 0)
             for name, row in zip(self.ids, rows, strict=True)
         ]
+
+
+@dataclass(slots=True)
+class ScanFit:
+    """How a scan fits the walls, from the pose at which it fits best."""
+
+    ON_MAP: ClassVar[int] = 0
+    ON_RECENT: ClassVar[int] = 1
+    """On a wall that only recent scans have shown."""
+    UNEXPLAINED: ClassVar[int] = 2
+    """In free space, as on a person."""
+    THROUGH_WALL: ClassVar[int] = 3
+    OFF_MAP: ClassVar[int] = 4
+    """In space that the grid does not know."""
+
+    time: float
+    sensor: str
+    origin: tuple[float, float]
+    """The lidar's place in the map frame."""
+    ends: NDArray[np.float64]
+    """Rows of x and y in the map frame, of the beams that were used."""
+    distances: NDArray[np.float64]
+    """From each end to the nearest wall; infinite if that is over a metre."""
+    kinds: NDArray[np.uint8]
+    fit: float
+    """The share of the ends that are `ON_MAP`."""
+    accepted: bool
 
 
 class Timing(NamedTuple):
@@ -164,6 +191,8 @@ class Estimate:
     alarms: tuple[str, ...] = ()
     """The causes of the faults that are going on."""
     events: Events = field(default_factory=Events)
+    scans: list[ScanFit] = field(default_factory=list)
+    """The scans that were new in this step."""
 
     @property
     def pose(self) -> Pose:

@@ -2,7 +2,7 @@
 
 import enum
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
 from aladin_mhe.estimation.horizon.belief import Array, Belief
@@ -10,7 +10,7 @@ from aladin_mhe.estimation.horizon.window import Window
 from aladin_mhe.estimation.monitors.mirrored_pose import MirroredPose
 from aladin_mhe.estimation.odometry.motion import Stage
 from aladin_mhe.estimation.odometry.source import State
-from aladin_mhe.estimation.records import Innovations
+from aladin_mhe.estimation.records import Innovations, ScanFit
 from aladin_mhe.geometry import Pose
 from aladin_mhe.settings import Settings
 
@@ -28,6 +28,7 @@ class Step:
     settings: Settings
     status: str
     innovations: list[Innovations]
+    scans: list[ScanFit] = field(default_factory=list)
     is_new_view: bool = False
     """Whether a landmark came into view, or earlier readings were matched otherwise."""
     is_slipping: bool = False

@@ -23,6 +23,7 @@ from aladin_mhe.estimation.localisation.pattern import PatternLocaliser
 from aladin_mhe.estimation.localisation.recovery import Recovery
 from aladin_mhe.estimation.monitors.calibration import CalibrationMonitor
 from aladin_mhe.estimation.monitors.convergence import ConvergenceMonitor
+from aladin_mhe.estimation.monitors.mounting_yaw import MountingYawMonitor
 from aladin_mhe.estimation.monitors.slip import SlipMonitor
 from aladin_mhe.estimation.odometry import motion
 from aladin_mhe.estimation.odometry.gap import GapBridge
@@ -39,6 +40,7 @@ from aladin_mhe.estimation.step import (
     Stale,
     Step,
 )
+from aladin_mhe.estimation.walls.localiser import WallLocaliser
 from aladin_mhe.geometry import Pose
 from aladin_mhe.landmarks import LandmarkMap
 from aladin_mhe.settings import Settings
@@ -69,16 +71,19 @@ class Tracker:
         self._admission = admission = Admission(landmarks, counters)
         anchors = AnchorLocaliser(landmarks, admission.surveyor, counters)
         unmodelled = UnmodelledError(landmarks, anchors.consistency.fitted)
-        self.recovery = Recovery([anchors, PatternLocaliser(admission, counters)], counters)
+        self.walls = WallLocaliser(counters)
+        localisers = [anchors, PatternLocaliser(admission, counters), self.walls]
+        self.recovery = Recovery(localisers, counters)
         self.learning = Learning()
         self._output = Output(self.recovery, unmodelled, delays, counters)
-        self._build([sensor_named(name, settings, landmarks) for name in settings.sensors])
+        self._build([self._sensor(name) for name in settings.sensors])
         self._monitors: list[Monitor] = [
             ConvergenceMonitor(counters),
             SlipMonitor(settings.period, self.learning.names, counters),
             self.learning,
             delays.search,
             CalibrationMonitor(counters),
+            MountingYawMonitor(counters),
             delays,
             unmodelled,
         ]
@@ -120,16 +125,23 @@ class Tracker:
 
     def _associate(self, step: Step, frames: list[Frame]) -> None:
         """Put the readings into the window, and into the search while the pose is in doubt."""
-        admission, recovery = self._admission, self.recovery
+        admission, recovery, walls = self._admission, self.recovery, self.walls
         placed = self._timeline.place(frames, step.state, step.window)
+        placed = walls.set_scans_aside(step, placed)
         if recovery.is_searching and self.learning.widen_for(placed):
             recovery.stop_searching()  # what it holds was weighed by the old noise levels
         if step.status != WAITING:
             admission.admit_gyro(step)
             for entry in placed:
                 recovery.observe(step, entry, admission.admit(step, entry))
+            for entry in walls.gate(step):
+                admission.admit(step, entry)
             self._move_status(recovery.judge(), step)
-        if action := recovery.search(step, placed) or admission.revision(step):
+        if (
+            action := recovery.search(step, placed)
+            or admission.revision(step)
+            or walls.revision(step)
+        ):
             self._apply(action, step)
 
     def _solve(self, step: Step) -> None:
@@ -211,7 +223,7 @@ class Tracker:
         """Make room in the window for a built-in sensor."""
         old = self.window
         self._restart(self._source.last, None, Stale.PATH)
-        self._build([*old.sensors, sensor_named(name, self._settings, self._landmarks)])
+        self._build([*old.sensors, self._sensor(name)])
         shared = slice(old.dimension)  # the new sensor's calibration comes after the others'
         self.window.newest.mean[shared] = old.newest.mean[shared]
         self.window.newest.covariance[shared, shared] = old.newest.covariance[shared, shared]
@@ -220,7 +232,7 @@ class Tracker:
     def configure(self, settings: Settings) -> None:
         """Apply the settings that can change while running."""
         self._settings, window = settings, self.window
-        window.sensors = [sensor_named(s.name, settings, self._landmarks) for s in window.sensors]
+        window.sensors = [self._sensor(sensor.name) for sensor in window.sensors]
         window.configure(settings)
         self.learning.follow(window, settings)
 
@@ -241,6 +253,11 @@ class Tracker:
         gyro = self._source.gyro_calibration
         self._source = StageSource(self._settings, self._counters)
         self._source.gyro_calibration = gyro
+
+    def _sensor(self, name: str) -> Sensor:
+        sensor = sensor_named(name, self._settings, self._landmarks)
+        is_idle = sensor.model.least_landmarks > 0 and not self._landmarks
+        return dataclasses.replace(sensor, is_idle=is_idle)
 
     def _build(self, sensors: list[Sensor]) -> None:
         # A noise level that was given since must not change which calibration is estimated.

@@ -20,6 +20,7 @@ _BY_PREFIX = {
     'sensor.': 'Each sensor: noise and calibration',
     'imu.': 'The gyro',
     'fix.': 'Position fixes',
+    'walls.': 'A lidar on walls',
 }
 
 

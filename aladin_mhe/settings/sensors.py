@@ -6,19 +6,23 @@ from collections.abc import Mapping
 from typing import Any
 
 from aladin_mhe.errors import SettingsError
-from aladin_mhe.models.base import PLACEMENT, Calibration, Channel
+from aladin_mhe.models.base import Calibration, Channel, FrameModel
 from aladin_mhe.models.registry import sensor_model
 from aladin_mhe.settings.declare import Declaration, check_fields, declared, setting
 from aladin_mhe.settings.estimator import noise, prior, switch
 from aladin_mhe.settings.inputs import SensorInputSettings
 from aladin_mhe.settings.scans import ScanSettings
 
-GYRO, FIX = 'imu', 'fix'
-BUILT_IN_SENSORS = {GYRO: 'gyro', FIX: 'fix'}
+GYRO, FIX, WALLS = 'imu', 'fix', 'walls'
+BUILT_IN_SENSORS = {GYRO: 'gyro', FIX: 'fix', WALLS: 'walls'}
 """Sensors that need no entry in `sensors`, with their models. Each joins when it is first heard."""
 
 _WIDEST_MODEL = 'tag_pose'  # of those that a sensor with no `model` can get
-_BUILT_IN_KEYS = {GYRO: ('frame',), FIX: ('topic', 'type', 'frame', 'x', 'y', 'yaw')}
+_BUILT_IN_KEYS = {
+    GYRO: ('frame',),
+    FIX: ('topic', 'type', 'frame', 'x', 'y', 'yaw'),
+    WALLS: ('topic', 'frame', 'x', 'y', 'yaw'),
+}
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -27,8 +31,8 @@ class SensorModelSettings:
 
     model: str = setting(
         '',
-        '`range_bearing`, `tag_pose`, `fix`, or your own as `package.module:Class`. Empty is '
-        '`tag_pose` if the map has a yaw for any landmark, and else `range_bearing`.',
+        '`range_bearing`, `tag_pose`, `fix`, `walls`, or your own as `package.module:Class`. Empty '
+        'is `tag_pose` if the map has a yaw for any landmark, and else `range_bearing`.',
     )
     x: float = setting(0.0, 'Mounting, ahead of the base frame.', 'm', (-100.0, 100.0))
     y: float = setting(0.0, 'Mounting, left of the base frame.', 'm', (-100.0, 100.0))
@@ -92,9 +96,9 @@ def sensor_declarations(model: str, built_in: str = '') -> dict[str, Declaration
 def model_declarations(model: str) -> dict[str, Declaration]:
     kind = sensor_model(model or _WIDEST_MODEL)
     fields: list[tuple[str, Any]] = []
-    for channel in kind.channels:
+    for channel in () if isinstance(kind, FrameModel) else kind.channels:
         fields += _noise_settings(channel).items()
-    for value in (*kind.calibration, *PLACEMENT):
+    for value in (*kind.calibration, *kind.placement):
         fields += _calibration_settings(value).items()
     names = [name for name, _ in (*fields, *declared(SensorSettings))]
     if taken := [name for name in names if names.count(name) > 1]:

@@ -43,6 +43,8 @@ def calibration_values(settings: Settings, sensors: Sequence[Sensor]) -> list[Ca
             if prefix + name not in given:
                 flat[prefix + name] = value
                 given.add(prefix + name)
+        if sensor.is_idle:
+            flat = {key: flat[key] for key in flat if not key.startswith(f'{prefix}calibrate_')}
         if 'odometry_delay' in given:  # a log shows only the sum of the two
             given.add(f'{prefix}delay')
         if f'{prefix}y' in given:

@@ -3,14 +3,16 @@
 import itertools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from operator import itemgetter
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from aladin_mhe.counters import Counters
+from aladin_mhe.errors import InputError
+from aladin_mhe.estimation.inputs.frames import FramePacker
 from aladin_mhe.estimation.inputs.packer import (
     Packer,
     Reading,
@@ -18,6 +20,7 @@ from aladin_mhe.estimation.inputs.packer import (
     fix_reading,
     landmark_numbers,
 )
+from aladin_mhe.estimation.inputs.readings import Frame
 from aladin_mhe.estimation.inputs.scheduler import Scheduler
 from aladin_mhe.estimation.inputs.sensors import Sensor, sensor_named
 from aladin_mhe.estimation.inputs.stream import Event, Joined
@@ -26,7 +29,7 @@ from aladin_mhe.estimation.records import Estimate, Mounting, Sighting
 from aladin_mhe.geometry import Pose, Twist
 from aladin_mhe.landmarks import LandmarkMap
 from aladin_mhe.settings import Settings
-from aladin_mhe.settings.sensors import FIX, GYRO
+from aladin_mhe.settings.sensors import FIX, GYRO, WALLS
 
 LARGEST = 1e12  # of a stamp in seconds or a coordinate in metres
 
@@ -51,6 +54,7 @@ class FrontEnd(ABC):
         self._numbers = numbers or landmark_numbers(landmarks)
         self._ready: list[Estimate] = []
         self._packers: dict[str, Packer] = {}
+        self._frame_packers: dict[str, FramePacker] = {}
         for name in settings.sensors:
             self._add_sensor(name)
         self._begin()
@@ -65,7 +69,7 @@ class FrontEnd(ABC):
         """Take the next event of the stream. `advance` hands on what this returns."""
 
     def expect(self, sensor: str) -> None:
-        """Set up the built-in sensor `imu` or `fix` now, and not at its first reading."""
+        """Set up the built-in sensor `imu`, `fix` or `walls` now, and not at its first reading."""
         if sensor not in self._packers and sensor in self.settings.built_in:
             self._add_sensor(sensor)
             self._emit(Joined(sensor))
@@ -136,26 +140,40 @@ class FrontEnd(ABC):
         `mounting` replaces that of the settings. `planar` says that ranges ignore heights.
         `offsets` gives the seconds after `time` at which a sweep passed each.
         """
-        names, scheduler = self.settings.sensors, self._scheduler
-        name, stamp = names[0] if sensor is None else sensor, as_number(time)
+        name = self.settings.sensors[0] if sensor is None else sensor
         readings = [] if sightings is None else list(sightings)
-        if not (name in names or name == FIX):
-            problem = 'unknown_sensor', f'sensor {name!r} is not among the sensors {list(names)}'
-        elif not abs(stamp) < LARGEST:
-            problem = 'invalid_stamp', f'sightings are stamped {time}, which is no time in seconds'
-        elif mounting and not math.hypot(*map(as_number, mounting)) < LARGEST:
-            problem = 'invalid_mounting', f'{mounting} is not finite'
-        elif not scheduler.is_timely(stamp):
-            ahead = f'{stamp - scheduler.clock.newest:.0f} s ahead of odometry'
-            problem = 'sighting_from_future', f'sightings are stamped {ahead}: another clock?'
-        else:
-            self.expect(name)
-            packer, time = self._packers[name], stamp + scheduler.clock_offset
+        if packer := self._packer_for(name, time, mounting, len(readings), gives_frames=False):
+            stamp, scheduler = as_number(time), self._scheduler
+            time = stamp + scheduler.clock_offset
             frame = packer.pack(time, readings, mounting, planar, offsets)
             scheduler.add_frame(packer.index, stamp, frame)
-            return
-        if readings:
-            self.counters.add(*problem, len(readings))
+
+    def add_scan(
+        self,
+        time: float,
+        ranges: ArrayLike,
+        angle_min: float,
+        angle_increment: float,
+        time_increment: float = 0.0,
+        *,
+        range_min: float = 0.0,
+        range_max: float = math.inf,
+        sensor: str | None = None,
+        mounting: Mounting | None = None,
+    ) -> None:
+        """A sweep of a lidar among the grid's walls, as a `sensor_msgs/LaserScan` has it.
+
+        `sensor` is by default the first whose model is `walls`. If there is none, or the one named
+        has another model, the built-in sensor `walls` takes the scan.
+        """
+        geometry = angle_min, angle_increment, time_increment, range_min, range_max
+        self._add_frame(sensor, time, mounting, FramePacker.pack_scan, ranges, geometry)
+
+    def add_frame(
+        self, time: float, readings: ArrayLike, sensor: str, *, mounting: Mounting | None = None
+    ) -> None:
+        """What a sensor with a `FrameModel` saw: a row of its columns for each reading."""
+        self._add_frame(sensor, time, mounting, FramePacker.pack, readings)
 
     def add_sighting_rows(
         self, rows: NDArray[np.float64], ids: list[Any], sensor: str | None = None
@@ -211,6 +229,56 @@ class FrontEnd(ABC):
     def _add_sensor(self, name: str) -> None:
         index = len(self._packers)
         self._packers[name] = Packer(self._sensor(name), index, self._numbers, self.counters)
+
+    def _packer_for(
+        self, name: str, time: float, mounting: Mounting | None, count: int, gives_frames: bool
+    ) -> Packer | None:
+        """That of the sensor, unless its message is of no use. Its readings are counted then."""
+        stamp, scheduler, packer = as_number(time), self._scheduler, self._packers.get(name)
+        built_in = WALLS if gives_frames else FIX
+        if not (name in self.settings.sensors or name == built_in):
+            names = list(self.settings.sensors)
+            problem = 'unknown_sensor', f'sensor {name!r} is not among the sensors {names}'
+        elif packer and packer.sensor.gives_frames != gives_frames:
+            kind = 'scans or frames' if gives_frames else 'sightings'
+            problem = 'unknown_sensor', f'the model of sensor {name!r} takes no {kind}'
+        elif not abs(stamp) < LARGEST:
+            problem = 'invalid_stamp', f'sightings are stamped {time}, which is no time in seconds'
+        elif mounting and not math.hypot(*map(as_number, mounting)) < LARGEST:
+            problem = 'invalid_mounting', f'{mounting} is not finite'
+        elif not scheduler.is_timely(stamp):
+            ahead = f'{stamp - scheduler.clock.newest:.0f} s ahead of odometry'
+            problem = 'sighting_from_future', f'sightings are stamped {ahead}: another clock?'
+        else:
+            self.expect(name)
+            return self._packers[name]
+        if count:
+            self.counters.add(*problem, count)
+        return None
+
+    def _add_frame(
+        self,
+        sensor: str | None,
+        time: float,
+        mounting: Mounting | None,
+        pack: Callable[..., Frame | None],
+        *data: Any,
+    ) -> None:
+        name = sensor or next((own.name for own in self.sensors if own.gives_frames), WALLS)
+        named = self._packers.get(name)
+        taker = WALLS if named and not named.sensor.gives_frames else name
+        if not (packer := self._packer_for(taker, time, mounting, 1, gives_frames=True)):
+            return
+        if name not in self._frame_packers:
+            place = (named or packer).sensor.mounting
+            self._frame_packers[name] = FramePacker(packer, place, self.counters)
+        stamp, scheduler = as_number(time), self._scheduler
+        try:
+            frame = pack(self._frame_packers[name], stamp + scheduler.clock_offset, mounting, *data)
+        except InputError as error:
+            self.counters.add('invalid_frame', f'{name}: {error}')
+        else:
+            scheduler.add_frame(packer.index, stamp, frame)
 
     def _emit(self, event: Event) -> None:
         if estimate := self.consume(event):

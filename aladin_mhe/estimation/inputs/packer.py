@@ -15,9 +15,9 @@ from aladin_mhe.landmarks import LandmarkMap, landmark_id
 Reading = Sighting | Mapping[str, Any]
 """A mapping has `id`, and the model's channels, `<channel>_noise` and fields, by name."""
 
-_MAX_VALUE = 1e6  # m or rad; beyond it lie only placeholders such as FLT_MAX
+MAX_VALUE = 1e6  # m or rad; beyond it lie only placeholders such as FLT_MAX
 _MAX_COORDINATE = 1e9  # m, the same for a reading in the map frame
-_LONGEST_SWEEP = 2.0  # s; larger offsets are in another unit
+LONGEST_SWEEP = 2.0  # s; larger offsets are in another unit
 
 
 def landmark_numbers(landmarks: LandmarkMap) -> dict[str, int]:
@@ -32,8 +32,8 @@ class Packer:
         """`index` is the sensor's place among all. `numbers` are as `landmark_numbers` has them."""
         self.sensor, self.index, self._numbers, self._counters = sensor, index, numbers, counters
         model, channels = sensor.model, sensor.channels
-        self._no_landmark = max(numbers.values()) + 1
-        self._limit = _MAX_VALUE if model.least_landmarks else _MAX_COORDINATE
+        self.no_landmark = max(numbers.values()) + 1
+        self._limit = MAX_VALUE if model.least_landmarks else _MAX_COORDINATE
         self._keys = [*channels, *(f'{name}_noise' for name in channels), *model.fields]
         self._defaults = {
             planar: [math.nan] * 2 * len(channels)
@@ -55,7 +55,7 @@ class Packer:
         defaults = self._defaults[bool(planar)]
         ids, rows, is_anonymous = [], [], False
         for reading, shift in zip(readings, shifts, strict=True):
-            get, name, number = _getter(reading), '', self._no_landmark
+            get, name, number = _getter(reading), '', self.no_landmark
             if self.sensor.model.least_landmarks:
                 name = get('id', None)
                 if not (isinstance(name, str) and name in self._numbers):
@@ -105,7 +105,7 @@ def _about_the_middle(offsets: Sequence[float] | None, count: int) -> tuple[floa
     """The middle of a sweep, and each reading's seconds from there."""
     if offsets is not None and 0 < len(offsets) == count:
         seconds = [as_number(offset, 0.0) for offset in offsets]
-        if max(map(abs, seconds)) < _LONGEST_SWEEP:
+        if max(map(abs, seconds)) < LONGEST_SWEEP:
             middle = (min(seconds) + max(seconds)) / 2
             return middle, [offset - middle for offset in seconds]
     return 0.0, [0.0] * count

@@ -5,7 +5,7 @@ from functools import cached_property
 
 from aladin_mhe.estimation.records import Mounting
 from aladin_mhe.landmarks import LandmarkMap
-from aladin_mhe.models.base import SensorModel
+from aladin_mhe.models.base import FrameModel, SensorModel
 from aladin_mhe.models.registry import FORMULATIONS, sensor_model
 from aladin_mhe.settings import SensorSettings, Settings
 
@@ -15,6 +15,8 @@ class Sensor:
     name: str
     model: SensorModel
     settings: SensorSettings
+    is_idle: bool = False
+    """Whether it needs landmarks where there are none, so that nothing can be learnt of it."""
 
     @cached_property
     def channels(self) -> tuple[str, ...]:
@@ -23,6 +25,10 @@ class Sensor:
     @cached_property
     def mounting(self) -> Mounting:
         return Mounting(self.settings.x, self.settings.y, self.settings.yaw, self.settings.z)
+
+    @cached_property
+    def gives_frames(self) -> bool:
+        return isinstance(self.model, FrameModel)
 
     @cached_property
     def is_polar(self) -> bool:

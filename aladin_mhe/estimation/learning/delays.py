@@ -103,7 +103,8 @@ class Delays(Monitor):
             self._fade(window, entry)
             if deviation < best:
                 best, evident = deviation, delay * evident_share(delay, deviation)
-                has_bearing = 'bearing' in frame.measured(window.sensors[index].channels)
+                sensor = window.sensors[index]
+                has_bearing = sensor.gives_frames or 'bearing' in frame.measured(sensor.channels)
                 scan = _scan_time(window, entry, start) if has_bearing else 0.0
                 self.clock_entry = self.search.entry = entry
                 self._of_sensor = start + scan

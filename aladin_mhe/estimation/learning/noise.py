@@ -45,7 +45,7 @@ def noise_values(settings: Settings, sensors: Sequence[Sensor]) -> list[NoiseVal
         for channel in sensor.channels:
             keys = [f'{sensor.name}.{channel}_{suffix}' for suffix in CHANNEL_NOISES]
             # These describe one error together: a level that was tuned allows for the rest.
-            is_open = settings.given.isdisjoint(keys)
+            is_open = settings.given.isdisjoint(keys) and not sensor.is_idle
             for key in keys:
                 usual = known[key].while_learning if key in known else None
                 values.append(NoiseValue(key, flat.get(key, 0.0), is_open and key in flat, usual))

@@ -32,7 +32,7 @@ class Scan(NamedTuple):
     def add_to(
         self, estimator: 'Estimator', sensor: str | None = None, mounting: Mounting | None = None
     ) -> None:
-        estimator.add_scan(  # type: ignore[attr-defined]
+        estimator.add_scan(
             *self[:5],
             range_min=self.range_min,
             range_max=self.range_max,

@@ -1,0 +1,1 @@
+"""Localising on the walls of an occupancy grid."""

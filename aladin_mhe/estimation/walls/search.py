@@ -1,0 +1,164 @@
+"""Finds the pose on the whole grid: a coarse sweep proposes candidates, and scans thin them out.
+
+The work is done in slices, each on a thread between two steps. Its amount is fixed, so that a
+replay gives the same result every time.
+"""
+
+import math
+from concurrent.futures import Future, ThreadPoolExecutor
+from time import perf_counter
+
+import numpy as np
+
+from aladin_mhe.aladin.binding import ffi
+from aladin_mhe.estimation.horizon.belief import Array
+from aladin_mhe.estimation.inputs.timeline import PlacedFrame
+from aladin_mhe.estimation.localisation.candidates import Candidates, Verdict, moved
+from aladin_mhe.estimation.localisation.trail import Trail
+from aladin_mhe.estimation.native import c, kernel
+from aladin_mhe.estimation.odometry.source import by_gyro
+from aladin_mhe.estimation.step import Step
+from aladin_mhe.estimation.walls.alignment import COVARIANCE, POSE, SCORE, Alignment, guesses_at
+from aladin_mhe.estimation.walls.field import GridField
+from aladin_mhe.geometry import ORIGIN, Pose, between
+from aladin_mhe.grid import FREE, WALL
+
+_SPACING = 0.2  # m between the places that are tried
+_NEAR = 0.45  # m from a wall, within which a point may be on it from the true place nearby
+_FARTHEST = 10.0  # m; farther points move by more than that from one heading to the next
+_TILE = 8  # places a side, of which each sector of headings proposes the best
+_BLOCKS, _PROPOSALS, _CANDIDATES = 6, 96, 64  # in a slice
+_PROPOSED = np.diag([_SPACING, _SPACING, 0.05]) ** 2
+_LEAST_NOISE = np.diag([0.05, 0.05, 0.03]) ** 2  # of a motion, as odometry may not be learnt yet
+
+_NEW_VIEW = 1.0  # m or rad of motion, after which a scan's errors are new ones
+_NEW_SCENE = 5.0  # s, after which they are as well, for the purpose of a new sweep
+_CHANCE = 0.55  # the score that the best of the wrong places has; fitted to the public logs
+_EVIDENCE = 40.0  # for each unit of a score, in a new view
+
+
+class Lattice:
+    """The places of a grid that are tried, and how close each is to a wall."""
+
+    def __init__(self, walls: GridField) -> None:
+        stride = max(round(_SPACING / walls.cell), 1)
+        self._spacing, (x, y, self._yaw) = stride * walls.cell, walls.first
+        self._first = complex(x, y)
+        distances = np.arange(c.FAR + 1) * walls.quantum / (_NEAR * self._spacing / _SPACING)
+        closeness = (c.CLOSEST * (1 - distances**2).clip(0)).round().astype(np.uint8)
+        self._closeness = np.pad(closeness[walls.values[::stride, ::stride]], c.BLOCK)
+        skipped, before = -walls.radius % stride, c.BLOCK + math.ceil(walls.radius / stride)
+        cells = walls.grid.cells[skipped::stride, skipped::stride]
+        self._is_free = np.zeros(self._closeness.shape, bool)
+        inner = slice(before, before + len(cells)), slice(before, before + len(cells[0]))
+        self._is_free[inner] = (cells >= FREE) & (cells < WALL)
+        self.blocks = [
+            (left, top)
+            for top in range(before, inner[0].stop, c.BLOCK)
+            for left in range(before, inner[1].stop, c.BLOCK)
+            if self._is_free[top : top + c.BLOCK, left : left + c.BLOCK].any()
+        ]
+
+    def propose(self, points: Array, blocks: list[tuple[int, int]]) -> Array:
+        """The poses in these blocks from which the points, x + iy, lie closest to walls."""
+        points = points[np.abs(points) <= max(_FARTHEST, np.median(np.abs(points)))]
+        points = points[np.linspace(0, len(points) - 1, c.SEARCH_POINTS).round().astype(int)]
+        turned = np.outer(np.exp(1j * math.tau * np.arange(c.HEADINGS) / c.HEADINGS), points)
+        offsets = ffi.from_buffer('int[]', (turned.view(float) / self._spacing).round().astype('i'))
+        best = np.empty((len(blocks), c.SECTORS, c.BLOCK, c.BLOCK), np.uint16)
+        table, (rows, columns) = ffi.from_buffer(self._closeness), self._closeness.shape
+        for own, (left, top) in zip(best, blocks, strict=True):
+            written = ffi.from_buffer('unsigned short[]', own)
+            kernel().search_block(table, columns, rows, left, top, offsets, written)
+            own *= self._is_free[top : top + c.BLOCK, left : left + c.BLOCK]
+
+        side = c.BLOCK // _TILE
+        tiles = best.reshape(-1, side, _TILE, side, _TILE).swapaxes(2, 3).reshape(-1, _TILE**2)
+        within, highest = tiles.argmax(axis=1), tiles.max(axis=1)
+        chosen = np.argsort(highest, kind='stable')[-_PROPOSALS:]
+        chosen = chosen[highest[chosen] > 0]
+        block, _, row, column = np.unravel_index(chosen, (len(blocks), c.SECTORS, side, side))
+        left, top = np.array(blocks)[block].T - c.BLOCK
+        down, along = np.divmod(within[chosen], _TILE)
+        places = left + _TILE * column + along + 1j * (top + _TILE * row + down)
+        places = self._first + places * self._spacing * np.exp(1j * self._yaw)
+        headings = self._yaw + highest[chosen] % 256 * math.tau / c.HEADINGS
+        return np.column_stack([places.real, places.imag, headings])
+
+
+class GridSearch:
+    def __init__(self, walls: GridField) -> None:
+        self._walls = walls
+        self._lattice: Lattice | None = None
+        self._candidates, self._trail = Candidates(_CANDIDATES), Trail()
+        self._thread = ThreadPoolExecutor(1, 'grid_search')
+        self._slice: Future[Verdict | None] | None = None
+        self._started = 0.0
+        self._newest: tuple[PlacedFrame, Pose, Array] | None = None
+        self._alignment: Alignment | None = None
+        self._robot, self._travelled = ORIGIN, self._trail.travelled  # at the scan in hand
+        self._blocks: list[tuple[int, int]] = []
+        self._sweeps, self._staleness, self._time = 0, math.inf, 0.0
+        self.verdict: Verdict | None = None
+
+    def advance(self, step: Step, scans: list[PlacedFrame]) -> None:
+        """Take up the last slice's verdict, and start the next slice. Call once a step."""
+        trail = self._trail
+        trail.move(step.window, by_gyro(step.stage, step.state))
+        if scans:
+            scan = scans[-1]
+            view = (*step.timeline.in_newest(scan), *scan.view[3:])
+            self._newest = scan._replace(view=view), trail.robot_in_trail, trail.travelled
+        is_live = perf_counter() - self._started > step.settings.period / 2
+        if self._slice and is_live and not self._slice.done():
+            return
+        self.verdict = found = self._slice.result() if self._slice else None
+        if found:
+            motion, noise = self._motion_to(trail.robot_in_trail, trail.travelled)
+            covariances = np.broadcast_to(found.covariance, (len(found.rivals), 3, 3))
+            rivals, covariances = moved(found.rivals, covariances, motion, noise)
+            self.verdict = Verdict(tuple(rivals[0].tolist()), covariances[0], rivals)
+        move = None
+        if self._newest:
+            (scan, robot, travelled), self._newest = self._newest, None
+            self._alignment = Alignment(step.window, scan.frame.sensor, self._walls)
+            self._alignment.take(scan.frame, scan.view)
+            move = self._motion_to(robot, travelled)
+            self._staleness += (step.time - self._time) / _NEW_SCENE
+            self._robot, self._travelled, self._time = robot, travelled, step.time
+        if self._alignment and (move or self._blocks):
+            self._started = perf_counter()
+            self._slice = self._thread.submit(self._work, self._alignment, move)
+
+    def _motion_to(self, robot: Pose, travelled: Array) -> tuple[Pose, Array]:
+        """From the scan in hand, with its noise."""
+        position, yaw = (travelled - self._travelled)[-2:]
+        return between(self._robot, robot), _LEAST_NOISE + np.diag([position, position, yaw])
+
+    def _work(self, alignment: Alignment, move: tuple[Pose, Array] | None) -> Verdict | None:
+        """One slice. `move` leads to the scan in hand, if that is a new one."""
+        candidates = self._candidates
+        self._lattice = self._lattice or Lattice(self._walls)
+        if move:
+            novelty = min(math.hypot(*move[0]) / _NEW_VIEW, 1.0)
+            self._staleness += novelty
+            # Until every place has been tried, those that came first must gain no lead.
+            candidates.move(*move, novelty if self._sweeps else 0.0)
+            candidates.correct(*_weighed(alignment, candidates.poses, candidates.covariances))
+            if not self._blocks and self._staleness >= 1:
+                self._blocks, self._staleness = list(self._lattice.blocks), 0.0
+        if blocks := self._blocks[:_BLOCKS]:
+            alignment.align(guesses_at(ORIGIN, np.zeros((3, 3))))
+            x, y, *_ = alignment.ends()
+            candidates.add(
+                *_weighed(alignment, self._lattice.propose(x + 1j * y, blocks), _PROPOSED)
+            )
+            del self._blocks[:_BLOCKS]
+            self._sweeps += not self._blocks
+        return candidates.verdict() if self._sweeps else None
+
+
+def _weighed(alignment: Alignment, poses: Array, covariances: Array) -> tuple[Array, Array, Array]:
+    guesses = alignment.align(guesses_at(poses, covariances))
+    evidence = _EVIDENCE * (guesses[:, SCORE] - _CHANCE)
+    return guesses[:, POSE], guesses[:, COVARIANCE].reshape(-1, 3, 3), evidence
