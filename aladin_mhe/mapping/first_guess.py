@@ -21,7 +21,7 @@ _DRIFT_CAUTION = 9.0  # times the filter's variances, as a linearised filter is 
 _WIDENING = 0.01, 0.1, 1.0  # shares of that drift: of two places that fit, the nearer is likelier
 _DRIFT_GATE = 4.0  # sigmas
 _LEAST_TURN = 0.03  # rad by which a segment may be off, however little it has drifted
-_LEAST_IDS = 3  # that agree, since two that have moved alike could
+_LEAST_IDS = 3  # that agree, as two could have moved together
 
 
 def first_guess(graph: Graph, is_ignored: Mask) -> Survey:

@@ -7,6 +7,9 @@ import numpy as np
 from aladin_mhe.landmarks import landmark_id
 from aladin_mhe.mapping.drive import ANONYMOUS, Indices, Readings
 
+_APART = 0.1  # m or rad between two readings of a frame, for them to be of two things
+_OFTEN, _LEAST_REPEATS = 0.3, 3  # a share of an id's readings and a count, beyond any misreading
+
 
 class Labels(dict[Any, int]):
     """Numbers the ids, as they come."""
@@ -31,12 +34,10 @@ def separate_classes(readings: Readings, classes: Indices) -> None:
     rows = rows[np.lexsort((readings.label[rows], readings.time[rows]))]
     label = readings.label[rows]
     twice = (np.diff(label) == 0) & (np.diff(readings.time[rows]) == 0)
-    twice[twice] = (
-        abs(readings.values[rows[1:][twice]] - readings.values[rows[:-1][twice]]) > 0.1
-    ).any(axis=1)
+    apart = abs(readings.values[rows[1:][twice]] - readings.values[rows[:-1][twice]])
+    twice[twice] = (apart > _APART).any(axis=1)
     counts = np.bincount(label)
     repeats = np.bincount(label[1:][twice], minlength=len(counts))
-    is_class = np.isin(
-        readings.label, np.append(classes, np.flatnonzero(repeats > 0.3 * counts + 3))
-    )
+    evident = np.flatnonzero(repeats > _OFTEN * counts + _LEAST_REPEATS)
+    is_class = np.isin(readings.label, np.append(classes, evident))
     readings.kind[is_class], readings.label[is_class] = readings.label[is_class], ANONYMOUS

@@ -93,7 +93,7 @@ def _new_filter(graph: Graph, belief: Belief, sightings: list[Struct], is_ignore
         calibration_index=np.where(graph.estimated, places, -1),
         noise_scale=np.ones(len(kinds) * c.MOST_CHANNELS),
         tracks=np.zeros((sum(struct.c.count for struct in sightings), c.TRACK_WIDTH)),
-        is_ignored=is_ignored,
+        strikes=c.MOST_STRIKES * is_ignored,
         next_try=np.zeros(len(is_ignored)),
     )
 

@@ -70,11 +70,13 @@ typedef struct {
     int hits;   /* 0 if the slot is free */
     int misses; /* in a row */
     double height;
+    double first_miss; /* when they began */
     double seen, used; /* when it was last sighted, and when that last updated the belief */
 } Slot;
 
 enum { TRACK_X, TRACK_Y, TRACK_Z, TRACK_HITS, TRACK_LABEL, TRACK_WIDTH };
-enum { CONFIRMED = 3 }; /* sightings that rule out an outlier */
+enum { CONFIRMED = 3 };    /* sightings that rule out an outlier */
+enum { MOST_STRIKES = 3 }; /* lost tracks, after which an id is taken to move */
 
 /* EKF-SLAM. Its belief has the pose, the pose before, the estimated calibration and the slots. */
 typedef struct {
@@ -98,9 +100,10 @@ typedef struct {
 
     int track_count;
     double *tracks;
-    int *is_ignored;   /* for each label */
+    int *strikes;      /* for each label: how many confirmed tracks it has lost */
     double *next_try;  /* the same: how far to travel before it is triangulated again */
-    int misses;        /* in a row, of settled tracks with an id */
+    double last_fit;   /* when a trusted track last passed the gate */
+    int misses;        /* of trusted tracks since then */
     int first_missed;  /* the label of the first of them */
     int fresh_tracks;  /* confirmed since the segment began */
     int saw_anonymous; /* since then */

@@ -22,7 +22,7 @@ static const double SEGMENT_POSITION = 1, SEGMENT_YAW = 0.1;
 enum {
     SETTLED = 10,        /* sightings, after which a track is trusted over a reading */
     PROVEN = 100,        /* sightings, beyond which more make a track no likelier */
-    LOST = 6,            /* misses in a row of settled tracks, which show the pose to be wrong */
+    LOST = 6,            /* misses in a row of trusted tracks, which show the pose to be wrong */
     PATIENCE = LOST + 2, /* misses in a row that end a track, so the pose is doubted first */
 };
 
@@ -60,12 +60,17 @@ static Slot *vacate(const SlamFilter *f, double time) {
     return oldest;
 }
 
+/* Whether a track with an id can tell that the pose is wrong. */
+static int is_trusted(const SlamFilter *f, const Slot *slot) {
+    return slot->hits > SETTLED && slot->label >= 0 && !f->strikes[slot->label];
+}
+
 static int accept(SlamFilter *f, Slot *slot, const Trial *t, double time) {
     if (slot->hits < SETTLED || time - slot->used >= UPDATE_INTERVAL)
         correct(f->belief, &t->model, t->noise), slot->used = time;
     f->fresh_tracks += ++slot->hits == CONFIRMED;
     slot->seen = time, slot->misses = 0;
-    if (slot->hits > SETTLED && slot->label >= 0) f->misses = 0;
+    if (is_trusted(f, slot)) f->last_fit = time, f->misses = 0;
     return slot->track;
 }
 
@@ -111,19 +116,23 @@ static void doubt_pose(SlamFilter *f, const Slot *slot, Fix at) {
 
 /* Either the pose is wrong, if other tracks miss too, or else this track is. */
 static void reject(SlamFilter *f, int kind, const double *row, Slot *slot) {
-    const int is_settled = slot->hits > SETTLED;
-    slot->misses++;
-    if (is_settled && !f->misses++) f->first_missed = slot->label;
-    if (is_settled && f->misses >= LOST && slot->label != f->first_missed && slot->misses > 1)
-        doubt_pose(f, slot, locate_now(f, kind, row));
-    else if (slot->misses >= smaller(slot->hits, PATIENCE)) release(f, slot);
+    if (!slot->misses++) slot->first_miss = row[ROW_TIME];
+    if (is_trusted(f, slot)) {
+        if (!f->misses++) f->first_missed = slot->label;
+        if (f->misses >= LOST && slot->label != f->first_missed && slot->misses > 1)
+            doubt_pose(f, slot, locate_now(f, kind, row));
+        if (f->last_fit <= slot->first_miss) return; /* nothing has borne the pose out since */
+    }
+    if (slot->misses < smaller(slot->hits, PATIENCE)) return;
+    f->strikes[slot->label] += slot->hits >= CONFIRMED;
+    release(f, slot);
 }
 
 /* Returns the track of reading k, or -1. So does the next. */
 static int follow_id(SlamFilter *f, int kind, int k) {
     const int label = f->factors[kind]->label[k];
     const double *row = row_of(f->factors[kind], k);
-    if (f->is_ignored[label]) return -1;
+    if (f->strikes[label] >= MOST_STRIKES) return -1;
     FOR_EACH_SLOT (slot, f) {
         if (slot->label != label) continue;
         Trial t;
