@@ -92,7 +92,7 @@ static Fix locate_now(const SlamFilter *f, int kind, const double *row) {
     double z[MOST_VALUES];
     int index[MOST_VALUES];
     load_estimate(f, f->factors[kind], NULL, z, index);
-    return locate(f->factors[kind], z, row, f->belief->mean);
+    return locate_reading(f->factors[kind], z, row, f->belief->mean);
 }
 
 /* Holds the median innovation at that of a normal distribution, if the noise was set too low. */

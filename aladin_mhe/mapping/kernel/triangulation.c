@@ -101,7 +101,7 @@ static Fix search_point(const Factors *f, double *z, const View *views, int coun
 }
 
 /* Where one reading puts its landmark. Nowhere if it takes more readings to tell. */
-static Fix locate(const Factors *f, double *z, const double *row, const double *pose) {
+static Fix locate_reading(const Factors *f, double *z, const double *row, const double *pose) {
     const View view = {row, pose, 0};
     if (!f->is_polar) {
         const Fix fix = search_point(f, z, &view, 1, USUAL_RANGE);
@@ -121,7 +121,7 @@ void factors_locate(const Factors *f, const double *poses, const double *calibra
     double z[MOST_VALUES];
     load_calibration(f, calibration, z);
     for (int k = 0; k < f->count; k++) {
-        const Fix fix = locate(f, z, row_of(f, k), poses + POSE * f->state[k]);
+        const Fix fix = locate_reading(f, z, row_of(f, k), poses + POSE * f->state[k]);
         *points++ = fix.place[0], *points++ = fix.place[1], *points++ = fix.sigma;
     }
 }
