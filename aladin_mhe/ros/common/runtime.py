@@ -5,6 +5,7 @@ rclpy is imported late, so that signals are ours before the slow imports begin.
 
 import gc
 import logging
+import pkgutil
 import re
 import signal
 import sys
@@ -43,6 +44,11 @@ def spin_inbox(node: Any, executor: Any, running: Callable[[], bool]) -> None:
         node.inbox.serve(min(latest - time.monotonic(), _LONGEST_WAIT))
         if (now := time.monotonic()) >= schedule.due:
             schedule.run(now)
+
+
+def program(node: str, spin: Spin = spin_executor, delay: float = 0.0) -> Callable[[], int]:
+    """The `main` of the node `module:Class`, which is imported only once signals are ours."""
+    return lambda: run_node(lambda: pkgutil.resolve_name(node)(), spin=spin, delay=delay)
 
 
 def run_node(
