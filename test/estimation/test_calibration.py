@@ -1,3 +1,5 @@
+import functools
+
 import pytest
 from support.runs import Run
 
@@ -26,15 +28,35 @@ def test_a_value_that_is_switched_off_is_used_as_given():
     assert run.rmse() < 0.03
 
 
-def test_an_hour_parked_leaves_the_unobservable_values_and_the_pose_sound():
+@functools.cache
+def parked_for_an_hour(learn):
+    """The calibration at the end of that hour, the worst error, and what was counted."""
     log = simulate(3630, 3, robot=RobotSettings(rate=10), sensor=Sensor(rate=2), parked=(0, 3600))
-    run = Run(log, {'horizon': 4, 'subwindows': 2})
-    parked = run.estimates[35990].calibration
-    assert parked['speed_scale'] == pytest.approx(1, abs=0.03)
-    assert parked['turn_scale'] == pytest.approx(1, abs=0.03)
-    assert parked['travel_angle'] == pytest.approx(0, abs=0.06)
-    assert run.worst(since=5) < 0.15
-    assert set(run.counts) <= {'outlier'}
+    run = Run(log, {'horizon': 4, 'subwindows': 2, 'learn': learn})
+    return run.estimates[35990].calibration, run.worst(since=5), set(run.counts)
+
+
+@pytest.mark.xdist_group('parked')
+@pytest.mark.parametrize(
+    ('learn', 'scale_limit', 'angle_limit'),
+    # Learning widens the priors, to 0.1 for a scale and 0.05 for the angle. Its limits are 0.3 and
+    # 1.2 of those, against 0.2 and 0.7 without: the angle shares in the drift of the next test.
+    [(False, 0.01, 0.02), (True, 0.03, 0.06)],
+)
+def test_an_hour_parked_leaves_the_scales_and_the_pose_sound(learn, scale_limit, angle_limit):
+    parked, worst, counted = parked_for_an_hour(learn)
+    assert parked['speed_scale'] == pytest.approx(1, abs=scale_limit)
+    assert parked['turn_scale'] == pytest.approx(1, abs=scale_limit)
+    assert parked['travel_angle'] == pytest.approx(0, abs=angle_limit)
+    assert worst < 0.15
+    assert counted <= {'outlier'}
+
+
+@pytest.mark.xdist_group('parked')
+@pytest.mark.xfail(strict=True, reason='they drift at rest, although nothing shows them there')
+def test_an_hour_parked_leaves_drag_and_axle_offset_within_one_deviation_of_their_priors():
+    parked, _, _ = parked_for_an_hour(True)
+    assert abs(parked['turn_drag']) < 0.05 and abs(parked['axle_offset']) < 0.1
 
 
 @pytest.mark.parametrize(

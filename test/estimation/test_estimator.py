@@ -138,7 +138,9 @@ def seen_from(mounting, names):
         yield name, x, y
 
 
-def test_several_sensors_each_have_their_own_mounting_and_kind_of_range():
+# The start is 0.1 m off. Learning has wider priors of the calibration, which take up more of that.
+@pytest.mark.parametrize(('learn', 'limit'), [(False, 2e-3), (True, 5e-3)])
+def test_several_sensors_each_have_their_own_mounting_and_kind_of_range(learn, limit):
     def see(estimator, time):
         camera = [Sighting(n, x, math.atan2(y, x)) for n, x, y in seen_from((0.3, 0.1, -0.2), 'ab')]
         rear = [
@@ -148,8 +150,8 @@ def test_several_sensors_each_have_their_own_mounting_and_kind_of_range():
         estimator.add_sightings(time, rear, 'rear', mounting=Mounting(-0.4, 0, 3.0))
 
     camera = {'x': 0.3, 'y': 0.1, 'yaw': -0.2, 'range_kind': 'depth'}
-    pose = standing({'sensors': ['camera', 'rear'], 'camera': camera}, see)
-    np.testing.assert_allclose(pose, POSE, atol=5e-3)
+    pose = standing({'sensors': ['camera', 'rear'], 'camera': camera, 'learn': learn}, see)
+    np.testing.assert_allclose(pose, POSE, atol=limit)
 
 
 def test_beacons_at_another_height_are_ranged_along_the_slant():

@@ -105,7 +105,9 @@ def test_spinning_wheels_move_neither_the_pose_nor_the_calibration(learn, seed):
     run = Run(log, {'learn': learn}, kind=Spinning)
     unaware = Run(log, {'learn': learn, 'detect_slip': False}, kind=Spinning)
     assert run.counts['slip'] >= 1
-    assert run.rmse(since=20) < min(0.04, unaware.rmse(since=20))
+    assert run.rmse(since=20) < 0.04
+    # Learning raises the odometry's noise, which by itself does most of what noticing slip does.
+    assert unaware.rmse(since=20) > (run.rmse(since=20) if learn else 0.04)
     before, after = (run.estimates[k].calibration['speed_scale'] for k in (195, 310))
     assert after == pytest.approx(before, abs=0.03)
 

@@ -131,6 +131,7 @@ def test_a_worker_that_loses_its_place_is_sent_its_part_again_and_changes_nothin
 )
 def test_a_bad_reply_is_counted_and_changes_nothing(cause, tamper):
     run = Run(LOG, transport=(relay := Relay(tamper)))
+    # Every reply of that worker counts. It is asked only in the steps that change its sub-window.
     assert run.counts[cause] >= sum(bool(requests[1]) for requests in relay.rounds[1:]) >= 16
     np.testing.assert_array_equal(run.poses, Run(LOG).poses)
 

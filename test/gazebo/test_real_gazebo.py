@@ -199,7 +199,7 @@ def test_it_stays_localised_while_its_wheels_spin_against_a_post(graph):
     )
     assert spun > 2.0
     slid = np.ptp(rows(run.truth, *pushing)[:, 1:3], axis=0).max()  # round the post
-    assert slid < 0.1 * spun
+    assert slid < 0.1 * spun  # this checks the scene, not the estimate: the robot was stuck
     assert rms(during) < 0.1
     assert during.max() < 0.25
     assert rms(after) < 0.08

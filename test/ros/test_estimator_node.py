@@ -73,6 +73,7 @@ def test_an_outside_client_on_wall_time_gets_right_estimates(graph, tmp_path):
         assert math.hypot(pose.position.x - x, pose.position.y - y) < 0.06
         assert abs(math.remainder(heading - yaw, math.tau)) < 0.03
         assert estimate.twist.twist.linear.x == pytest.approx(0.5, abs=0.05)
+        # Early on, the wide priors of the sensor's calibration still add to the deviation.
         assert 0.0 < estimate.pose.covariance[0] < 0.07**2
     assert estimates[-1].pose.covariance[0] < 0.04**2
 

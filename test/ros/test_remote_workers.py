@@ -54,7 +54,7 @@ def on_the_robot(hosts, graph):
 
     hosts.lose(100)
     rig.drive(3.0)
-    assert all(rig.solved_locally(29))
+    assert all(rig.solved_locally(29))  # a step may need just one of the two
     rig.says('workers', '0 of 2')
 
     hosts.lose(10)

@@ -114,6 +114,7 @@ def test_a_killed_worker_costs_one_deadline_and_its_successor_rejoins(rig):
     rig.begin().drive(3.0)
     rig.workers[1].stop(signal.SIGKILL)
     rig.drive(4.0)
+    # Only a changed sub-window is asked for, and each is the newest for a quarter of the time.
     assert 8 <= sum(map(bool, rig.solved_locally(40))) < 40
     assert values_of(rig.says('workers', '3 of 4'))['aladin_worker_1'] == 'down'
     assert 1 <= rig.counts('deadline_missed')['deadline_missed'] <= 3
@@ -129,6 +130,7 @@ def test_frozen_workers_are_not_waited_for_and_rejoin_when_they_thaw(rig):
     for worker in rig.workers:
         worker.send(signal.SIGSTOP)
     rig.drive(3.0)
+    # A step asks only for the sub-windows that changed, which may be just the newest.
     assert all(rig.solved_locally(29))
     assert 1 <= rig.counts('deadline_missed')['deadline_missed'] <= 12
     rig.says('workers', '0 of 4')
