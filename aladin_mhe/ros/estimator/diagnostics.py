@@ -6,11 +6,11 @@ from collections import Counter, deque
 from collections.abc import Sequence
 from typing import Any
 
-from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from rclpy.node import Node
 
 from aladin_mhe.estimation.estimator import Estimator
-from aladin_mhe.ros.estimator.outputs import as_text
+from aladin_mhe.ros.estimator.outputs import key_values
 from aladin_mhe.ros.estimator.status_log import StatusLog
 
 DIAGNOSTICS_PERIOD = 1.0  # s
@@ -106,5 +106,5 @@ class Diagnostics:
             hardware_id=self._host,
             level=level,
             message=words,
-            values=[KeyValue(key=key, value=text) for key, text in as_text(values).items()],
+            values=key_values(values),
         )

@@ -3,11 +3,11 @@
 import math
 from typing import Any
 
-from diagnostic_msgs.msg import DiagnosticArray
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
-from std_msgs.msg import String
+from std_msgs.msg import Header, String
 
 from aladin_mhe.errors import SettingsError
 from aladin_mhe.estimation.estimator import Estimator
@@ -15,7 +15,7 @@ from aladin_mhe.estimation.records import Estimate
 from aladin_mhe.geometry import Pose, compose, invert
 from aladin_mhe.io.messages.cdr import writing
 from aladin_mhe.io.messages.names import frame_name
-from aladin_mhe.ros.common.conversions import stamp_fields
+from aladin_mhe.ros.common.conversions import set_pose, stamp, stamp_fields
 from aladin_mhe.ros.common.tf_message import tf_message_type
 from aladin_mhe.ros.estimator import estimate_json
 
@@ -38,7 +38,7 @@ class _IncreasingTimes:
 
 
 class Outputs:
-    """Messages are written as bytes, since building one in rclpy costs more than sending it."""
+    """The messages of every step are written as bytes, which costs less than building them."""
 
     def __init__(self, node: Node, estimator: Estimator) -> None:
         settings = self._settings = estimator.settings
@@ -63,16 +63,16 @@ class Outputs:
         """The urgent part of a step. False if its stamp would not increase, so nothing is sent."""
         if not self._steps.accepts(estimate.time):
             return False
-        stamp = stamp_fields(estimate.time)
+        time = stamp_fields(estimate.time)
         if not self._settings.predict:
-            self.publish_odometry(estimate, stamp)
+            self.publish_odometry(estimate, time)
         belief = estimate.pose, estimate.covariance.tolist()
-        self._pose_out.publish(writing.pose_with_covariance(stamp, self.map_frame, *belief))
+        self._pose_out.publish(writing.pose_with_covariance(time, self.map_frame, *belief))
         return True
 
-    def publish_odometry(self, estimate: Estimate, stamp: writing.Stamp) -> None:
+    def publish_odometry(self, estimate: Estimate, time: writing.Stamp) -> None:
         if self._filtered.accepts(estimate.time):
-            link = stamp, self.map_frame, self._base_frame, estimate.pose
+            link = time, self.map_frame, self._base_frame, estimate.pose
             self._odometry_out.publish(
                 writing.odometry(link, estimate.covariance.tolist(), estimate.v, estimate.omega)
             )
@@ -93,22 +93,25 @@ class Outputs:
         """The rest of a step, for whoever listens."""
         if self._smoothed_out.get_subscription_count() and estimate.smoothed:
             time, x, y, yaw = estimate.smoothed
-            self._smoothed_out.publish(
-                writing.pose_stamped(stamp_fields(time), self.map_frame, (x, y, yaw))
-            )
+            smoothed = PoseStamped(header=Header(stamp=stamp(time), frame_id=self.map_frame))
+            set_pose(smoothed.pose, (x, y, yaw))
+            self._smoothed_out.publish(smoothed)
         if self._timing_out.get_subscription_count():
-            values = as_text(_timing_values(estimate) | {'solved_locally': solved_locally})
-            stamp, name = stamp_fields(estimate.time), self._timing_name
-            self._timing_out.publish(writing.diagnostic(stamp, name, estimate.status, values))
+            values = key_values(_timing_values(estimate) | {'solved_locally': solved_locally})
+            status = DiagnosticStatus(
+                name=self._timing_name, message=estimate.status, values=values
+            )
+            header = Header(stamp=stamp(estimate.time))
+            self._timing_out.publish(DiagnosticArray(header=header, status=[status]))
         if self._json_out.get_subscription_count():
-            self._json_out.publish(writing.text(estimate_json.encode(estimate, self._counts)))
+            self._json_out.publish(String(data=estimate_json.encode(estimate, self._counts)))
 
 
-def as_text(values: dict[str, Any]) -> dict[str, str]:
-    return {
-        key: f'{value:.6g}' if isinstance(value, float) else str(value)
+def key_values(values: dict[str, Any]) -> list[KeyValue]:
+    return [
+        KeyValue(key=key, value=f'{value:.6g}' if isinstance(value, float) else str(value))
         for key, value in values.items()
-    }
+    ]
 
 
 def _timing_values(estimate: Estimate) -> dict[str, Any]:

@@ -1,7 +1,9 @@
-"""Our reading and writing of CDR, against that of rosbags."""
+"""Our reading and writing of CDR, against that of rosbags and of rclpy."""
 
 import dataclasses
 import math
+from array import array
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -39,14 +41,19 @@ def randomised(value, rng, name=''):
 
 
 def own_fields(message):
-    fields = getattr(message, '_fields', None) or [f.name for f in dataclasses.fields(message)]
+    is_rclpy = hasattr(message, 'get_fields_and_field_types')
+    fields = message.get_fields_and_field_types() if is_rclpy else vars(message)
     return [name for name in fields if name[0].islower()]
 
 
 def plain(value):
-    if dataclasses.is_dataclass(value) or hasattr(value, '_fields'):
+    if (
+        dataclasses.is_dataclass(value)
+        or isinstance(value, SimpleNamespace)
+        or hasattr(value, 'SLOT_TYPES')
+    ):
         return {name: plain(getattr(value, name)) for name in own_fields(value)}
-    if isinstance(value, np.ndarray | memoryview):
+    if isinstance(value, np.ndarray | memoryview | array):
         return value.tolist()
     return list(map(plain, value)) if isinstance(value, list | tuple) else value
 
@@ -62,6 +69,33 @@ def test_every_field_is_read_whatever_the_lengths_before_it(kind):
     for seed in range(100):
         message, data = serialised(kind, seed)
         assert plain(read(data + bytes(seed % 4))) == plain(message)
+
+
+def read_by_rclpy(data, kind):
+    serialization = pytest.importorskip('rclpy.serialization', reason='needs ROS 2')
+    from aladin_mhe.ros.common.message_types import message_class
+
+    return serialization.deserialize_message(data, message_class(kind))
+
+
+@pytest.mark.parametrize('kind', TYPES)
+def test_it_reads_what_rclpy_reads(kind):
+    read = reader(kind, otherwise=pytest.fail)
+    for seed in range(30):
+        _, data = serialised(kind, seed)
+        assert plain(read(data)) == plain(read_by_rclpy(data, kind))
+
+
+@pytest.mark.parametrize('frame', FRAMES)
+def test_rclpy_reads_what_is_written(frame):
+    link = STAMP, frame, 'base', POSE
+    written = {
+        names.POSE_WITH_COVARIANCE: writing.pose_with_covariance(STAMP, frame, POSE, COVARIANCE),
+        names.ODOMETRY: writing.odometry(link, COVARIANCE, 0.5, -0.25),
+        names.TF: writing.tf_message([link, link]),
+    }
+    for kind, data in written.items():
+        assert plain(read_by_rclpy(data, kind)) == plain(decoded(data, kind))
 
 
 @pytest.mark.parametrize('kind', TYPES)
@@ -86,19 +120,17 @@ def decoded(data, kind):
 
 @pytest.mark.parametrize('frame', FRAMES)
 def test_poses_and_odometry_are_written(frame):
-    stamped = decoded(writing.pose_stamped(STAMP, frame, POSE), 'geometry_msgs/msg/PoseStamped')
     data = writing.pose_with_covariance(STAMP, frame, POSE, COVARIANCE)
     stated = decoded(data, 'geometry_msgs/msg/PoseWithCovarianceStamped')
     data = writing.odometry((STAMP, frame, 'base', POSE), COVARIANCE, 0.5, -0.25)
     odometry = decoded(data, names.ODOMETRY)
 
     header = {'stamp': {'sec': STAMP[0], 'nanosec': STAMP[1]}, 'frame_id': frame}
-    assert plain(stamped.header) == plain(stated.header) == plain(odometry.header) == header
-    assert plain(stamped.pose) == {
+    assert plain(stated.header) == plain(odometry.header) == header
+    assert plain(stated.pose.pose) == {
         'position': {'x': 1.5, 'y': -2.25, 'z': 0.0},
         'orientation': {'x': 0.0, 'y': 0.0, 'z': math.sin(1.25), 'w': math.cos(1.25)},
     }
-    assert plain(stated.pose.pose) == plain(stamped.pose)
     assert plain(odometry.pose) == plain(stated.pose) and odometry.child_frame_id == 'base'
     covariance = stated.pose.covariance
     assert planar_covariance(covariance).tolist() == COVARIANCE
@@ -110,7 +142,7 @@ def test_poses_and_odometry_are_written(frame):
 
 
 @pytest.mark.parametrize('frame', FRAMES)
-def test_transforms_text_and_a_diagnostic_are_written(frame):
+def test_transforms_are_written(frame):
     links = [(STAMP, frame, 'odom', POSE), ((3, 4), 'odom', frame, (0.5, 0.25, -1.0))]
     transforms = decoded(writing.tf_message(links), names.TF).transforms
     for (stamp, parent, child, pose), stamped in zip(links, transforms, strict=True):
@@ -119,10 +151,3 @@ def test_transforms_text_and_a_diagnostic_are_written(frame):
         assert (header.frame_id, stamped.child_frame_id) == (parent, child)
         yaw = 2 * math.atan2(turn['z'], turn['w'])
         assert (shift['x'], shift['y'], yaw) == pytest.approx(pose)
-
-    assert decoded(writing.text(frame), 'std_msgs/msg/String').data == frame
-    values = {'rounds': '2', frame: frame}
-    data = writing.diagnostic(STAMP, frame, 'tracking', values)
-    (status,) = decoded(data, 'diagnostic_msgs/msg/DiagnosticArray').status
-    assert (status.level, status.name, status.message) == (0, frame, 'tracking')
-    assert {pair.key: pair.value for pair in status.values} == values

@@ -3,7 +3,7 @@
 import functools
 import math
 import struct
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 from aladin_mhe.geometry import Pose
 from aladin_mhe.io.messages.cdr import LITTLE_ENDIAN, PREAMBLE
@@ -23,15 +23,11 @@ _COVARIANCE = struct.Struct('<2d24xd 2d24xd 16xd24x 24xd16x 32xd8x 2d24xd')  # r
 _TWIST = struct.Struct('<d32xd288x')  # v and omega, with no covariance
 
 
-def pose_stamped(stamp: Stamp, frame: str, pose: Pose) -> bytes:
-    return _with_pose(_START + _STAMP.pack(*stamp) + _name(frame), pose)
-
-
 def pose_with_covariance(
     stamp: Stamp, frame: str, pose: Pose, covariance: Sequence[Sequence[float]]
 ) -> bytes:
     """A `PoseWithCovarianceStamped`, from the 3 x 3 covariance of x, y and yaw."""
-    return pose_stamped(stamp, frame, pose) + _covariance(covariance)
+    return _with_pose(_START + _STAMP.pack(*stamp) + _string(frame), pose) + _covariance(covariance)
 
 
 def odometry(link: Link, covariance: Sequence[Sequence[float]], v: float, omega: float) -> bytes:
@@ -42,22 +38,9 @@ def tf_message(links: Sequence[Link]) -> bytes:
     return functools.reduce(_with_link, links, _START + _COUNT.pack(len(links)))
 
 
-def diagnostic(stamp: Stamp, name: str, message: str, values: Mapping[str, str]) -> bytes:
-    """A `DiagnosticArray` of one status, whose level is OK."""
-    header = _STAMP.pack(*stamp), _name('')
-    status = bytes(4), _name(name), _name(message), _name(''), _COUNT.pack(len(values))
-    pairs = [_name(key) + _string(value) for key, value in values.items()]
-    return b''.join((_START, *header, _COUNT.pack(1), *status, *pairs))
-
-
-def text(data: str) -> bytes:
-    """A `std_msgs/String`."""
-    return _START + _string(data)
-
-
 def _with_link(start: bytes, link: Link) -> bytes:
     stamp, parent, child, pose = link
-    return _with_pose(start + _STAMP.pack(*stamp) + _name(parent) + _name(child), pose)
+    return _with_pose(start + _STAMP.pack(*stamp) + _string(parent) + _string(child), pose)
 
 
 def _with_pose(start: bytes, pose: Pose) -> bytes:
@@ -75,6 +58,3 @@ def _string(text: str) -> bytes:
     """With its closing zero, and padded to a multiple of four."""
     encoded = text.encode()
     return _COUNT.pack(len(encoded) + 1) + encoded + bytes(4 - len(encoded) % 4)
-
-
-_name = functools.lru_cache(maxsize=256)(_string)
