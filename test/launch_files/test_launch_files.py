@@ -8,7 +8,7 @@ import sys
 
 import pytest
 from support.bags import simulated_messages, write_bag
-from support.processes import alive, child_named, children
+from support.processes import alive, child_named, children, frozen
 from support.ros import Graph
 
 from aladin_mhe.shipped import EXAMPLE_MAP, shipped
@@ -91,17 +91,35 @@ def test_workers_launched_apart_join_the_estimator(graph):
     assert_ends_cleanly(estimator)
 
 
+def play(graph, bag, *arguments):
+    """The launch of a bag, and its estimates, of which discovery loses none."""
+    from diagnostic_msgs.msg import DiagnosticArray
+
+    estimates = poses(graph, '/odometry/filtered')
+    reports = graph.listen(DiagnosticArray, '/diagnostics')
+    process = launch(graph, 'replay', f'bag:={bag}', *arguments)
+    # The player waits for the estimator, but not for this client, which DDS may find seconds later.
+    player = graph.wait_until(lambda: child_named(process.pid, 'aladin_mhe play'), 'the player')
+    with frozen(player):
+        graph.wait_until(lambda: reports, 'the estimator to reach the client')
+    return process, estimates
+
+
 def test_a_bag_is_played_to_its_end_on_simulation_time(graph, tmp_path):
     bag = tmp_path / 'bag'
     options = ['--duration', '4', '--set', 'workers=inline', '--no-report']
     options += ['--record', bag, '--output', tmp_path / 'result']
     assert graph.run(sys.executable, '-m', 'aladin_mhe', 'demo', *options).wait() == 0
-    estimates = poses(graph, '/odometry/filtered')
-    process = launch(graph, 'replay', f'bag:={bag}', f'map:={shipped(EXAMPLE_MAP)}')
+    (tmp_path / 'patient.yaml').write_text('/**: {ros__parameters: {worker_deadline: 7.0}}')
+    arguments = [f'map:={shipped(EXAMPLE_MAP)}', f'params_file:={tmp_path}/patient.yaml']
+    process, estimates = play(graph, bag, *arguments, 'subwindows:=1')
+    graph.wait_until(lambda: len(estimates) >= 20, 'half of the estimates')
+    with frozen(child_named(process.pid, 'aladin_worker_0')):
+        graph.spin(5.0)  # as on a loaded machine, the bag ends while the estimator lags
     graph.wait_until(lambda: not process.running, 'the end of the bag')
     assert process.wait() == 0
     assert 'Traceback' not in process.output
-    assert len(estimates) >= 35
+    graph.wait_until(lambda: len(estimates) >= 35, 'the last estimates', timeout=5.0)
 
 
 def test_a_bag_whose_odometry_is_commands_is_localised_and_drives_no_robot(graph, tmp_path):
@@ -113,9 +131,8 @@ def test_a_bag_whose_odometry_is_commands_is_localised_and_drives_no_robot(graph
         for time, topic, message in simulated_messages(run)
     ]
     bag = write_bag(tmp_path / 'bag', messages)
-    base, estimates = graph.listen(Twist, '/cmd_vel'), poses(graph, '/odometry/filtered')
-    arguments = [f'landmarks:={shipped(EXAMPLE_MAP)}', 'workers:=inline']
-    process = launch(graph, 'replay', f'bag:={bag}', *arguments)
+    base = graph.listen(Twist, '/cmd_vel')
+    process, estimates = play(graph, bag, f'landmarks:={shipped(EXAMPLE_MAP)}', 'workers:=inline')
     graph.wait_until(lambda: not process.running, 'the end of the bag')
     assert process.wait() == 0 and not base
     position = estimates[-1].pose.pose.position

@@ -1,6 +1,8 @@
 """Looks at the process tree, through /proc."""
 
 import contextlib
+import os
+import signal
 import time
 from pathlib import Path
 
@@ -33,6 +35,15 @@ def children(parent):
 
 def child_named(parent, name):
     return next((pid for pid, line in children(parent).items() if name in line), None)
+
+
+@contextlib.contextmanager
+def frozen(pid):
+    os.kill(pid, signal.SIGSTOP)
+    try:
+        yield
+    finally:
+        os.kill(pid, signal.SIGCONT)
 
 
 def eventually(condition, timeout=60.0):

@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from geometry_msgs.msg import PoseWithCovarianceStamped
 from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
 
@@ -13,9 +14,10 @@ from aladin_mhe.counters import Counters
 from aladin_mhe.errors import InputError
 from aladin_mhe.io.bags.log import tf_of_robot
 from aladin_mhe.io.bags.timeline import Timeline
-from aladin_mhe.io.messages.stamps import NANOSECONDS
+from aladin_mhe.io.messages.stamps import NANOSECONDS, seconds
 from aladin_mhe.io.playback import Playback
 from aladin_mhe.ros.common.conversions import stamp
+from aladin_mhe.ros.common.inbox import Input, best_effort
 from aladin_mhe.ros.tools.routes import Routes
 from aladin_mhe.settings import Settings
 
@@ -25,6 +27,7 @@ Running = Callable[[], bool]
 
 _TICK = 0.02  # s of wall time between /clock messages while nothing else is due
 _SETTLE = 1.0  # s for the other side of a new connection to match too, or to take the last message
+_LONGEST_LAG = 10.0  # s that the end of a bag waits for the estimator
 
 
 class Player(Node):
@@ -54,6 +57,10 @@ class Player(Node):
             raise InputError(f'no topic of {path} can be played here')
         self._clock_out = self.create_publisher(Clock, '/clock', 10)
         self._clock_time = math.nan
+        self._odometry = inputs.odometry.name if inputs else None
+        self._period = settings.period
+        self._last_step = -math.inf  # the estimator should get at least this far
+        self._poses = Input(self, PoseWithCovarianceStamped, 'pose', lambda _: None, best_effort(1))
 
     def play(self, rate: float, loop: bool, wait: float, running: Running) -> None:
         """Play at `rate` times real time, having waited up to `wait` seconds for listeners."""
@@ -66,7 +73,21 @@ class Player(Node):
             if not loop:
                 break
             time.sleep(_TICK)
+        self._await_estimator(running)
         time.sleep(_SETTLE)
+
+    def _await_estimator(self, running: Running) -> None:
+        """A launch ends with its player, and would cut short an estimator that lags."""
+        deadline, reached = time.monotonic() + _LONGEST_LAG, math.inf  # no pose, no wait
+        while running():
+            for *_, pose in self._poses.take():
+                reached = seconds(pose.header.stamp)
+            if reached >= self._last_step:
+                return
+            if time.monotonic() >= deadline:
+                logger.warning('estimates stop %.1f s before the end', self._last_step - reached)
+                return
+            time.sleep(_TICK)
 
     def _await_listeners(self, wait: float, running: Running) -> None:
         publishers = self._routes.to_estimator or self._routes.publishers
@@ -96,6 +117,8 @@ class Player(Node):
                 return
             if record.topic in self._inputs or not 0.0 <= now - self._clock_time < 0.5 * _TICK:
                 self._publish_clock(now)
+            if record.topic == self._odometry:
+                self._last_step = now - 2 * self._period  # one is under way, and stamps lag
             before = now
             for send in senders.get(record.topic, ()):
                 send(arrival)
