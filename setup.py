@@ -61,7 +61,7 @@ setup(
             'ros-jazzy-std-srvs==5.3.6',
             *(f'ros-jazzy-{name}-msgs==5.3.6' for name in ROS_MESSAGES),
         ],
-        'test': ['evo', 'hypothesis', 'pytest>=7'],
+        'test': ['evo', 'hypothesis', 'pytest>=7', 'pytest-xdist>=3'],
         'dev': ['import-linter', 'mypy', 'ruff', 'setuptools', 'types-PyYAML', 'wheel'],
         'benchmarks': ['do-mpc', 'gtsam>=4.3; python_version >= "3.11"'],
     },

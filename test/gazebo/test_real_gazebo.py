@@ -1,4 +1,4 @@
-"""Gazebo Classic itself, in real time: `ALADIN_MHE_GAZEBO=1 ./run test test/gazebo -s`."""
+"""Gazebo Classic itself, in real time: `ALADIN_MHE_GAZEBO=1 ./run test test/gazebo -n0 -s`."""
 
 import json
 import math

@@ -73,7 +73,7 @@ class Drive:
                 self._look(feed, sensor, time, now, pose)
             if not _within(time, self.silent):
                 for estimate in feed.odometry(self._odometry(time, now, shown, reported), now):
-                    then, true_pose = history[min(history, key=lambda t: abs(t - estimate.time))]
+                    then, true_pose = _nearest(history, estimate.time)
                     self.estimates.append(estimate)
                     self.times.append(then)
                     truth.append(true_pose)
@@ -137,6 +137,10 @@ class Drive:
     @staticmethod
     def _at(event, time):
         return time <= event[0] < time + TICK
+
+
+def _nearest(history, time):
+    return history.get(round(time, 3)) or history[min(history, key=lambda t: abs(t - time))]
 
 
 def _within(time, interval):

@@ -138,9 +138,10 @@ def blank(name: str, store: Typestore | None = None, length: int = 0) -> Any:
         if kind == Nodetype.BASE:
             return '' if 'string' in detail[0] else 0
         element, size = detail
-        values = [value(*element) for _ in range(size if kind == Nodetype.ARRAY else length)]
-        numeric = element[0] == Nodetype.BASE and 'string' not in element[1][0]
-        return np.array(values, _numpy_type(element[1][0])) if numeric else values
+        count = size if kind == Nodetype.ARRAY else length
+        if element[0] == Nodetype.BASE and 'string' not in element[1][0]:
+            return np.zeros(count, _numpy_type(element[1][0]))
+        return [value(*element) for _ in range(count)]
 
     return store.types[name](*(value(*field) for _, field in store.fielddefs[name][1]))
 
