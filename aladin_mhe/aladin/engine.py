@@ -1,5 +1,7 @@
 """Owns the memory of one coupled problem, and runs the kernel's loop on it."""
 
+import inspect
+import weakref
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -76,13 +78,16 @@ class Engine(Struct):
         """What callbacks have raised: C cannot unwind, so `run` raises it afterwards."""
 
     def hook(self, name: str, function: Callable[[], bool | None]) -> None:
-        """Have the loop call `function` as the hook `name`. True stops it."""
+        """Have the loop call `function` as the hook `name`. True stops it.
 
-        errors = self.errors  # not through self, which would make a cycle
+        A method is held weakly, or an owner of this engine would outlive its last reference.
+        """
+        held: Any = weakref.WeakMethod(function) if inspect.ismethod(function) else lambda: function
+        errors = self.errors
 
         def guarded(_context: Any) -> int:
             try:
-                if function() is True:
+                if held()() is True:
                     return 1
             except BaseException as error:
                 errors.append(error)

@@ -1,7 +1,5 @@
 """Follows a solve round by round, and reads its result off the engine."""
 
-import weakref
-
 import numpy as np
 
 from aladin_mhe.aladin.assembly import Assembly
@@ -15,8 +13,7 @@ class Recorder:
     def __init__(self, problem: Assembly) -> None:
         self._problem = problem
         self.begin(Options())
-        recorder = weakref.proxy(self)  # no cycle, so that dropping a solver frees its memory
-        problem.engine.hook('observe', lambda: recorder.observe())
+        problem.engine.hook('observe', self.observe)
 
     def begin(self, options: Options) -> None:
         self._options, self.restarts = options, 0

@@ -1,14 +1,14 @@
 """Solves a survey by ALADIN, with the local solves on threads or on worker nodes."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from aladin_mhe.aladin.consensus import Consensus
-from aladin_mhe.aladin.engine import REASONS
+from aladin_mhe.aladin.engine import REASONS, Part
 from aladin_mhe.aladin.frontal import FrontalCholesky
 from aladin_mhe.aladin.native import c
 from aladin_mhe.errors import InputError
@@ -17,7 +17,7 @@ from aladin_mhe.mapping.jobs import Jobs
 from aladin_mhe.mapping.partition import Partition, partition
 from aladin_mhe.mapping.poses import Similarity
 from aladin_mhe.mapping.remote import RemoteSubmaps
-from aladin_mhe.mapping.submap import Submap
+from aladin_mhe.mapping.submap import Submap, SubmapData
 from aladin_mhe.mapping.survey import Survey
 from aladin_mhe.settings import Settings
 
@@ -54,7 +54,6 @@ class Posterior(NamedTuple):
 class Solver:
     def __init__(self, settings: Settings, jobs: int, remote: RemoteSubmaps | None = None) -> None:
         self.effort = Effort()
-        self.on_round: Callable[[], object] = lambda: None
         self._settings, self._remote = settings, remote
         self.jobs = Jobs(jobs)
 
@@ -62,20 +61,17 @@ class Solver:
         """Leaves the optimum in `survey`."""
         started = time.perf_counter()
         parts = partition(survey, self._settings.subwindows, tolerance)
-        self._data, self._submaps = [cut.data for cut in parts.cuts], dict[int, Submap]()
-        if self._remote:
-            self._remote.load(self._data)
-        variables, starts = [cut.variables for cut in parts.cuts], [d.start for d in self._data]
+        data = [cut.data for cut in parts.cuts]
+        variables, starts = [cut.variables for cut in parts.cuts], [d.start for d in data]
         engine = Consensus(variables, starts, self._settings.variant)
-        engine.hook('exchange', lambda: self._exchange(engine))
+        submaps = Submaps(data, engine.parts, self.jobs, self._remote)
+        engine.hook('exchange', submaps.answer)
         engine.assign(rho=self._settings.rho, tolerance=tolerance)
         self._iterate(engine, most_rounds)
         start = survey.graphs[0].poses[0].copy()
-        self._take(survey, parts, engine.common)
+        _take(survey, parts, engine.common, submaps)
         if survey.frame in ('start', 'initial_pose'):
             survey.move(Similarity.between(survey.graphs[0].poses[0], start))
-        self._data, self._submaps = [], {}
-        engine.held.clear()  # its hooks refer to it, which would keep every pass in memory
         self.effort.passes += 1
         self.effort.parallel_cpu_seconds = self.jobs.cpu_seconds
         self.effort.submaps = len(starts)
@@ -104,22 +100,32 @@ class Solver:
         effort.bytes_up += 8 * engine.c.numbers_up
         effort.bytes_down += 8 * engine.c.numbers_down
         effort.coordination_seconds += engine.c.coordination_seconds
-        if status not in (c.OK, c.OUT_OF_ROUNDS) or not np.isfinite(engine.common).all():
+        if status not in (c.OK, c.OUT_OF_ROUNDS):
             raise InputError(
                 f'the map cannot be solved, as {REASONS[status]}: check units and noise levels'
             )
 
-    def _submap(self, k: int) -> Submap:
-        if k not in self._submaps:
-            self._submaps[k] = Submap(self._data[k])
-        return self._submaps[k]
 
-    def _exchange(self, engine: Consensus) -> None:
-        parts = engine.parts
-        requests = [part.request for part in parts]
-        replies = (
-            self._remote.answer(requests, [p.c.reply_size for p in parts]) if self._remote else {}
-        )
+class Submaps:
+    """The local solves of one pass: by workers where they answer, and else on threads."""
+
+    def __init__(
+        self,
+        data: Sequence[SubmapData],
+        parts: Sequence[Part],
+        jobs: Jobs,
+        remote: RemoteSubmaps | None,
+    ) -> None:
+        self._data, self._parts, self._jobs, self._remote = data, parts, jobs, remote
+        self._here: dict[int, Submap] = {}
+        if remote:
+            remote.load(data)
+
+    def answer(self) -> None:
+        """Gives each part the reply to its request."""
+        parts = self._parts
+        requests, sizes = [part.request for part in parts], [part.c.reply_size for part in parts]
+        replies = self._remote.answer(requests, sizes) if self._remote else {}
 
         def answer(k: int) -> None:
             if k in replies:
@@ -127,21 +133,32 @@ class Solver:
             else:
                 self._submap(k).answer(requests[k], parts[k].reply)
 
-        self.jobs.each(answer, range(len(parts)))
-        self.on_round()
+        self._jobs.each(answer, range(len(parts)))
 
-    def _take(self, survey: Survey, parts: Partition, common: Array) -> None:
-        shared: Sequence[Array] = [common[cut.variables] for cut in parts.cuts]
-        fetched = self._remote.finish(shared) if self._remote else {}
+    def finish(self, shared: Sequence[Array]) -> dict[int, Array]:
+        """The inner poses of each submap that go with its `shared` values."""
+        inner = self._remote.finish(shared) if self._remote else {}
 
         def finish(k: int) -> None:
-            graph, first, last, data, _ = parts.cuts[k]
-            inner = fetched[k] if k in fetched else self._submap(k).finish(shared[k])
-            start = shared[k][np.count_nonzero(data.estimated) :][:3]
-            graph.poses[first : last + 1] = np.hstack([start, inner, shared[k][-3:]]).reshape(-1, 3)
+            if k not in inner:
+                inner[k] = self._submap(k).finish(shared[k])
 
-        self.jobs.each(finish, range(len(shared)))
-        places = [parts.of_landmarks, *parts.of_calibration]
-        values = [survey.landmarks['point'], *(graph.calibration for graph in survey.graphs)]
-        for own, place in zip(values, places, strict=True):
-            np.copyto(own, common[place], where=place >= 0)
+        self._jobs.each(finish, range(len(shared)))
+        return inner
+
+    def _submap(self, k: int) -> Submap:
+        if k not in self._here:
+            self._here[k] = Submap(self._data[k])
+        return self._here[k]
+
+
+def _take(survey: Survey, parts: Partition, common: Array, submaps: Submaps) -> None:
+    shared = [common[cut.variables] for cut in parts.cuts]
+    inner = submaps.finish(shared)
+    for k, (graph, first, last, data, _) in enumerate(parts.cuts):
+        start = shared[k][np.count_nonzero(data.estimated) :][:3]
+        graph.poses[first : last + 1] = np.hstack([start, inner[k], shared[k][-3:]]).reshape(-1, 3)
+    places = [parts.of_landmarks, *parts.of_calibration]
+    values = [survey.landmarks['point'], *(graph.calibration for graph in survey.graphs)]
+    for own, place in zip(values, places, strict=True):
+        np.copyto(own, common[place], where=place >= 0)

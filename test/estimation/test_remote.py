@@ -1,4 +1,6 @@
+import gc
 import struct
+import weakref
 
 import numpy as np
 import pytest
@@ -51,6 +53,7 @@ def test_workers_give_the_inline_result(variant):
     'changes',
     [
         {'subwindows': 1},
+        {'subwindows': 1, 'horizon': 1},
         {'subwindows': 2, 'horizon': 2},
         {'subwindows': 25},
         {'subwindows': 10, 'sensor.delay': 0.35},
@@ -148,6 +151,18 @@ def test_a_failed_solve_coasts_says_so_and_recovers():
     assert statuses.count('coasting') == run.counts['solve_failed'] >= 3
     assert statuses[-1] == 'tracking'
     assert run.worst(since=1) < 0.08
+
+
+def test_a_dropped_estimator_lets_go_of_its_transport_at_once():
+    gc.disable()
+    try:
+        transport = weakref.ref(relay := Relay())
+        Run(simulate(1, 1), transport=relay)
+        assert relay.rounds
+        del relay
+        assert transport() is None
+    finally:
+        gc.enable()
 
 
 def test_an_exception_in_the_transport_reaches_the_caller():

@@ -1,6 +1,7 @@
 """One step's solve: the loop of `aladin` on a chain of sub-windows. See docs/method.md."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,9 @@ from aladin_mhe.estimation.native import kernel
 from aladin_mhe.estimation.records import Events, Timing
 from aladin_mhe.settings import Settings
 
-_DIVERGED = 10.0  # m or rad: a last round that still moves this far has not found the optimum
+_DIVERGED = (
+    10.0  # m or rad: a solve that ends this far from its linearisation has not found the optimum
+)
 _LARGEST_RESIDUAL = 1e9  # that is reported, so that it stays finite
 _LINEAR = 1.0  # m or rad: a pose that one step would move further is left where it is
 _HAS_SOLUTION = c.OK, c.OUT_OF_ROUNDS, c.OUT_OF_TIME
@@ -55,9 +58,9 @@ class Solver:
             solve_qp=kernel().chain_solve_qp,
         )
         if workers:
-            self._description = describe(length, store.models)
-            self._asked: dict[int, Link] = {}
-            engine.hook('exchange', lambda: self._exchange(workers))
+            description = describe(length, store.models)
+            self._remote = RemoteSubwindows(workers, description, self._chain, self._links)
+            engine.hook('exchange', self._remote.exchange)
 
     def configure(self, settings: Settings) -> None:
         """Apply the settings that can change while running."""
@@ -101,11 +104,10 @@ class Solver:
 
     def timing(self, total: float) -> Timing:
         """Of the last solve, in a step that took `total`. Call once a step."""
-        engine, state = self._engine, self._engine.c
-        local = engine.local_seconds.tolist()
+        state = self._engine.c
         return Timing(
             total,
-            tuple(local) if self._count > 1 else (sum(local),),
+            self._by_worker(self._engine.local_seconds.tolist()),
             self._workers.take_waiting_time() if self._workers else 0.0,
             state.coordination_seconds,
             state.rounds,
@@ -118,18 +120,31 @@ class Solver:
     def events(self) -> Events:
         """Of the last solve."""
         bfgs, adjoint, skipped, matrices, _ = self._engine.events.tolist()
-        solves = self._engine.local_solves.tolist()
-        by_worker = tuple(solves) if self._count > 1 else (sum(solves),)
-        return Events(bfgs, adjoint, skipped, matrices, by_worker)
+        solves = self._by_worker(self._engine.local_solves.tolist())
+        return Events(bfgs, adjoint, skipped, matrices, solves)
 
-    def _exchange(self, workers: Workers) -> None:
-        chain, requests = self._chain.c, {}
+    def _by_worker(self, by_link: list[Any]) -> tuple[Any, ...]:
+        return tuple(by_link) if self._count > 1 else (sum(by_link),)
+
+
+class RemoteSubwindows:
+    """Offers each of the chain's `links` to its worker, in the rounds in which it has work."""
+
+    def __init__(
+        self, workers: Workers, description: bytes, chain: Struct, links: list[Link]
+    ) -> None:
+        self._workers, self._description = workers, description
+        self._chain, self._links, self._kernel = chain, links, kernel()
+        self._asked: dict[int, Link] = {}
+
+    def exchange(self) -> None:
+        chain, workers, requests = self._chain.c, self._workers, {}
         for slot, link in enumerate(self._links):
             if link.part.c.has_work:
                 numbers = ffi.new('double[]', self._kernel.wire_request_size(chain, link.c))
                 self._kernel.wire_write_request(chain, link.c, numbers)
                 description = b'' if link.c.is_held else self._description
-                worker = slot % self._count
+                worker = slot % workers.count
                 requests[worker] = worker, description, ffi.buffer(numbers)[:]
                 self._asked[worker] = link
         if requests and (missing := workers.exchange(requests, self._take)):

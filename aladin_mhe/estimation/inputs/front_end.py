@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import weakref
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from operator import itemgetter
@@ -220,7 +221,10 @@ class FrontEnd(ABC):
         return estimates
 
     def _begin(self) -> None:
-        self._scheduler = Scheduler(self.settings, self.counters, self._emit, self.keeps_tracks)
+        owner = weakref.proxy(self)  # no cycle, so that dropping an estimator frees its memory
+        self._scheduler = Scheduler(
+            self.settings, self.counters, lambda event: owner._emit(event), self.keeps_tracks
+        )
         self._ready = []
 
     def _sensor(self, name: str) -> Sensor:
