@@ -9,6 +9,7 @@
 
 static const double SLOW = 0.7;          /* of the last step's length */
 static const double SHORTEST_STEP = 0.1; /* of the QP's */
+static const double SHORTEN = 0.5, LENGTHEN = 1.5;
 /* Over more, in m or rad, old matrices resist a turn and hide a step that is still due. */
 static const double LONG_STEP = 0.2;
 
@@ -50,7 +51,7 @@ static int consensus_step(Engine *engine, Plan *plan) {
     if (engine->converged) return OK;
     if (engine->step_norm > LONG_STEP || (ratio > SLOW && plan->extra < EXTRA_MATRICES))
         restart(engine);
-    engine->alpha =
-        ratio > 1 ? fmax(engine->alpha / 2, SHORTEST_STEP) : fmin(1.5 * engine->alpha, 1);
+    engine->alpha = ratio > 1 ? fmax(SHORTEN * engine->alpha, SHORTEST_STEP)
+                              : fmin(LENGTHEN * engine->alpha, 1);
     return OK;
 }

@@ -154,7 +154,7 @@ int local_solve(const Shape *s, void *data, const double *request, double *reply
     Local l = {.shape = s, .data = data, .y = y, .nu = gradient + n, .factors = *s->kkt};
     l.rho = request[ASK_RHO];
     l.tau = request[ASK_BARRIER];
-    l.factors.margin = steps > 1 ? ROUND_OFF : 0; /* see factor_qp */
+    l.factors.margin = steps > 1 ? ROUND_OFF : 0; /* see factor_qp; only `solve` has constraints */
     l.z = take(&scratch, n);
     l.trial = take(&scratch, n);
     l.gradient = take(&scratch, n);

@@ -4,6 +4,7 @@
 static const double LEAST_STEP = 1e-8;     /* relative; the differences over less are round-off */
 static const double LEAST_CURVATURE = 0.2; /* of what H expects; Powell's value */
 static const double LEAST_COSINE = 0.1;    /* between the two factors of the denominator of (10) */
+static const double MOST_GROWTH = 2;       /* of the trace of H, that one update may add */
 
 static const double *extra_in_reply(const Part *part) {
     return part->reply + REPLY_HEADER + 2 * part->size + (part->shape ? part->shape->bounds : 0);
@@ -61,7 +62,7 @@ static Secant secant_of(const Part *part, int corrected) {
         const double change = z[n + i] - part->previous[n + i]; /* of F */
         if (part->is_variable[i]) {
             /* F has v + J^T mu. Less gamma, its change is that at a fixed mu. */
-            s.gradient_change[i] = change - corrected * *gamma;
+            s.gradient_change[i] = corrected ? change - *gamma : change;
             s.adjoint_error[i] = *gamma++ - k_sigma[i];
             s.c_error[i] = 0;
         } else {
@@ -74,13 +75,14 @@ static Secant secant_of(const Part *part, int corrected) {
     return s;
 }
 
-/* Whether d d^T / S^T d is larger than any part of a dense H can be. That happens where H is
- * singular, as it is for a sub-window with few readings. */
+/* Whether d d^T / S^T d is far larger than all of a dense H. That happens where H is singular, as
+ * it is for a sub-window with few readings. */
 static int outgrows_hessian(const Part *part, const double *d, double curvature) {
+    if (part->shape) return 0;
     double trace = 0;
-    for (int i = 0; !part->shape && i < part->size; i++)
+    for (int i = 0; i < part->size; i++)
         trace += part->is_variable[i] * part->matrices[triangle(i) + i];
-    return !part->shape && dot(d, d, 0, part->size) > 2 * trace * curvature;
+    return dot(d, d, 0, part->size) > MOST_GROWTH * trace * curvature;
 }
 
 /* (9): H += d d^T / S^T d - H S S^T H / S^T H S. */
@@ -103,8 +105,8 @@ static int adjoint_update(Part *part, const Secant *s, int guarded) {
     const int n = part->size;
     const double *error = s->adjoint_error, denominator = dot(error, s->step, 0, n);
     const double norms = sqrt(dot(error, error, 0, n) * dot(s->step, s->step, 0, n));
-    if ((guarded && !s->has_moved) || !(fabs(denominator) > guarded * LEAST_COSINE * norms))
-        return 0;
+    const double least = guarded ? LEAST_COSINE * norms : 0;
+    if ((guarded && !s->has_moved) || !(fabs(denominator) > least)) return 0;
     return add_rank_two(part, s->c_error, error, (Pair){0, 1 / denominator, 0}, guarded);
 }
 

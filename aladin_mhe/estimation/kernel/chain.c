@@ -124,7 +124,7 @@ static double substitute_backwards(Chain *c, const double *state) {
     return furthest;
 }
 
-/* (11) and (12), over all parts and the arrival cost. Returns 0 unless the QP is singular. */
+/* Solves (5) for y, over all parts and the arrival cost. Returns 0 unless it is singular. */
 int chain_solve_qp(void *chain) {
     Chain *c = chain;
     double state[c->window->dimension];
@@ -164,8 +164,7 @@ int chain_end(Chain *c) {
     copy(newest, y + end_in_z(w), POSE);
     take_newest(w, newest, c->covariance);
 
-    /* The stage that leaves next enters the arrival cost at the QP's solution, not at its points.
-     */
+    /* The next stage to leave enters the arrival cost at the QP's solution, not at its points. */
     const Subwindow *oldest = link_at(c, 0)->subwindow;
     if (oldest->begin > 0) return 1;
     substitute_forwards(c, first_stage(oldest) + 1);

@@ -42,6 +42,8 @@ static void schur_apply(int n, const Schur *s, const double *state, const double
     for (int r = from; r < n; r++) out[r] = dot(ROWS(n, s)[r], v, 0, n);
 }
 
+static const double LEAST_PIVOT = 1e-12; /* of its diagonal entry; any less is round-off */
+
 /* The Cholesky factor of Q. A direction in which the last pose is certain is left at zero. */
 static Spread spread_of_last_pose(int n, const double S[][n]) {
     const int mu = mu_in(n);
@@ -52,7 +54,7 @@ static Spread spread_of_last_pose(int n, const double S[][n]) {
             own[i] = -S[mu + j][mu + i];
             for (int k = 0; k < j; k++) own[i] -= s.direction[k][j] * s.direction[k][i];
         }
-        const double scale = own[j] > 1e-12 * fabs(S[mu + j][mu + j]) ? 1 / sqrt(own[j]) : 0;
+        const double scale = own[j] > LEAST_PIVOT * fabs(S[mu + j][mu + j]) ? 1 / sqrt(own[j]) : 0;
         for (int i = j; i < POSE; i++) own[i] *= scale;
     }
     return s;

@@ -29,7 +29,7 @@ static double pose_distance(const double *a, const double *b) {
 }
 
 /* How far a first pose and a calibration are from where the first stage is linearised. A value
- * counts as the move of a pose that matters as much: the odometry's act over one stage only. */
+ * counts as the move of a pose that matters as much. Those of the odometry act over one stage. */
 static double start_distance(const Window *w, const Subwindow *s, const double *z) {
     const double *point = point_of(w, s, first_stage(s));
     double distance = pose_distance(z, point);

@@ -17,6 +17,7 @@ enum {
     DATA_LOSS_WIDTH,
     DATA_HEADER
 };
+enum { MOST_PERIODS = 1 << 20 }; /* more than any horizon */
 
 /* Shares of the tolerance. A part has work once its boundary is AT_REST from its points. It then
  * moves those that are somewhat nearer too, or it would soon have work again. But new data always
@@ -114,7 +115,7 @@ static int take_request(Window *w, Subwindow *s, const double *request, int size
     if (!is_count(data[DATA_STAGES], w->horizon) || data[DATA_STAGES] < larger(s->stages, 1) ||
         !is_count(data[DATA_FROM], s->stages) ||
         !is_count(data[DATA_CHANGED], (int)data[DATA_STAGES]) ||
-        !is_count(data[DATA_PERIODS], 1 << 20) || !is_count(ask[ASK_EXTRA], EXTRA_MATRICES))
+        !is_count(data[DATA_PERIODS], MOST_PERIODS) || !is_count(ask[ASK_EXTRA], EXTRA_MATRICES))
         return 0;
     const int from = (int)data[DATA_FROM], count = (int)data[DATA_STAGES] - from;
     int spare = size - size_without_readings(w, count);
