@@ -110,7 +110,7 @@ class Timing(NamedTuple):
 
     total: float
     local: tuple[float, ...]
-    """Time in local solves, for each sub-window."""
+    """Time in local solves, for each worker."""
     communication: float
     coordination: float
     rounds: int
@@ -119,7 +119,7 @@ class Timing(NamedTuple):
     bytes_up: int
     bytes_down: int
     residual: float
-    """The largest change to any variable in the last round."""
+    """How far the solution is from where it was linearised: what `tolerance` limits."""
 
 
 class Events(NamedTuple):

@@ -43,7 +43,11 @@ class SolverSettings:
     )
     rho: float = setting(1e3, 'Weight of the proximal term in local solves.', '', (1e-3, 1e9))
     tolerance: float = setting(
-        5e-3, 'A step ends once a round moves no pose by more.', 'm, rad', (0.0, 1.0), live=True
+        5e-3,
+        'A step ends once it is linearised this near its solution.',
+        'm, rad',
+        (0.0, 1.0),
+        live=True,
     )
     max_rounds: int = setting(8, 'Most rounds in a step.', '', (1, 1000), live=True)
     time_budget: float = setting(

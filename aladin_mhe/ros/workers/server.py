@@ -20,7 +20,7 @@ from aladin_mhe.ros.workers import packets
 from aladin_mhe.ros.workers.packets import Kind
 from aladin_mhe.settings.declare import Declaration
 
-_INDEX = Declaration(0, 'The sub-window that this worker solves.', '', (0, 9999), (), None, False)
+_INDEX = Declaration(0, 'Which of the workers this is, from 0.', '', (0, 9999), (), None, False)
 _MODELS = Declaration((), 'Import paths of your own sensor models.', '', None, (), str, False)
 _MOST_SHARES = 4  # so that on a large machine each worker has several cores to move between
 
