@@ -81,6 +81,9 @@ Action = Restart | Relocate | DistrustWheels
 class Monitor:
     """Observes each solved step, and says what should happen. It raises its own alarms."""
 
+    is_urgent = True
+    """If not, it sees only the steps that are reviews."""
+
     def observe(self, step: Step) -> Action | None:
         raise NotImplementedError
 

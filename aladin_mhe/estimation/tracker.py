@@ -156,7 +156,7 @@ class Tracker:
         if step.time >= self._next_review:
             step.is_review, self._next_review = True, step.time + _REVIEW
         for monitor in self._monitors:
-            if action := monitor.observe(step):
+            if (monitor.is_urgent or step.is_review) and (action := monitor.observe(step)):
                 self._apply(action, step)
 
     def _apply(self, action: Action, step: Step) -> None:

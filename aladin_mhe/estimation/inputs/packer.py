@@ -1,9 +1,9 @@
 """Checks one sensor's readings, and turns them into the numbers that the kernel takes."""
 
-import functools
 import math
 import struct
-from collections.abc import Callable, Mapping, Sequence
+from operator import itemgetter
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from aladin_mhe.counters import Counters
@@ -17,6 +17,7 @@ Reading = Sighting | Mapping[str, Any]
 
 MAX_VALUE = 1e6  # m or rad; beyond it lie only placeholders such as FLT_MAX
 _MAX_COORDINATE = 1e9  # m, the same for a reading in the map frame
+_NO_NUMBER = TypeError, ValueError, OverflowError
 LONGEST_SWEEP = 2.0  # s; larger offsets are in another unit
 
 
@@ -36,10 +37,13 @@ class Packer:
         self._limit = MAX_VALUE if model.least_landmarks else _MAX_COORDINATE
         self._keys = [*channels, *(f'{name}_noise' for name in channels), *model.fields]
         self._defaults = {
-            planar: [math.nan] * 2 * len(channels)
-            + [model.defaults(sensor.settings, planar).get(name, 0.0) for name in model.fields]
+            planar: (math.nan,) * 2 * len(channels)
+            + tuple(model.defaults(sensor.settings, planar).get(key, 0.0) for key in model.fields)
             for planar in (False, True)
         }
+        names = [*Sighting._fields, *self._keys]
+        self._pick = itemgetter(*map(names.index, self._keys))
+        """Takes the values from a `Sighting` that is followed by the defaults."""
         self._row = struct.Struct(f'{2 + len(self._keys)}d')
 
     def pack(
@@ -55,9 +59,10 @@ class Packer:
         defaults = self._defaults[bool(planar)]
         ids, rows, is_anonymous = [], [], False
         for reading, shift in zip(readings, shifts, strict=True):
-            get, name, number = _getter(reading), '', self.no_landmark
-            if self.sensor.model.least_landmarks:
-                name = get('id', None)
+            name, values = self._read(reading, defaults)
+            if not self.sensor.model.least_landmarks:
+                name, number = '', self.no_landmark
+            else:
                 if not (isinstance(name, str) and name in self._numbers):
                     name = '' if name is None else landmark_id(name)
                 try:
@@ -65,7 +70,6 @@ class Packer:
                 except KeyError:
                     self._counters.add('unknown_id', f'landmark {name!r} is not in the map')
                     continue
-            values = list(map(as_number, map(get, self._keys, defaults), defaults))
             if fault := self._fault(values):
                 what = f'landmark {name!r}' if name else 'a reading'
                 self._counters.add(fault[0], f'{what} has {fault[1]}')
@@ -76,6 +80,17 @@ class Packer:
         if not rows:
             return None
         return Frame(time + middle, self.index, ids, b''.join(rows), mounting, is_anonymous)
+
+    def _read(self, reading: Any, defaults: tuple[float, ...]) -> tuple[Any, list[float]]:
+        """Its id, and its value for each key."""
+        if isinstance(reading, Sighting):
+            try:
+                return reading.id, [*map(float, self._pick(reading + defaults))]
+            except _NO_NUMBER:
+                reading = reading._asdict()
+        elif not isinstance(reading, Mapping):
+            reading = {} if reading is None else Sighting(*reading)._asdict()
+        return reading.get('id'), [*map(as_number, map(reading.get, self._keys), defaults)]
 
     def _fault(self, values: list[float]) -> tuple[str, str] | None:
         """The cause and its words, if the reading cannot be used."""
@@ -90,15 +105,6 @@ class Packer:
             if abs(values[k]) > self._limit:
                 return 'infinite_sighting', f'the {self._keys[k]} {values[k]:g}'
         return None if is_measured else ('nan_sighting', f'no {" or ".join(self.sensor.channels)}')
-
-
-def _getter(reading: Any) -> Callable[[str, Any], Any]:
-    """What gives a reading's value by name, or else a default."""
-    if not isinstance(reading, Sighting):
-        if isinstance(reading, Mapping):
-            return reading.get
-        reading = Sighting('') if reading is None else Sighting(*reading)
-    return functools.partial(getattr, reading)
 
 
 def _about_the_middle(offsets: Sequence[float] | None, count: int) -> tuple[float, list[float]]:
@@ -140,6 +146,6 @@ def as_number(value: Any, default: float = math.nan) -> float:
     """`default` stands in for NaN, None and whatever else is no number."""
     try:
         number = float(value)
-    except (TypeError, ValueError, OverflowError):
+    except _NO_NUMBER:
         return default
     return number if number == number else default

@@ -41,6 +41,8 @@ def evident_share(delay: float, deviation: float) -> float:
 
 
 class Delays(Monitor):
+    is_urgent = False
+
     def __init__(self, given: float, counters: Counters) -> None:
         """`given` is the setting `odometry_delay`."""
         self.of_odometry = 0.0
@@ -88,8 +90,6 @@ class Delays(Monitor):
         return delay
 
     def observe(self, step: Step) -> None:
-        if not step.is_review:
-            return
         window, best, ambiguity = step.window, math.inf, 0.0
         for index, frame in self._last_frames.items():
             if not (entry := self._entries.get(index)):

@@ -15,6 +15,8 @@ _USUAL_NOISE = 0.05  # m: landmarks that are known better than this count alike
 
 
 class UnmodelledError(Monitor):
+    is_urgent = False
+
     def __init__(self, landmarks: LandmarkMap, fitted: Mapping[str, float]) -> None:
         """`fitted` keeps telling when each landmark last passed the gate."""
         self.of_map = np.zeros((3, 3))
@@ -24,8 +26,6 @@ class UnmodelledError(Monitor):
         self._landmarks, self._fitted = landmarks, fitted
 
     def observe(self, step: Step) -> None:
-        if not step.is_review:
-            return
         window, time, fitted = step.window, step.time, self._fitted
         channels = window.noise[c.ODOMETRY_NOISES :].tolist()
         shares = channels[c.LASTING_SHARE :: c.CHANNEL_NOISES]

@@ -13,13 +13,13 @@ _JUMP = 2.5  # deviations, from one review to the next
 
 
 class CalibrationMonitor(Monitor):
+    is_urgent = False
+
     def __init__(self, counters: Counters) -> None:
         self._counters = counters
         self._last: dict[int, tuple[float, float]] = {}  # mean and variance, by entry of a belief
 
     def observe(self, step: Step) -> Restart | None:
-        if not step.is_review:
-            return None
         window = step.window
         window.narrow_prior('curvature_bias', curvature_prior(step.state.twist[0]))
         values = {name: window.calibration[place] for name, place in window.places.items()}
