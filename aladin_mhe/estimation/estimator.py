@@ -25,6 +25,9 @@ from aladin_mhe.settings import Settings
 Values = Mapping[str, tuple[float, float]]
 """A value and its standard deviation, by the name of its setting."""
 
+_VARIANCES = 1e-12, 1e6  # m^2 or rad^2, of a given pose; beyond lie placeholders for "unknown"
+_DEVIATIONS = 1e-9, 1e3  # of a restored value, beyond which its weight would swamp the numerics
+
 
 class Estimator(FrontEnd):
     """Localises a differential-drive robot among mapped landmarks, the walls of a grid, or both.
@@ -138,8 +141,9 @@ class Estimator(FrontEnd):
         if len(pose) != 3 or not math.hypot(*pose) < LARGEST:
             raise InputError(f'a pose must be a finite x, y and yaw, not {tuple(pose)}')
         matrix = np.array(np.nan if covariance is None else covariance, dtype=float)
-        usable = matrix.shape == (3, 3) and bool((np.abs(matrix) < 1e6).all())
-        if not (usable and np.linalg.eigvalsh(matrix := (matrix + matrix.T) / 2)[0] > 1e-12):
+        least, most = _VARIANCES
+        usable = matrix.shape == (3, 3) and bool((np.abs(matrix) < most).all())
+        if not (usable and np.linalg.eigvalsh(matrix := (matrix + matrix.T) / 2)[0] > least):
             position, yaw = self.settings.initial_position_noise, self.settings.initial_yaw_noise
             matrix = np.diag([position, position, yaw]) ** 2
         self._tracker.given = Relocate((pose[0], pose[1], pose[2]), matrix)
@@ -202,7 +206,7 @@ class Estimator(FrontEnd):
                 checked[name] = known[name].check(name, value), deviation
             except SettingsError as error:
                 raise InputError(f'{what}: {error}') from None
-            if not 1e-9 < deviation < 1e3:
+            if not _DEVIATIONS[0] < deviation < _DEVIATIONS[1]:
                 raise InputError(f'{what}: {name} has the deviation {deviation}')
         return checked
 

@@ -14,8 +14,9 @@ from aladin_mhe.settings import Settings
 
 ODOMETRY_VALUES = len(OdometryCalibration._fields)
 
-_IMPLAUSIBLE = 7.0  # priors
-_FAST, _USUAL_PULL = 1.0, 0.02  # m/s and rad/s
+_IMPLAUSIBLE = 7.0  # priors, which no honest value reaches
+_FAST, _USUAL_PULL = 1.0, 0.02  # m/s, and rad/s by which unequal wheels turn a robot; fitted
+_DESIGN_DRIFT, _DRIFT_PRIORS = 0.1, 5  # share of the prior, taken as at most so many open ones
 _LEAST_OPEN = 0.03  # a narrower prior is there to ignore chance, not to bound the value
 
 
@@ -66,7 +67,9 @@ def calibration_values(settings: Settings, sensors: Sequence[Sensor]) -> list[Ca
             width = known[prior].while_learning or width
         estimated = estimated and FORMULATIONS[settings.model].adapts
         # What is off by default is a property of the design, and does not wander.
-        drift = flat[prior] if flat[switch] else 0.1 * min(flat[prior], 5 * width)
+        drift = (
+            flat[prior] if flat[switch] else _DESIGN_DRIFT * min(flat[prior], _DRIFT_PRIORS * width)
+        )
         values.append(
             CalibrationValue(key, flat[key], width, estimated, drift, is_open and estimated)
         )

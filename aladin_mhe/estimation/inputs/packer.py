@@ -2,8 +2,8 @@
 
 import math
 import struct
-from operator import itemgetter
 from collections.abc import Mapping, Sequence
+from operator import itemgetter
 from typing import Any
 
 from aladin_mhe.counters import Counters

@@ -13,13 +13,15 @@ from aladin_mhe.estimation.step import Monitor, Restart, Stale, Step
 
 FOUND = 0.1  # s, the deviation of a delay that the search has found
 
-_DELAYS = np.linspace(-1.9, 1.9, 39)  # s
+_DELAYS = np.linspace(-1.9, 1.9, 39)  # s, within the bounds of the setting
 _SPACING, _STRIDE, _SAMPLES = 0.2, 5, 150  # s; samples in a stride, and in all
 _INTERVAL = 2.0, 60.0  # s between searches, at first and in the end
-_LEAST_STRIDES = 15
-_NEAR = 0.35  # s
-_CHANCE = 6.0  # over the root of the strides: by so much, one delay may fit better by chance
-_LEAST_MISFIT = 0.003  # m or rad
+_BACK_OFF = 1.15  # by which that grows with each
+_LEAST_STRIDES = 15  # for a search to mean anything; fitted
+_NEAR, _FAR = 0.35, 0.8  # s: what the window can find by itself, and what is clearly another delay
+_CHANCE = 6.0  # over the root of the strides: by so much, one delay may fit better; fitted
+_LEAST_MISFIT = 0.003  # m or rad, so that an axis without motion decides nothing; fitted
+_ROUNDING = 0.99  # so that a spacing of whole periods is met
 _UNSEEN_RATE = 0.1  # (m/s)^2 or (rad/s)^2 by which the motion may have changed over the delay
 
 
@@ -39,7 +41,7 @@ class DelaySearch(Monitor):
             # The smoothed pose, then odometry's, as the present delay has paired them.
             stamp = time + window.newest.values[entry]
             self._rows.append((time, stamp, *window.c.poses[0:3], *states[0].track))
-            self._next_sample = time + 0.99 * _SPACING
+            self._next_sample = time + _ROUNDING * _SPACING
         if not step.is_review or (found := self._better_than(window.newest.values[entry])) is None:
             return None
         # The other values, and the noise levels, have been making up for it.
@@ -64,7 +66,7 @@ class DelaySearch(Monitor):
             return None
         times, stamps, *columns = np.array(self._rows).T
         self._next_search = times[-1] + self._interval
-        self._interval = min(1.15 * self._interval, _INTERVAL[1])
+        self._interval = min(_BACK_OFF * self._interval, _INTERVAL[1])
         inside = (stamps > times[0] + _DELAYS[-1]) & (stamps < times[-1] + _DELAYS[0])
         if inside.sum() < _LEAST_STRIDES + _STRIDE:
             return None
@@ -81,7 +83,9 @@ class DelaySearch(Monitor):
         clear = 1 + _CHANCE / math.sqrt(errors.shape[2])
         is_near = np.abs(_DELAYS - min(max(delay, _DELAYS[0]), _DELAYS[-1])) < _NEAR
         near, far = misfits[is_near].min(), misfits[~is_near].min()
-        self.confirms = self.confirms or clear * near < misfits[np.abs(_DELAYS - delay) > 0.8].min()
+        self.confirms = (
+            self.confirms or clear * near < misfits[np.abs(_DELAYS - delay) > _FAR].min()
+        )
         best = int(misfits.argmin())
         if far < near and clear * far < np.interp(delay, _DELAYS, misfits):
             return float(_DELAYS[best])

@@ -17,18 +17,18 @@ from aladin_mhe.estimation.horizon.window import Window
 from aladin_mhe.estimation.inputs.readings import Frame
 from aladin_mhe.estimation.inputs.stream import Arrival
 from aladin_mhe.estimation.learning.delay_search import FOUND, DelaySearch
-from aladin_mhe.estimation.monitors.clock_offset import ClockOffsetMonitor
+from aladin_mhe.estimation.monitors.clock_offset import LONGEST_DELAY, ClockOffsetMonitor
 from aladin_mhe.estimation.native import kernel
 from aladin_mhe.estimation.odometry.excitation import LAG
 from aladin_mhe.estimation.odometry.source import State
 from aladin_mhe.estimation.step import Monitor, Step
 from aladin_mhe.geometry import Pose, Twist
 
-LONGEST_SCAN = 0.09  # s
+LONGEST_SCAN = 0.09  # s; a delay of up to one turn of a 10 Hz lidar is put down to the sensor
 
-_LEAST_DEVIATION = 0.012  # s
-_FAR = 0.75  # s, which only the search or strong evidence leads to
-_FADING = 1.5  # evidence of a delay counts by the time since the start, to this power
+_LEAST_DEVIATION = 0.012  # s, that the velocity's noise can feign; fitted
+_EVIDENT, _LIKELY = 2.5, 1.5  # sigmas from which a delay is given out, and used to tie frames
+_FADING, _FIRST_REVIEWS = 1.5, 5  # evidence counts by the reviews so far to this power; fitted
 _SPAN = 2 * LAG  # periods after a reading, over which its velocity is averaged
 _OWN_WEIGHT = 1 - (LAG / (LAG + 1)) ** _SPAN  # so the stages on both sides of it weigh the same
 _LONGEST_LEAD = 0.3  # s, by which a pose is carried on at its velocity
@@ -37,7 +37,7 @@ _LONGEST_LEAD = 0.3  # s, by which a pose is carried on at its velocity
 def evident_share(delay: float, deviation: float) -> float:
     """From 0 for a delay that may be chance, to 1 for one that is not."""
     sigmas = abs(delay) / math.hypot(deviation, _LEAST_DEVIATION)
-    return min(max(sigmas - 2.5, 0.0), 1.0)
+    return min(max(sigmas - _EVIDENT, 0.0), 1.0)
 
 
 class Delays(Monitor):
@@ -97,9 +97,9 @@ class Delays(Monitor):
             start = window.values[self._places[index]].value
             delay = window.newest.values[entry] - start
             deviation = math.sqrt(window.newest.covariance.item(entry, entry))
-            is_known = self.search.confirms or abs(delay) > _FAR
+            is_known = self.search.confirms or abs(delay) > LONGEST_DELAY
             self._clocks[index].note_delay(delay, deviation if is_known else math.inf)
-            self._evident[index] = min(max(abs(delay) / deviation - 1.5, 0.0), 1.0)
+            self._evident[index] = min(max(abs(delay) / deviation - _LIKELY, 0.0), 1.0)
             self._fade(window, entry)
             if deviation < best:
                 best, evident = deviation, delay * evident_share(delay, deviation)
@@ -131,7 +131,7 @@ class Delays(Monitor):
         self._reviews[entry] += 1
         variance = window.arrival.covariance.item(entry, entry)
         if variance < FOUND**2:
-            fading = 1 + _FADING / (self._reviews[entry] + 5)
+            fading = 1 + _FADING / (self._reviews[entry] + _FIRST_REVIEWS)
             window.arrival.covariance[entry, entry] = variance * fading
 
     def correlate_pose(self, belief: Belief, twist: Twist) -> None:

@@ -9,7 +9,7 @@ from aladin_mhe.estimation.inputs.sensors import Sensor
 from aladin_mhe.geometry import wrap
 from aladin_mhe.settings import Settings
 
-_SAMPLES = 30
+_SAMPLES = 30  # which give the quantile to about a third
 _LONGEST_SPAN = 2.5  # s, over which motion is taken to be steady
 # A low quantile, since one outlier spoils three samples; and its size for a normal error.
 _QUANTILE, _SIGMAS = 0.35, 0.454

@@ -9,8 +9,8 @@ from aladin_mhe.estimation.native import c
 from aladin_mhe.estimation.step import Monitor, Step
 from aladin_mhe.landmarks import LandmarkMap
 
-_MOST_INFLATION = 3.0
-_IN_VIEW = 2.0  # s
+_MOST_INFLATION = 3.0  # of the covariance; fitted
+_IN_VIEW = 2.0  # s since a landmark last fitted
 _USUAL_NOISE = 0.05  # m: landmarks that are known better than this count alike
 
 

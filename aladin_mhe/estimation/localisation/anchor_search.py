@@ -18,14 +18,14 @@ from aladin_mhe.estimation.native import c
 from aladin_mhe.estimation.records import Innovations
 from aladin_mhe.geometry import Pose, between, compose, wrap, wrap_each
 
-_MEMORY = 30.0  # s
-_RECENT = 2.0  # s
-_RETRY = 0.45  # s
-_MOST_HELD, _MOST_FITTED, _NEWEST_FITTED = 2000, 80, 20
-_LEAST_AGREEMENT = 0.6
+_MEMORY = 30.0  # s, over which odometry can tie readings together
+_RECENT = 2.0  # s of readings that are tried by themselves when all of them fit no pose
+_RETRY = 0.45  # s between fits, unless another landmark has been seen
+_MOST_HELD, _MOST_FITTED, _NEWEST_FITTED = 2000, 80, 20  # readings; they bound the cost of a fit
+_LEAST_AGREEMENT = 0.6  # of the readings; a clear majority, with room for outliers
 _LEAST_OF_ONE = 8  # readings, if they are all of one tag: most must show the same of its two poses
-_LEAD = 12.0  # in squared sigmas, over any other pose
-_INFLATION = 4.0  # of a fit's covariance, since readings share errors of odometry and calibration
+_LEAD = 12.0  # in squared sigmas, over any other pose; fitted
+_INFLATION = 4.0  # of a fit's covariance, since its readings share errors; fitted
 _LARGEST_YAW_NOISE = 0.2  # rad; also position noise over the distance to the landmarks
 
 

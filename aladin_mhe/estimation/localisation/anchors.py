@@ -25,7 +25,7 @@ from aladin_mhe.geometry import compose
 from aladin_mhe.landmarks import LandmarkMap
 from aladin_mhe.models.base import SensorModel
 
-_BETTER = 0.25  # by this share of the readings, a pose must beat the estimate to replace it
+_BETTER = 0.25  # of the readings, by which a pose must beat the estimate to replace it; fitted
 
 
 class AnchorLocaliser(Localiser):

@@ -19,19 +19,21 @@ from aladin_mhe.estimation.status import WAITING, Finding
 from aladin_mhe.estimation.step import Stale, Step
 from aladin_mhe.geometry import wrap
 
-_MEMORY, _LONG_MEMORY = 0.5, 30.0  # s
-_LEAST_SIGHTINGS = 4.0
-_DOUBTFUL, _LOST = 0.65, 0.3  # of the usual share of matches
-_LEAST_SECONDS = 0.3
+_MEMORY, _LONG_MEMORY = 0.5, 30.0  # s, of the present and of the usual share of matches
+_FIRST_USUAL = 0.7  # that share, until the run has shown it; fitted
+_HEADROOM = 0.1  # over the present share: the usual one, once a search confirms the pose
+_LONGEST_INTERVAL = 1.0  # s; a frame after a longer silence counts for no more
+_DOUBTFUL, _LOST = 0.65, 0.3  # of the usual share; fitted
+_LEAST_SIGHTINGS, _LEAST_SECONDS = 4.0, 0.3  # so that one bad frame raises no doubt
 _ENOUGH = 2.5  # sightings or landmarks in a frame; one or two could well be people
 _FRESH = 0.45  # s for which a frame is worth a search
-_SAME_PLACE = 3.0  # sigmas
+_SAME_PLACE = 3.0  # sigmas, within which a search has confirmed the pose
 
 
 class PatternLocaliser(Localiser):
     def __init__(self, admission: Admission, counters: Counters) -> None:
         self._admission, self._counters = admission, counters
-        self._usual = 0.7
+        self._usual = _FIRST_USUAL
         self.forget(Stale.POSE | Stale.PATH)
 
     def forget(self, stale: Stale) -> None:
@@ -53,7 +55,7 @@ class PatternLocaliser(Localiser):
         if not (placed.frame.is_anonymous and (associator := self._admission.associator)):
             return
         time, seen, matched = step.time, len(innovations.ids), sum(map(bool, innovations.ids))
-        elapsed, self._time = min(time - self._time, 1.0), time
+        elapsed, self._time = min(time - self._time, _LONGEST_INTERVAL), time
         keep = math.exp(-elapsed / _MEMORY)
         self._frames = keep * self._frames + 1
         self._seen, self._matched = keep * self._seen + seen, keep * self._matched + matched
@@ -117,7 +119,7 @@ class PatternLocaliser(Localiser):
         variances = (found.covariance + belief.covariance[:3, :3]).diagonal()
         if ([x * x, y * y, wrap(yaw) ** 2] / variances).max() >= _SAME_PLACE**2:
             return True
-        self._usual = min(self._usual, self._matched / max(self._seen, 1.0) + 0.1)
+        self._usual = min(self._usual, self._matched / max(self._seen, 1.0) + _HEADROOM)
         self.forget(Stale.POSE)
         return False
 

@@ -12,9 +12,15 @@ from aladin_mhe.estimation.horizon.calibration import ODOMETRY_VALUES
 from aladin_mhe.estimation.horizon.window import Window
 from aladin_mhe.estimation.native import c, kernel
 
-INLIER = 3.5  # sigmas
+INLIER = 3.5  # sigmas, beyond which a reading speaks against a pose
 
-_STARTS, _FINALISTS = 96, 12
+_STARTS, _FINALISTS = 96, 12  # candidates; fitted
+_SAMPLE = 4  # readings for each start: enough to fix a pose by ranges, and likely free of outliers
+_ITERATIONS = 12  # on each sample; fitted
+_WIDTHS = 10.0, 5.0, 3.0, 3.0, 3.0  # sigmas, of the Cauchy loss as it narrows on the finalists
+_RADII = 0.1, 1.5  # of the extent of the anchors: how far from one a start lies without a range
+_SAME_POSE = 0.3  # m and rad, within which finalists are copies
+_DAMPING = 1e-9  # of the trace, so that a sample which fixes no pose can still be solved
 
 
 class Linearised(NamedTuple):
@@ -69,17 +75,17 @@ class Registration:
     def search(self, random: np.random.Generator) -> Candidates:
         """The best few poses."""
         count = len(self._rows)
-        # Small samples, which are likely to be free of outliers and to span several landmarks.
+        # A rare landmark is drawn more often, so that samples span several.
         keys = random.exponential(size=(_STARTS, count)) / np.sqrt(self._share)
-        samples = np.argsort(keys, axis=1)[:, :4]
+        samples = np.argsort(keys, axis=1)[:, :_SAMPLE]
         direction, yaw = random.uniform(-math.pi, math.pi, (2, _STARTS))
         extent = np.ptp(self.anchors, axis=0).max() + 1.0
         radius = self._ranges[samples[:, 0]]
-        radius = np.where(radius > 0, radius, random.uniform(0.1, 1.5, _STARTS) * extent)
+        radius = np.where(radius > 0, radius, random.uniform(*_RADII, _STARTS) * extent)
         x, y = self.anchors[samples[:, 0]].T + radius * [np.cos(direction), np.sin(direction)]
         unknowns = np.zeros((_STARTS, len(self._units)))
         unknowns[:, :3] = np.column_stack([x, y, yaw])
-        for _ in range(12):
+        for _ in range(_ITERATIONS):
             unknowns = self._improve(unknowns, samples, math.inf, extent)
 
         everything = np.tile(np.arange(count), (_STARTS, 1))
@@ -88,7 +94,7 @@ class Registration:
         costs = (np.minimum(squares, INLIER**2) * weights.max(axis=2)).sum(axis=1)
         unknowns = _distinct(unknowns[np.argsort(costs)])
         everything = everything[: len(unknowns)]
-        for width in (10.0, 5.0, 3.0, 3.0, 3.0):
+        for width in _WIDTHS:
             unknowns = self._improve(unknowns, everything, width, extent)
         return self._judge(unknowns, everything)
 
@@ -164,13 +170,13 @@ class Registration:
         count, size = len(errors), len(self._units)
         weighted = (slopes * weights[..., None]).reshape(count, -1, size).transpose(0, 2, 1)
         information = weighted @ slopes.reshape(count, -1, size) + self._prior
-        damping = 1e-9 * np.trace(information, axis1=1, axis2=2) + 1e-9
+        damping = _DAMPING * (np.trace(information, axis1=1, axis2=2) + 1)
         information += damping[:, None, None] * np.eye(size)
         return information, weighted @ errors.reshape(count, -1, 1)
 
 
 def _distinct(poses: Array) -> Array:
     """The first few poses that differ, so that copies of the best do not crowd out its rivals."""
-    cells = np.round(np.column_stack([poses[:, :2], poses[:, 2] % math.tau]) / 0.3)
+    cells = np.round(np.column_stack([poses[:, :2], poses[:, 2] % math.tau]) / _SAME_POSE)
     first = np.unique(cells, axis=0, return_index=True)[1]
     return poses[np.sort(first)[:_FINALISTS]]

@@ -9,7 +9,7 @@ from aladin_mhe.estimation.horizon.calibration import (
 from aladin_mhe.estimation.horizon.window import Window
 from aladin_mhe.estimation.step import Monitor, Restart, Stale, Step
 
-_JUMP = 2.5  # deviations, from one review to the next
+_JUMP = 2.5  # deviations, from one review to the next; fitted
 
 
 class CalibrationMonitor(Monitor):

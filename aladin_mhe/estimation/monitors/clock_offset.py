@@ -4,11 +4,13 @@ import math
 
 from aladin_mhe.counters import Counters
 
-_LARGE = 0.4  # s between the stamps of messages that come together
-_STEADY = 0.3  # s by which that may vary
-_LEAST_SECONDS, _LEAST_MESSAGES = 0.45, 4
+_LARGE = 0.4  # s between the stamps of messages that come together; less is usual latency
+_STEADY = 0.3  # s by which that may vary; fitted
+_LEAST_SECONDS, _LEAST_MESSAGES = 0.45, 4  # for which it must last: one burst is no offset
+_AT_START = 2.0  # s after the first message, within which an offset was there all along
 _SETTLED = 0.1  # s: a delay that is known so well shows whether late stamps are right
-_LONGEST_DELAY = 0.75  # s
+_MERE_LATENCY = 1 / 3  # of the lead: if the learnt delay is less, the stamps are right
+LONGEST_DELAY = 0.75  # s; a longer one is another clock, and only strong evidence leads to it
 
 
 class ClockOffsetMonitor:
@@ -42,7 +44,7 @@ class ClockOffsetMonitor:
             self._count += 1
             if now - self._since >= _LEAST_SECONDS and self._count >= _LEAST_MESSAGES:
                 if not self._lead:
-                    self._is_from_start = self._since - self._first < 2.0
+                    self._is_from_start = self._since - self._first < _AT_START
                 self._lead = (self._least + self._most) / 2
         self._report()
 
@@ -54,9 +56,9 @@ class ClockOffsetMonitor:
     def _report(self) -> None:
         is_settled = self._deviation < _SETTLED
         lead = self._lead
-        if is_settled and self._is_from_start and abs(self._delay) < abs(lead) / 3:
+        if is_settled and self._is_from_start and abs(self._delay) < _MERE_LATENCY * abs(lead):
             lead = 0.0  # its messages, or the odometry's, only travel slowly
-        if is_settled and abs(self._delay) > _LONGEST_DELAY:
+        if is_settled and abs(self._delay) > LONGEST_DELAY:
             # The stamps give the size more exactly than a delay that is still being learnt.
             offset = lead if lead * self._delay > 0 else self._delay
             evidence = 'as the motion shows'

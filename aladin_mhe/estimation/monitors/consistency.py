@@ -5,17 +5,18 @@ from collections import Counter
 
 from aladin_mhe.counters import Counters
 from aladin_mhe.estimation.native import c
+from aladin_mhe.estimation.odometry.track import SLACK
 
-_PACE = 0.15  # how fast the running share of rejections follows each reading
-_ONSET, _OVER = 0.4, 0.1
-_LEAST_SHARE = 0.35  # rejected since the onset; less is taken for outliers
-_MOST, _LOST_SHARE = 0.55, 0.7
-_LEAST_READINGS = 6
-_LEAST_SECONDS = 0.45
-_REVIEW = 20  # readings
-_STREAK = 6  # rejections in a row of one landmark
-_LATELY = 2.0  # s
-_MOST_WHOLE, _MOST_PARTIAL = 100, 10  # readings by which either kind of acceptance can lead
+_PACE = 0.15  # by which the running share of rejections follows each reading; fitted
+_ONSET, _OVER = 0.4, 0.1  # of that share, at which a doubt begins and ends; fitted
+_LEAST_SHARE = 0.35  # rejected since the onset; less is taken for outliers; fitted
+_MOST, _LOST_SHARE = 0.55, 0.7  # of the same, for an alarm and for `lost`; fitted
+_LEAST_READINGS, _LEAST_SECONDS = 6, 0.45  # of a doubt, so that one bad frame starts no search
+_REVIEW = 20  # readings, from which a share is not chance
+_STREAK = 6  # rejections in a row of one landmark, which outliers hardly ever give
+_SHORT_STREAK = 3  # the same, after which it no longer speaks for the pose
+_LATELY = 2.0  # s for which a landmark counts as in view
+_MOST_WHOLE, _MOST_PARTIAL = 100, 10  # readings by which either kind of acceptance can lead; fitted
 
 
 class ConsistencyMonitor:
@@ -95,7 +96,7 @@ class ConsistencyMonitor:
     def support(self, time: float, suspect: str, within: float = _LATELY) -> int:
         """How many other sources have fitted of late, and still do."""
         return sum(
-            when >= time - within and name != suspect and self.streaks.get(name, 0) < 3
+            when >= time - within and name != suspect and self.streaks.get(name, 0) < _SHORT_STREAK
             for name, when in self.fitted.items()
         )
 
@@ -130,7 +131,7 @@ class ConsistencyMonitor:
 
     def _report(self, time: float) -> None:
         suspect = self._contradicting
-        since = time - self.fitted.get(suspect, -math.inf) - 1e-6
+        since = time - self.fitted.get(suspect, -math.inf) - SLACK
         if self.streaks.get(suspect, 0) < _STREAK or (
             self.support(time, suspect) >= 2 and self.support(time, suspect, since)
         ):

@@ -3,7 +3,7 @@
 from aladin_mhe.counters import Counters
 from aladin_mhe.estimation.step import Monitor, Step
 
-_LASTING = 1.0  # s
+_LASTING = 1.0  # s; a hard solve or two is no fault
 
 
 class ConvergenceMonitor(Monitor):

@@ -13,7 +13,7 @@ from aladin_mhe.landmarks import LandmarkMap
 
 _CHANCE = 0.25  # of the mirrored pose, which then lies inside the 95 % ellipse
 _ENOUGH_PARALLAX = 0.2  # rad; a mirrored yaw is by then twice as far from what odometry predicts
-_ENOUGH_OTHERS = 3  # readings
+_ENOUGH_OTHERS = 3  # readings of other sources, so that one outlier does not do it
 
 
 class MirroredPose:

@@ -12,14 +12,15 @@ from aladin_mhe.estimation.odometry.motion import (
 )
 from aladin_mhe.estimation.step import DistrustWheels, Monitor, Step
 
-_MEMORY = 1.0  # s
-_HOLD = 2.0  # s
-_ONSET, _ONGOING = 5.0, 2.5  # sigmas
+_MEMORY = 1.0  # s over which corrections are summed
+_HOLD = 2.0  # s for which the wheels stay distrusted after the last sign of slip
+_ONSET, _ONGOING = 5.0, 2.5  # sigmas of that sum; fitted
+_ONGOING_SHARE = 0.1  # of the least distance and turn, while the wheels slip already; fitted
 _LEAST_DISTANCE, _LEAST_TURN = 0.1, 0.1  # m and rad; a sensor's bias moves the pose by as much
-_LEAST_IF_LEARNT = 0.04  # m: learnt noise covers that bias, and open calibration soon absorbs slip
-_LEAST_SHARE = 0.15  # of the reported motion; a wrong scale or delay does as much
+_LEAST_IF_LEARNT = 0.04  # m: learnt noise covers that bias; fitted
+_LEAST_SHARE = 0.15  # of the reported motion; a wrong scale or delay does as much; fitted
 _LOOKBACK = 1.5  # s: slip shows this long after it began, and must stay out of the calibration
-_LASTING = 20.0  # s
+_LASTING = 20.0  # s, after which it is no slip but a stuck robot or a wrong set-up
 
 
 class SlipMonitor(Monitor):
@@ -52,7 +53,7 @@ class SlipMonitor(Monitor):
             return None
         distance = max(self._least, _LEAST_SHARE * self._driven)
         turn = max(_LEAST_TURN, _LEAST_SHARE * self._turned)
-        limit, share = (_ONGOING**2, 0.01) if was_slipping else (_ONSET**2, 1.0)
+        limit, share = (_ONGOING**2, _ONGOING_SHARE**2) if was_slipping else (_ONSET**2, 1.0)
         if (
             forward * forward > limit * self._forward_variance + share * distance**2
             or yaw * yaw > limit * self._yaw_variance + share * turn**2

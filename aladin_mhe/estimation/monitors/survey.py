@@ -14,12 +14,15 @@ from aladin_mhe.estimation.records import Innovations
 from aladin_mhe.geometry import Pose, wrap
 from aladin_mhe.landmarks import LandmarkMap
 
-_REWEIGHTINGS = 8
+_REWEIGHTINGS = 8  # of the fit, which has settled by then
+_DAMPING = 1e-3  # of the trace; it keeps a direction that nothing measured at zero
+_OVER_NOISE, _OVER_SCATTER = 2, 3  # factors by which a displacement must stand out; fitted
+_DISPUTED = 2  # rejections in a row; more cast doubt on the pose
 _EVIDENCE = 8  # rejections in a row that agree on a place
 _TOGETHER = 0.5  # s: another landmark must have fitted this recently
 _LATELY = 10.0  # s: and a second one in this time
 _FARTHEST = 1.0  # m: beyond that, a wrong id is likelier than a wrong survey
-_MOVED_WEIGHT = 0.02
+_MOVED_WEIGHT = 0.02  # its place comes from the pose, which it must not then confirm; fitted
 
 
 class Displacement(NamedTuple):
@@ -38,7 +41,9 @@ class Displacement(NamedTuple):
 
     def is_evident(self, usual: float = 0.0) -> bool:
         """Whether it stands out from the noise, and from the `usual` distance of others."""
-        return self.distance > max(2 * self.noise, 3 * self.scatter, 3 * usual)
+        return self.distance > max(
+            _OVER_NOISE * self.noise, _OVER_SCATTER * max(self.scatter, usual)
+        )
 
 
 def displacement(sight_lines: Array, innovations: Array) -> Displacement:
@@ -61,8 +66,7 @@ def displacement(sight_lines: Array, innovations: Array) -> Displacement:
     for _ in range(_REWEIGHTINGS):
         weighted = jacobian.T / np.maximum(np.abs(targets - jacobian @ offset), 1.0)
         normal = weighted @ jacobian
-        # The damping keeps a direction that nothing measured at zero.
-        offset = np.linalg.solve(normal + 1e-3 * normal.trace() * np.eye(2), weighted @ targets)
+        offset = np.linalg.solve(normal + _DAMPING * normal.trace() * np.eye(2), weighted @ targets)
     scatter = float(np.median(np.abs(metres - directions @ offset)))
     return Displacement(*map(float, (offset[0], offset[1], np.percentile(spreads, 25), scatter)))
 
@@ -137,7 +141,7 @@ class Surveyor:
         others = monitor.fitted.keys() - self.moved - {suspect}
         ages = sorted(time - monitor.fitted[name] for name in others)
         disputed = any(
-            streak > 2 and name != suspect and time - monitor.rejected[name] < _LATELY
+            streak > _DISPUTED and name != suspect and time - monitor.rejected[name] < _LATELY
             for name, streak in monitor.streaks.items()
         )
         return len(ages) >= 2 and ages[0] <= _TOGETHER and ages[1] <= _LATELY and not disputed

@@ -7,8 +7,9 @@ from aladin_mhe.estimation.odometry.plausibility import Message
 
 LATE = 1.0  # s: a single message that is less far back is merely out of order
 
-_SMALLEST_STEP = 0.15  # s back
-_SHORTEST_SUSPECT_GAP = 2.0  # s
+_SMALLEST_STEP = 0.15  # s back; less is jitter of the stamps
+_AHEAD, _BACK = 2, 3  # messages that confirm a jump; two could be a pair out of order
+_SHORTEST_SUSPECT_GAP = 2.0  # s; a shorter one is bridged at once
 _REGULAR = 20  # after this many messages, a gap of this many usual intervals is suspect
 
 
@@ -55,7 +56,7 @@ class Clock:
             if not (0 < time - last <= self._max_gap and same_side):
                 self._drop_held()
         self.held.append(message)
-        return len(self.held) >= (2 if time > self.odometry else 3)
+        return len(self.held) >= (_AHEAD if time > self.odometry else _BACK)
 
     def hold_late(self, message: Message) -> bool:
         """Note a message that is a little late. Returns whether a run of them is now held.
@@ -66,7 +67,7 @@ class Clock:
             self._late = []
         if self._late or message.time < self.odometry - _SMALLEST_STEP:
             self._late.append(message)
-        if len(self._late) != 3:
+        if len(self._late) != _BACK:
             return False
         self.held = list(self._late)
         return True

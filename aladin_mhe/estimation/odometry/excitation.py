@@ -2,6 +2,10 @@
 
 LAG = 4  # readings, by which the level follows a gradual change
 
+_FIRST_JITTER, _LEAST_JITTER = 0.02, 1e-4  # m/s or rad/s
+_PACE, _SETTLING = 1.05, 20  # by which the median moves at each reading, after so many quicker ones
+_SUDDEN, _MOVING = 5.0, 2.0  # jitters: a sudden change, and a level that is motion; fitted
+
 
 class Excitation:
     """A scale fitted to jitter shrinks towards zero, since the robot never makes those moves."""
@@ -12,23 +16,23 @@ class Excitation:
         self.change = 0.0
         """Of the level at the last reading, unless that was sudden."""
         self._last = 0.0
-        self._jitter = 0.02  # a running median of the change between readings, about one sigma
+        self._jitter = _FIRST_JITTER  # the running median of the change between readings
         self._count = 0
 
     def real_part(self, rate: float, at_rest: float) -> float:
         """`rate` without its jitter, and 0 if it cannot be told from the reading `at_rest`."""
-        pace, jitter = 1.05, self._jitter
-        if self._count < 20:
+        pace, jitter = _PACE, self._jitter
+        if self._count < _SETTLING:
             self._count += 1
             pace = 1 + 1 / self._count
         if not -jitter <= rate - self._last <= jitter:
             self._jitter = jitter = jitter * pace
-        elif jitter > 1e-4:
+        elif jitter > _LEAST_JITTER:
             self._jitter = jitter = jitter / pace
         self._last, gap = rate, rate - self.level
-        if abs(gap) > 5.0 * jitter:
+        if abs(gap) > _SUDDEN * jitter:
             self.level, self.change = rate, 0.0
         else:
             self.change = change = gap / (1 + LAG)
             self.level += change
-        return self.level if rate and abs(self.level - at_rest) > 2.0 * jitter else 0.0
+        return self.level if rate and abs(self.level - at_rest) > _MOVING * jitter else 0.0

@@ -9,7 +9,9 @@ from aladin_mhe.estimation.odometry.motion import LEAST_YAW, Stage
 from aladin_mhe.estimation.odometry.track import Sample, Track
 
 _MEMORY = 10.0  # s, of how the wheels and the gyro have turned
-_LEAST_EVIDENCE = 0.02  # rad^2/s
+_LEAST_EVIDENCE = 0.02  # rad^2/s of turning, below which the two cannot be compared
+_REVERSED = -0.7  # their correlation, which slip alone does not bring so low
+_RATIOS = 0.3, 20  # of the gyro's turn to the wheels': a wrong axis, and degrees for radians
 _DISAGREEMENT = 0.5  # s, over which a difference from the wheels is summed
 _LONGEST_HOLD = 0.5  # s, until the usual rate is known
 
@@ -91,12 +93,12 @@ class GyroSource:
         self._by_gyro = keep * self._by_gyro + by_gyro**2 / seconds
         if min(self._by_wheels, self._by_gyro) > _LEAST_EVIDENCE:
             correlation = self._agreement / math.sqrt(self._by_wheels * self._by_gyro)
-            self.is_reversed = correlation < (0.0 if self.is_reversed else -0.7)
+            self.is_reversed = correlation < (0.0 if self.is_reversed else _REVERSED)
         ratio = math.sqrt((self._by_gyro + _LEAST_EVIDENCE) / (self._by_wheels + _LEAST_EVIDENCE))
         if self.is_reversed:
             detail = 'the gyro turns against the wheels, and is not used: is it upside down?'
             self._counters.raise_alarm('gyro_disagrees', detail)
-        elif ratio < 0.3 or (ratio > 20 and self._by_wheels):
+        elif ratio < _RATIOS[0] or (ratio > _RATIOS[1] and self._by_wheels):
             detail = f'the gyro turns {ratio:.2g} times as much as the wheels: check axis and unit'
             self._counters.raise_alarm('gyro_disagrees', detail)
         else:

@@ -10,6 +10,7 @@ import math
 from aladin_mhe.counters import Counters
 from aladin_mhe.estimation.odometry.plausibility import (
     LEAST_CHANGE,
+    SIGMAS,
     Message,
     StepCheck,
     TwistCheck,
@@ -24,11 +25,12 @@ _STILL: Twist = (0.0, 0.0, 0.0)
 _SHORTEST_INTERVAL = 0.02  # s: messages stamped in bursts would otherwise imply any speed
 _STEADY_INTERVAL = 1e-3  # s: over less than this, a difference of poses gives no velocity
 _LONGEST_STALL = 0.5  # s for which a driver may repeat its pose while the robot moves
-_MOVING = 0.08  # m/s or rad/s
-_NEAR_ORIGIN = 0.1  # m and rad
-_RECURRING = 3  # jumps, each within a second of the last, are how this odometry behaves
+_MOVING = 0.08  # m/s or rad/s; less may be a twist's jitter
+_NEAR_ORIGIN = 0.1  # m and rad, within which a pose has started again from zero
+_RECURRING, _SOON = 3, 1.0  # so many jumps, so many seconds apart, are how this odometry behaves
 _OUTLANDISH = 3.0  # m/s or rad/s from one message to the next
-_GIVEN_UP = 1.0  # m of stated deviation, if it was ten times less a moment ago
+_GIVEN_UP, _LEAP = 1.0, 10  # m of stated deviation, if it was so many times less a moment ago
+_ALIKE = 0.5  # of a step, by which the next may differ if both are motion
 
 
 class Integrator:
@@ -56,7 +58,10 @@ class Integrator:
             self._counters.add('repeated_odometry', detail)
         elif elapsed < 0:
             self._counters.add('late_odometry', f'odometry came {-elapsed:.3f} s out of order')
-        elif message.pose_noise > _GIVEN_UP and message.pose_noise > 10 * self._last.pose_noise > 0:
+        elif (
+            message.pose_noise > _GIVEN_UP
+            and message.pose_noise > _LEAP * self._last.pose_noise > 0
+        ):
             detail = f'odometry says that its pose is uncertain by {message.pose_noise:.3g} m'
             self._counters.raise_alarm('odometry_given_up', detail)
         elif message.pose and self._is_stale(message):
@@ -91,7 +96,9 @@ class Integrator:
         """Some drivers send their pose more often than they update it."""
         if not (message.pose and message.twist and message.pose == self._last.pose):
             return False
-        return math.hypot(*message.twist) > _MOVING + 5 * max(message.v_noise, message.omega_noise)
+        return math.hypot(*message.twist) > _MOVING + SIGMAS * max(
+            message.v_noise, message.omega_noise
+        )
 
     def _judge(self, message: Message) -> None:
         last, elapsed = self.track.samples[-1], message.time - self.track.stamps[-1]
@@ -149,7 +156,7 @@ class Integrator:
         first = step_between(self._last.pose, suspect.pose)
         second = step_between(suspect.pose, message.pose)
         scaled = [moved * span / max(later, _STEADY_INTERVAL) for moved in second]
-        return math.dist(first, scaled) < 0.5 * math.hypot(*first) and not self._is_too_fast(
+        return math.dist(first, scaled) < _ALIKE * math.hypot(*first) and not self._is_too_fast(
             first, max(span, _SHORTEST_INTERVAL)
         )
 
@@ -224,7 +231,7 @@ class Integrator:
 
     def _note_jump(self, message: Message, twist: Twist, span: float) -> None:
         count, then = self._jumps
-        self._jumps = count, _ = (count + 1 if message.time - then < 1.0 else 1), message.time
+        self._jumps = count, _ = (count + 1 if message.time - then < _SOON else 1), message.time
         if count >= _RECURRING and self._last.pose and message.pose:
             step = step_between(self._last.pose, message.pose)
             if not self._is_too_fast(step, max(span, _SHORTEST_INTERVAL)):

@@ -6,13 +6,13 @@ from typing import NamedTuple
 from aladin_mhe.geometry import Pose, Twist, increment, wrap
 
 _ACCELERATION = 5.0, 5.0, 15.0  # m/s^2 and rad/s^2, more than wheels can give
-_LEAST_STEP = 0.04, 0.04, 0.08  # m and rad
+_LEAST_STEP = 0.04, 0.04, 0.08  # m and rad that cannot be told from motion; fitted
 _LEAST_CHANGE = 1.0, 1.0, 2.0  # m/s and rad/s; commands do change at once
 _JITTER = 0.05  # s by which a stamp may be off
-_UNEVEN = 0.5  # s
+_UNEVEN, _LEEWAY = 0.2, 0.5  # a share of the usual interval, and the seconds that it earns
 _MEMORY = 10.0  # s, of how rough the odometry is
-_SIGMAS = 5.0
 
+SIGMAS = 5.0  # of a stated noise, which chance does not reach
 LEAST_CHANGE = min(_LEAST_CHANGE)
 """A velocity that changes by no more than this is never sudden."""
 
@@ -35,11 +35,11 @@ def step_between(start: Pose, end: Pose) -> Pose:
 def is_sudden(twist: Twist, message: Message, elapsed: float, usual: float) -> bool:
     """Whether the velocity in `message` is out of reach, `elapsed` after `twist`."""
     assert message.twist is not None
-    if abs(elapsed - usual) > 0.2 * usual:  # a distance over an uneven interval is an uneven speed
-        elapsed += _UNEVEN
+    if abs(elapsed - usual) > _UNEVEN * usual:  # a distance over it is an uneven speed
+        elapsed += _LEEWAY
     noises = message.v_noise, message.v_noise, message.omega_noise
     return any(
-        abs(new - old) > least + most * elapsed + _SIGMAS * noise
+        abs(new - old) > least + most * elapsed + SIGMAS * noise
         for new, old, least, most, noise in zip(
             message.twist, twist, _LEAST_CHANGE, _ACCELERATION, noises, strict=True
         )
@@ -68,7 +68,7 @@ class StepCheck:
         """Whether acceleration, the stated noise or the usual roughness explains `excess`."""
         noises = message.v_noise, message.v_noise, message.omega_noise
         return all(
-            amount <= max(least, 2 * rough) + (0.5 * most * seconds + _SIGMAS * noise) * seconds
+            amount <= max(least, 2 * rough) + (0.5 * most * seconds + SIGMAS * noise) * seconds
             for amount, least, rough, most, noise in zip(
                 excess, _LEAST_STEP, self._roughness, _ACCELERATION, noises, strict=True
             )
@@ -85,9 +85,9 @@ class StepCheck:
 class TwistCheck:
     """Notices a pose that keeps moving otherwise than the twist beside it says."""
 
-    _MEMORY = 1.0  # s
-    _LEAST = 0.1, 0.2  # m and rad
-    _SHARE = 0.5
+    _MEMORY = 1.0  # s over which both are summed
+    _LEAST = 0.1, 0.2  # m and rad by which they may always differ; fitted
+    _SHARE = 0.5  # of the motion, since a twist is often filtered or late; fitted
 
     def __init__(self) -> None:
         self.disagrees = False

@@ -9,8 +9,9 @@ from aladin_mhe.geometry import Pose, Twist, between, driven, wrap
 SLACK = 1e-6  # s: stamps that differ by less are the same
 
 _REGULAR = 10  # messages that show the usual interval
-_LEAST_PATIENCE = 0.2  # s
-_PATIENCE = 3.0  # usual intervals
+_LEAST_PATIENCE = 0.2  # s, by which a loaded machine can hold up a message
+_COMMANDS = 2  # gaps across which a velocity stayed the same, and which show it to be a command
+_PATIENCE = 3.0  # usual intervals, so that two messages may be lost
 _LONGEST_EXTRAPOLATION = 1.0  # s past that: a base that stays silent has probably stopped
 
 
@@ -101,7 +102,7 @@ class Track:
         if sample.odom_in_track:
             return True
         # Commands need not come again while they hold.
-        return any(sample.twist) and self._timeout == math.inf and self._harmless_gaps < 2
+        return any(sample.twist) and self._timeout == math.inf and self._harmless_gaps < _COMMANDS
 
     def forget(self, before: float) -> None:
         old = min(bisect_right(self.stamps, before) - 1, len(self.stamps) - 2)
