@@ -7,6 +7,7 @@ from aladin_mhe.aladin import native as solver
 from aladin_mhe.errors import SetupError
 from aladin_mhe.estimation import native as window
 from aladin_mhe.mapping import native as mapping
+from aladin_mhe.models.base import FrameModel
 from aladin_mhe.models.compiled import built_in, compiled, compiled_for_mapping
 from aladin_mhe.models.registry import sensor_model
 from aladin_mhe.ros.common.log_folder import check_log_folder
@@ -36,6 +37,7 @@ def compile_all(settings: Settings) -> None:
         running = [pool.submit(build) for build in builds]
         for model in (*built_in(), *own):  # on one thread, since CasADi is not thread-safe
             compiled(model)
-            compiled_for_mapping(model)
+            if not isinstance(model, FrameModel):  # which sees no landmark
+                compiled_for_mapping(model)
         for build in running:
             build.result()
