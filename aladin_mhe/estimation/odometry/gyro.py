@@ -83,9 +83,7 @@ class GyroSource:
         """Wheels slip and a gyro does not, so the difference is taken for the wheels' error."""
         keep = math.exp(-seconds / _DISAGREEMENT)
         self._difference = keep * self._difference + by_wheels - by_gyro
-        stage[LEAST_YAW] = max(
-            stage[LEAST_YAW], self._difference**2, (by_wheels - by_gyro) ** 2 / 9
-        )
+        stage[LEAST_YAW] = max(stage[LEAST_YAW], self._difference**2)
 
         keep = math.exp(-seconds / _MEMORY)
         self._agreement = keep * self._agreement + by_wheels * by_gyro / seconds

@@ -20,7 +20,6 @@ SPEED_SCALE, SPEED_BIAS, TURN_SCALE, TURN_BIAS = range(4)  # as in `OdometryCali
 PARKED = 10.0  # s; standing for longer shows the same view again, with the same errors
 
 _TIGHTEST_RADIUS = 0.15  # m, about half the track of a small robot
-_SLIP_NOISE = 4  # times the usual variance, while the wheels slip; fitted
 _SLIP_YAW = 4, 0.01  # rad^2 for each m^2 of a slipping stage, and the most; fitted
 _UNSEEN_SPEED, _UNSEEN_TURN_RATE = 0.2, 0.3  # m/s and rad/s that a standing robot may pick up
 
@@ -104,4 +103,4 @@ def slipping(stage: Stage, calibration: Sequence[float]) -> Stage:
     yaw = turn * turn + min(_SLIP_YAW[0] * position, _SLIP_YAW[1])
     least = [max(a, b) for a, b in zip(stage[LEAST_ALONG:], (position, position, yaw), strict=True)]
     motion = [forward, 0.0, stage[LATERAL], turn, 0.0, 0.0, 0.0]
-    return [*motion, *(_SLIP_NOISE * amount for amount in stage[SECONDS:LEAST_ALONG]), *least]
+    return [*motion, *stage[SECONDS:LEAST_ALONG], *least]
