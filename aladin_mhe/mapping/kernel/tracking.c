@@ -11,7 +11,6 @@ static const double TENTATIVE_LIFE = 3;     /* s for which an unconfirmed track 
 static const double JUST_NOW = 1;           /* s, in which the view changes little */
 static const double NOISE_STEP = 1.01;      /* by which one innovation changes a noise */
 static const double MEDIAN_SQUARE = 0.455;  /* of a standard normal variable */
-static const double VAGUE = 3; /* sigmas of a prediction, within which a neighbour confuses it */
 /* How far from a sighted point to look for its track: in m, and m for each metre of range. */
 static const double REACH = 0.5, REACH_PER_METRE = 0.3;
 /* The same for the sigma of a new track: so wide that only its first reading places it. */
@@ -148,28 +147,8 @@ static int follow_id(SlamFilter *f, int kind, int k) {
     return is_found(at) ? begin_track(f, kind, row, label, at, at.sigma) : -1;
 }
 
-/* Whether the prediction is so vague that it could as well be of the track's neighbour. */
-static int is_vague(const SlamFilter *f, const Slot *slot, const Trial *t) {
-    double widest = 0; /* m^2, at the landmark */
-    int is_beyond_noise = 0;
-    for (int c = 0; c < t->model.channels; c++) {
-        const double *slope = slope_of(&t->model, c) + Z_LANDMARK;
-        if (isinf(t->noise[c])) continue;
-        const double predicted = t->fit.variance[c] - t->noise[c];
-        widest = fmax(widest, predicted / dot(slope, slope, 0, 2));
-        is_beyond_noise |= predicted > VAGUE * t->noise[c];
-    }
-    if (is_beyond_noise)
-        FOR_EACH_SLOT (other, f)
-            if (other != slot && other->hits >= SETTLED &&
-                distance_between(place_of(f, other), place_of(f, slot)) < VAGUE * sqrt(widest))
-                return 1;
-    return 0;
-}
-
-/* The likeliest track. The first sweep over a frame takes only those that were just in view, and
- * so narrows the pose for the rest. */
-static int follow_anonymous(SlamFilter *f, int kind, const double *row, int is_first_sweep) {
+/* The likeliest track, or a new one. */
+static int follow_anonymous(SlamFilter *f, int kind, const double *row) {
     const double time = row[ROW_TIME];
     const Fix at = locate_now(f, kind, row);
     if (!is_found(at)) return -1;
@@ -182,14 +161,12 @@ static int follow_anonymous(SlamFilter *f, int kind, const double *row, int is_f
     FOR_EACH_SLOT (slot, f) {
         if (slot->seen == time || distance_between(place_of(f, slot), at.place) > reach) continue;
         try_reading(f, kind, row, slot, &t);
-        if (t.fit.distance > NEAR_MISS || is_vague(f, slot, &t)) continue;
+        if (t.fit.distance > NEAR_MISS) continue;
         const double cost =
             t.fit.distance + t.fit.log_determinant - 2 * log(smaller(slot->hits, PROVEN));
         if (t.fit.distance < ANONYMOUS_GATE && cost < least) least = cost, chosen = slot;
         is_near_miss = 1;
     }
-    if (is_first_sweep && !(chosen && chosen->hits >= CONFIRMED && time - chosen->seen < JUST_NOW))
-        return -1;
     if (!chosen) return is_near_miss ? -1 : begin_track(f, kind, row, -1, at, unknown_sigma(f, at));
     try_reading(f, kind, row, chosen, &t);
     adapt_noise(f, kind, &t);
@@ -223,11 +200,8 @@ static int take_frame(SlamFilter *f, int kind, int first) {
     }
     while (end < own->count && row_of(own, end)[ROW_TIME] == time) end++;
     for (int k = first; k < end; k++)
-        own->landmark[k] = own->label[k] >= 0 ? follow_id(f, kind, k)
-                                              : follow_anonymous(f, kind, row_of(own, k), 1);
-    for (int k = first; k < end; k++)
-        if (own->label[k] < 0 && own->landmark[k] < 0)
-            own->landmark[k] = follow_anonymous(f, kind, row_of(own, k), 0);
+        own->landmark[k] =
+            own->label[k] >= 0 ? follow_id(f, kind, k) : follow_anonymous(f, kind, row_of(own, k));
     if (own->label[first] < 0) notice_break(f, time, end - first);
     return end;
 }
