@@ -70,6 +70,14 @@ class OccupancyGrid:
         return self.resolution * complex(math.cos(self.origin[2]), math.sin(self.origin[2]))
 
 
+def thinned(cells: NDArray[np.int8], most: int) -> tuple[NDArray[np.int8], int]:
+    """At most `most` along a side, each the fullest of a square; and the cells along its side."""
+    stride = math.ceil(max(cells.shape) / most)
+    for axis in (0, 1):
+        cells = np.maximum.reduceat(cells, np.arange(0, cells.shape[axis], stride), axis)
+    return cells, stride
+
+
 def check_size(width: int, height: int) -> None:
     if not 0 < width * height <= MAX_CELLS:
         raise InputError(f'a grid has from 1 to {MAX_CELLS:,} cells, not {width:,} x {height:,}')

@@ -9,11 +9,9 @@ from typing import Any
 
 from aladin_mhe.bringup.arguments import Arguments, Parent, Values
 from aladin_mhe.errors import AladinMheError, SettingsError
-from aladin_mhe.io.messages.names import live_sensors
-from aladin_mhe.io.parameter_files import MAX_PARAMETER_BYTES, Given, file_entries
-from aladin_mhe.io.parameters import checked_parameters, to_settings, unquoted
-from aladin_mhe.io.yaml_tree import read_yaml
-from aladin_mhe.shipped import EXAMPLE_MAP, shipped
+from aladin_mhe.io.maps.grid_files import is_grid_file
+from aladin_mhe.io.parameter_files import Given, file_entries
+from aladin_mhe.io.parameters import checked_parameters, unquoted
 
 logger = logging.getLogger('aladin_mhe')
 
@@ -25,7 +23,8 @@ _OVERRIDES = {
 
 ESTIMATOR_ARGUMENTS: Arguments = {
     'landmarks': ('', 'The landmark map, as CSV or YAML. Overrides the parameter file.'),
-    'map': ('', "The same as landmarks. An occupancy grid, such as Nav2's, is ignored."),
+    'map': ('', "An occupancy grid, as map_server's YAML, unless there are landmarks; or those."),
+    'grid': ('', 'An occupancy grid, also beside landmarks. Overrides the parameter file.'),
     'params_file': ('', "A ROS 2 parameter file: a copy of config/default.yaml, or Nav2's own."),
     'aladin_params_file': ('', 'In place of params_file, where a parent uses that name itself.'),
     **{name: ('', f'{text} Overrides the parameter file.') for name, text in _OVERRIDES.items()},
@@ -34,7 +33,7 @@ ESTIMATOR_ARGUMENTS: Arguments = {
 _LAUNCH_TERMS = {
     r'--msg-path DIR': 'msg_path:=DIR',
     r'--msg-path': 'msg_path:=',
-    r'--map FILE': 'landmarks:=FILE',
+    r'--map FILE': 'map:=FILE',
     r'--initial-pose( X Y YAW)?': 'initial_pose:=x,y,yaw',
     r'--set ([\w.]+)=([^\s,;]+)': r'`\1: \2` in params_file',
 }
@@ -53,9 +52,7 @@ def errors_in_launch_terms() -> Iterator[None]:
         raise
 
 
-def estimator_parameters(
-    values: Values, parent: Parent, namespace: str, *, simulated: bool = False
-) -> dict[str, Any]:
+def estimator_parameters(values: Values, parent: Parent, namespace: str) -> dict[str, Any]:
     """The estimator's flat parameters: the arguments, over the file, over those of the parent.
 
     Beside Nav2, `map` and `params_file` may be the parent's own arguments, meant for Nav2.
@@ -66,40 +63,17 @@ def estimator_parameters(
         given += file_entries(Path(file), namespace or None, may_be_foreign=is_inheritable)
     names = [name for name in (*_OVERRIDES, 'use_sim_time') if values.get(name)]
     given += [Given(name, unquoted(values[name])) for name in names]
-    landmarks = unquoted(values['landmarks'] or values['map'])
-    is_grid = not values['landmarks'] and _is_occupancy_grid(landmarks)
-    if landmarks and not is_grid:
-        given.append(Given('map', landmarks))
-    parameters = checked_parameters(given, list(_inherited(parent, namespace)))
-    if is_grid and not simulated and _lacks_a_map(parameters):
-        raise SettingsError(
-            f'map:={landmarks} is an occupancy grid: give the landmarks as landmarks:=FILE'
-        )
-    return parameters
-
-
-def with_a_map(parameters: dict[str, Any], *, simulated: bool) -> dict[str, Any]:
-    """`parameters`, with the example map if they name none and have no fixes to go by."""
-    if parameters.get('map') or not (simulated or _lacks_a_map(parameters)):
-        return parameters
-    example = str(shipped(EXAMPLE_MAP))
-    if simulated:
-        logger.info('no landmarks:=FILE was given, so this is the example map, %s', example)
-    else:
-        logger.warning(
-            'running on the example map, %s, which fits no real robot: give landmarks:=FILE, or '
-            'sim:=true for a simulated robot',
-            example,
-        )
-    return parameters | {'map': example}
-
-
-def _lacks_a_map(parameters: dict[str, Any]) -> bool:
-    settings = to_settings(parameters)
-    try:
-        return not live_sensors(settings)
-    except SettingsError:
-        return True
+    landmarks, either, grid = (unquoted(values[name]) for name in ('landmarks', 'map', 'grid'))
+    inherited = list(_inherited(parent, namespace))
+    if is_grid_file(either):  # perhaps Nav2's, so it displaces no other map
+        if grid or landmarks or any(e.key in ('map', 'grid') for e in (*inherited, *given)):
+            logger.info('map:=%s is left to Nav2; to use it beside landmarks, give grid:=', either)
+        else:
+            grid = either
+        either = ''
+    maps = {'map': landmarks or either, 'grid': grid}
+    given += [Given(key, path) for key, path in maps.items() if path]
+    return checked_parameters(given, inherited)
 
 
 def _inherited(parent: Parent, namespace: str) -> Iterator[Given]:
@@ -112,13 +86,4 @@ def _inherited(parent: Parent, namespace: str) -> Iterator[Given]:
                 entries = file_entries(Path(parameter), namespace, may_be_foreign=True)
             except SettingsError as error:
                 logger.warning('%s; the file is ignored', error)
-        yield from (e for e in entries if not (e.key == 'map' and _is_occupancy_grid(str(e.value))))
-
-
-def _is_occupancy_grid(path: str) -> bool:
-    """Whether this is the YAML file that Nav2's map server reads."""
-    with contextlib.suppress(AladinMheError):
-        if path.lower().endswith(('.yaml', '.yml')):
-            tree = read_yaml(Path(path).expanduser(), 'map', MAX_PARAMETER_BYTES)
-            return isinstance(tree, dict) and {'image', 'resolution'} <= tree.keys()
-    return False
+        yield from (e for e in entries if not (e.key == 'map' and is_grid_file(str(e.value))))

@@ -9,18 +9,17 @@ from typing import Any
 import numpy as np
 
 from aladin_mhe.applications.estimator import estimator_processes
-from aladin_mhe.applications.gazebo import gazebo_processes, with_lidar
+from aladin_mhe.applications.gazebo import gazebo_processes
 from aladin_mhe.applications.machine import check_machine
-from aladin_mhe.applications.simulation import robot_processes, with_simulated_inputs
+from aladin_mhe.applications.simulation import robot_processes, set_scene
 from aladin_mhe.bringup.processes import Node, Process
 from aladin_mhe.bringup.ros_environment import private_domain
 from aladin_mhe.bringup.supervisor import POLL_SECONDS, Supervisor
-from aladin_mhe.errors import InputError, SettingsError, SetupError
+from aladin_mhe.errors import InputError, SetupError
 from aladin_mhe.estimation.records import Timing
-from aladin_mhe.io.maps import read_map
 from aladin_mhe.io.parameters import to_settings
+from aladin_mhe.io.walls import read_maps, with_walls
 from aladin_mhe.replay.results import ResultWriter
-from aladin_mhe.shipped import EXAMPLE_MAP, shipped
 
 logger = logging.getLogger('aladin_mhe')
 
@@ -37,7 +36,7 @@ def demo(
     *,
     duration: float,
     simulator: str = 'builtin',
-    lidar: bool = False,
+    sensor: str = 'landmarks',
     record: Path | None = None,
     report: bool = True,
     on_progress: Callable[[float], object] = lambda share: None,
@@ -46,13 +45,8 @@ def demo(
 
     Ctrl-C ends the run early; if that is before the first estimate, the result is None.
     """
-    if lidar:
-        if simulator != 'gazebo':
-            raise SettingsError('only Gazebo has a lidar: leave out --simulator, or give gazebo')
-        parameters = with_lidar(parameters)
-    map_path = parameters.get('map') or str(shipped(EXAMPLE_MAP))
-    clock = {'use_sim_time': simulator == 'gazebo'}
-    parameters = with_simulated_inputs({**parameters, **clock, 'map': map_path})
+    scene, clock = set_scene(parameters, sensor), {'use_sim_time': simulator == 'gazebo'}
+    parameters = scene.parameters | clock
     listeners = estimator_processes(parameters)
     if record is not None:
         if record.exists():
@@ -63,12 +57,11 @@ def demo(
     check_machine()
     from aladin_mhe.ros.tools.demo_monitor import monitoring
 
-    landmarks, settings = read_map(Path(map_path)), to_settings(parameters)
+    settings = with_walls(to_settings(parameters))
+    landmarks, grid = read_maps(settings)
     with ResultWriter(output, landmarks, settings, report, title='demo') as writer:
         robot, *sensor_and_driver = (
-            gazebo_processes(map_path, lidar)
-            if simulator == 'gazebo'
-            else robot_processes(map_path, heard=parameters)
+            gazebo_processes(scene) if simulator == 'gazebo' else robot_processes(scene)
         )
         with (
             private_domain() as domain,
@@ -86,7 +79,8 @@ def demo(
             'learnt': monitor.learnt,
             **_timing_summary(monitor.timings),
         }
-        return writer.finish(np.reshape(monitor.truth, (-1, 4)), monitor.counts, extra=extra)
+        truth = np.reshape(monitor.truth, (-1, 4))
+        return writer.finish(truth, monitor.counts, grid=grid, extra=extra)
 
 
 def _drive(

@@ -2,15 +2,14 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from pathlib import Path
 from typing import Any
 
 from aladin_mhe.bringup.processes import Node, Process
 from aladin_mhe.errors import SettingsError
-from aladin_mhe.io.maps import read_map
 from aladin_mhe.io.messages.names import live_sensors, sensor_source
 from aladin_mhe.io.parameter_files import NODE_NAME
 from aladin_mhe.io.parameters import to_settings
+from aladin_mhe.io.walls import read_maps, with_walls
 from aladin_mhe.models.registry import BUILT_IN, sensor_model
 from aladin_mhe.settings import Settings
 
@@ -23,10 +22,10 @@ def estimator_processes(
     Settings and map are checked here, so that a mistake is one line before anything starts.
     """
     settings = to_settings(parameters)
-    for sensor in live_sensors(settings):
-        sensor_source(settings, sensor)
-    if settings.map:
-        read_map(Path(settings.map))
+    spelt = with_walls(settings)
+    for sensor in live_sensors(spelt):
+        sensor_source(spelt, sensor)
+    read_maps(spelt)
     # rcl takes a parameter's type from its spelling, so pass each value in its declared type.
     typed = settings.flat()
     given = {key: typed.get(key, value) for key, value in parameters.items()}

@@ -2,7 +2,7 @@
 
 import logging
 import shutil
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from aladin_mhe.applications import harmonic
@@ -10,28 +10,21 @@ from aladin_mhe.applications.arguments import (
     ESTIMATOR_ARGUMENTS,
     errors_in_launch_terms,
     estimator_parameters,
-    with_a_map,
 )
 from aladin_mhe.applications.estimator import estimator_processes
-from aladin_mhe.applications.simulation import simulation_node, with_simulated_inputs
+from aladin_mhe.applications.simulation import SENSOR_HELP, Scene, set_scene, simulation_node
 from aladin_mhe.bringup.arguments import Arguments, Parent, Values, flag
 from aladin_mhe.bringup.processes import Node, Process, Program
 from aladin_mhe.errors import SettingsError, SetupError
 from aladin_mhe.gazebo import download, sandbox
-from aladin_mhe.io.parameters import read_parameters
 from aladin_mhe.shipped import shipped
 
 logger = logging.getLogger(__name__)
 
-SENSORS = ('landmarks', 'lidar')
-LIDAR_MAP = 'worlds/lidar_map.csv'
-"""The example map looks much the same after half a turn, unless its ids are seen."""
-LIDAR_SETTINGS = 'config/examples/gazebo.yaml'
-
 GAZEBO_ARGUMENTS: Arguments = {
     **ESTIMATOR_ARGUMENTS,
     'gazebo': ('auto', 'harmonic, classic, or auto for the first of them that is installed.'),
-    'sensor': ('landmarks', 'landmarks for sightings with ids, or lidar for scans and a gyro.'),
+    'sensor': ('landmarks', f'{SENSOR_HELP}.'),
     'headless': ('false', "Leave out Gazebo's window."),
     'rviz': ('false', 'Also start RViz.'),
     'route': ('true', 'false leaves the robot standing until something publishes cmd_vel.'),
@@ -44,37 +37,24 @@ _HOW_TO_INSTALL = {
 }
 
 
-def with_lidar(parameters: Mapping[str, Any]) -> dict[str, Any]:
-    """The estimator's `parameters`, over those that localise from the robot's lidar and gyro."""
-    map_path = parameters.get('map') or str(shipped(LIDAR_MAP))
-    return {**read_parameters(shipped(LIDAR_SETTINGS)), **parameters, 'map': map_path}
-
-
-def gazebo_processes(map_path: str, lidar: bool = False) -> list[Process]:
+def gazebo_processes(scene: Scene) -> list[Process]:
     """Headless Gazebo Classic, set up now if need be, followed by any sensor and the driver."""
+    nodes = _sensor_and_driver(scene)
     if not sandbox.installed():
         download.set_up()
-    roles = ('driver',) if lidar else ('sensor', 'driver')
-    nodes = [simulation_node(role, {'map': map_path}) for role in roles]
-    return [_classic(map_path, headless=True, lidar=lidar), *nodes]
+    return [_classic(scene.world['map'], headless=True, lidar=bool(scene.lidars)), *nodes]
 
 
 @errors_in_launch_terms()
 def describe_gazebo(values: Values, parent: Parent) -> list[Process]:
     """The processes of gazebo.launch.py."""
     namespace = parent.resolve('')
-    parameters = estimator_parameters(values, parent, namespace, simulated=True)
-    if values['sensor'] not in SENSORS:
-        raise SettingsError(f'sensor must be landmarks or lidar, not {values["sensor"]!r}')
-    if lidar := values['sensor'] == 'lidar':
-        parameters = with_lidar(parameters)
-    parameters = with_a_map(parameters, simulated=True) | {'use_sim_time': True}
-    map_path, headless = parameters['map'], flag(values, 'headless')
+    scene = set_scene(estimator_parameters(values, parent, namespace), values['sensor'])
     processes = [
-        *estimator_processes(with_simulated_inputs(parameters), namespace),
-        *([] if lidar else [simulation_node('sensor', {'map': map_path}, namespace)]),
-        simulation_node('driver', {'map': map_path, 'route': flag(values, 'route')}, namespace),
+        *estimator_processes(scene.parameters | {'use_sim_time': True}, namespace),
+        *_sensor_and_driver(scene, namespace, flag(values, 'route')),
     ]
+    map_path, headless, lidar = scene.world['map'], flag(values, 'headless'), bool(scene.lidars)
     # ROS's own programs use /tf, while our nodes use the tf of their namespace.
     in_namespace = ('-r', f'__ns:={namespace or "/"}', '-r', '/tf:=tf')
     if flag(values, 'rviz'):
@@ -82,6 +62,17 @@ def describe_gazebo(values: Values, parent: Parent) -> list[Process]:
     if _choose(values['gazebo']) == 'harmonic':
         return [*harmonic.processes(map_path, headless, lidar, in_namespace), *processes]
     return [_classic(map_path, headless, lidar, namespace), *processes]
+
+
+def _sensor_and_driver(scene: Scene, namespace: str = '', route: bool = True) -> list[Process]:
+    if 'grid' in scene.world:
+        raise SettingsError(
+            f'Gazebo builds no world from {scene.world["grid"]}: use the built-in simulator for '
+            "your own grid, or the sensor `walls` for the grid of Gazebo's room"
+        )
+    roles: dict[str, dict[str, Any]] = {'sensor': {}} if scene.has_sightings else {}
+    roles['driver'] = {'route': route}
+    return [simulation_node(role, scene.world | own, namespace) for role, own in roles.items()]
 
 
 def _choose(wanted: str) -> str:

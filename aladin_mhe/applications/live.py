@@ -4,10 +4,9 @@ from aladin_mhe.applications.arguments import (
     ESTIMATOR_ARGUMENTS,
     errors_in_launch_terms,
     estimator_parameters,
-    with_a_map,
 )
 from aladin_mhe.applications.estimator import estimator_processes, worker_indices, worker_processes
-from aladin_mhe.applications.simulation import robot_processes, with_simulated_inputs
+from aladin_mhe.applications.simulation import SENSOR_HELP, robot_processes, set_scene
 from aladin_mhe.bringup.arguments import Arguments, Parent, Values, flag
 from aladin_mhe.bringup.processes import Process
 from aladin_mhe.errors import SettingsError
@@ -19,7 +18,8 @@ LIVE_ARGUMENTS: Arguments = {
     'use_sim_time': ('', 'Whether the estimator follows /clock. Overrides the parameter file.'),
     **_NAMESPACE,
     'start_workers': ('true', 'false if worker.launch.py starts the workers elsewhere.'),
-    'sim': ('false', 'Also start the built-in simulated robot and its landmark sensor.'),
+    'sim': ('false', 'Also start the built-in simulated robot, with the sensors in the settings.'),
+    'sensor': ('landmarks', f'With sim:=true: {SENSOR_HELP}.'),
 }
 WORKER_ARGUMENTS: Arguments = {
     'indices': ('0-3', 'The sub-windows to serve, such as 0,2 or 0-3.'),
@@ -32,14 +32,13 @@ WORKER_ARGUMENTS: Arguments = {
 def describe_live(values: Values, parent: Parent) -> list[Process]:
     """The processes of estimator.launch.py."""
     namespace, simulated = parent.resolve(values['namespace']), flag(values, 'sim')
-    parameters = estimator_parameters(values, parent, namespace, simulated=simulated)
-    parameters = with_a_map(parameters, simulated=simulated)
+    parameters = estimator_parameters(values, parent, namespace)
     robot: list[Process] = []
     if simulated:
         if parameters.get('use_sim_time'):
             raise SettingsError('sim:=true runs on wall time, so use_sim_time must be false')
-        parameters = with_simulated_inputs(parameters)
-        robot = robot_processes(parameters['map'], namespace, parameters)
+        scene = set_scene(parameters, values['sensor'])
+        parameters, robot = scene.parameters, robot_processes(scene, namespace)
     start_workers = flag(values, 'start_workers')
     return [*estimator_processes(parameters, namespace, start_workers=start_workers), *robot]
 

@@ -24,6 +24,7 @@ from aladin_mhe.io.messages.names import ODOMETRY
 from aladin_mhe.io.parameters import to_settings
 from aladin_mhe.io.playback import Playback
 from aladin_mhe.io.sensors import all_sensors, fix_sensors, sees_landmarks
+from aladin_mhe.io.walls import with_walls
 from aladin_mhe.settings import Settings
 
 logger = logging.getLogger('aladin_mhe')
@@ -49,13 +50,14 @@ def describe_replay(values: Values, parent: Parent) -> list[Process]:
         raise SettingsError(f'rate must be a number above 0, not {rate!r}')
     with_ros2 = _wants_ros2(values['player'])
     msg_paths = [Path(path) for path in values['msg_path'].split(os.pathsep) if path]
-    playback = Playback(bag, to_settings(parameters), msg_paths)
-    inputs = _inputs(playback, parameters)
+    playback = Playback(bag, settings := with_walls(to_settings(parameters)), msg_paths)
+    inputs = _inputs(playback, settings)
     if inputs.odometry.type != ODOMETRY:
         parameters['odometry_type'] = inputs.odometry.type
-    parameters |= _gyro_and_fixes(inputs, to_settings(parameters))
+    parameters |= _gyro_and_fixes(inputs, settings)
     if with_ros2:
-        parameters |= _recorded_sources(inputs)
+        known = to_settings(parameters).declarations()  # with_walls derives the others again
+        parameters |= {k: v for k, v in _recorded_sources(inputs).items() if k in known}
         command = _ros2_player(bag, playback, inputs)
     else:
         command = _builtin_player(bag, parameters, msg_paths, namespace)
@@ -71,13 +73,13 @@ def _wants_ros2(player: str) -> bool:
     return player == 'ros2'
 
 
-def _inputs(playback: Playback, parameters: Mapping[str, Any]) -> Inputs:
+def _inputs(playback: Playback, settings: Settings) -> Inputs:
     """The estimator's topics in the bag. Raises if they could never give an estimate."""
     inputs = playback.inputs()
-    groups = all_sensors(to_settings(parameters))
-    if not parameters.get('map') and any(sees_landmarks(groups[name]) for name in inputs.sensors):
-        raise SettingsError('no map: give landmarks:=FILE, or set `map` in params_file')
-    has_pose = parameters.get('initial_pose') or parameters.get('state_file')
+    groups = all_sensors(settings)
+    if not settings.map and any(sees_landmarks(groups[name]) for name in inputs.sensors):
+        raise SettingsError('no map: give map:=FILE, or set `map` in params_file')
+    has_pose = bool(settings.initial_pose or settings.state_file)
     has_pose = has_pose or any(topic.name.endswith('initialpose') for topic in playback.topics)
     if not inputs.sensors and not has_pose:
         raise InputError(playback.chooser.why_no_sightings())

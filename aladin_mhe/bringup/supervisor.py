@@ -67,6 +67,10 @@ class Supervisor:
         """Run these too, from the next `poll` on."""
         self._children += map(_Child, processes)
 
+    def pid(self, name: str) -> int:
+        """Of a process that is running."""
+        return next(c.handle.pid for c in self._children if c.handle and c.process.name == name)
+
     def poll(self) -> bool:
         """Start or respawn what is due. False once a signal or a process has ended the run."""
         for child in self._children:

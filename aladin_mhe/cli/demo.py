@@ -5,7 +5,7 @@ import math
 from pathlib import Path
 
 from aladin_mhe.applications.demo import SIMULATORS, demo
-from aladin_mhe.applications.gazebo import SENSORS
+from aladin_mhe.applications.simulation import SENSOR_HELP, SENSORS
 from aladin_mhe.cli.options import add_settings_arguments, parameters_from
 from aladin_mhe.cli.terminal import print_summary, progress_bar
 from aladin_mhe.errors import SettingsError
@@ -23,13 +23,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         '--duration', type=float, default=30.0, metavar='S', help='seconds to drive (default: 30)'
     )
     parser.add_argument(
-        '--simulator', choices=SIMULATORS, help='(default: builtin, or gazebo for the lidar)'
+        '--simulator', choices=SIMULATORS, help='(default: builtin, or gazebo for --sensor lidar)'
     )
     parser.add_argument(
         '--sensor',
         choices=SENSORS,
         default='landmarks',
-        help='sightings with ids, or scans and a gyro in Gazebo (default: landmarks)',
+        help=f'{SENSOR_HELP} (default: landmarks)',
     )
     parser.add_argument(
         '--output',
@@ -46,14 +46,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     if not 0.0 < arguments.duration < math.inf:
         raise SettingsError(f'--duration must be a time above 0, not {arguments.duration:g}')
-    lidar = arguments.sensor == 'lidar'
+    usual = 'gazebo' if arguments.sensor == 'lidar' else 'builtin'
     with progress_bar('driving') as show_progress:
         summary = demo(
             parameters_from(arguments),
             arguments.output,
             duration=arguments.duration,
-            simulator=arguments.simulator or ('gazebo' if lidar else 'builtin'),
-            lidar=lidar,
+            simulator=arguments.simulator or usual,
+            sensor=arguments.sensor,
             record=arguments.record,
             report=not arguments.no_report,
             on_progress=show_progress,

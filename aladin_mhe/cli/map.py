@@ -17,6 +17,7 @@ from aladin_mhe.io.log import topics_of
 from aladin_mhe.io.maps import read_map
 from aladin_mhe.io.parameters import to_settings
 from aladin_mhe.io.staging import Staging
+from aladin_mhe.io.walls import without_walls
 from aladin_mhe.mapping.mapper import TOLERANCE
 from aladin_mhe.mapping.outcome import MapResult
 from aladin_mhe.mapping.page import FRAMES, deviations
@@ -66,7 +67,8 @@ def run(arguments: argparse.Namespace) -> int:
         )
     given = parameters_from(arguments, arguments.namespace or None)
     given.pop('map', None)  # a robot's settings name the map that is about to be made
-    settings, known = to_settings(given), read_map(arguments.map) if arguments.map else None
+    settings = without_walls(to_settings(given))
+    known = read_map(arguments.map) if arguments.map else None
     with contextlib.ExitStack() as stack:
         stack.enter_context(unwinding_on_sigterm())
         staging = stack.enter_context(contextlib.closing(Staging(output, FILES)))

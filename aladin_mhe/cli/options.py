@@ -11,12 +11,13 @@ from aladin_mhe.settings import Settings
 
 def add_settings_arguments(
     parser: argparse.ArgumentParser,
-    map_help: str = 'the landmarks, as CSV or YAML',
+    map_help: str = "an occupancy grid as map_server's YAML, or landmarks as CSV or YAML",
     pose_help: str = 'where the robot starts, in metres and radians (default: it finds itself)',
 ) -> None:
     # Before Python 3.13, argparse takes -1e-3 for an option, and has no public way to say no.
     parser._negative_number_matcher = re.compile(r'-\.?\d')
     parser.add_argument('--map', type=Path, metavar='FILE', help=map_help)
+    parser.add_argument('--grid', type=Path, metavar='FILE', help='a grid beside the landmarks')
     parser.add_argument('--config', type=Path, metavar='FILE', help='a ROS 2 parameter file')
     parser.add_argument(
         '--set',
@@ -48,8 +49,7 @@ def add_msg_path_argument(parser: argparse.ArgumentParser) -> None:
 def parameters_from(arguments: argparse.Namespace, namespace: str | None = None) -> dict[str, Any]:
     """Only the values that the options give, by dotted key."""
     values = read_parameters(arguments.config, arguments.set, namespace)
-    if arguments.map is not None:
-        values['map'] = str(arguments.map)
+    values |= {key: str(path) for key in ('map', 'grid') if (path := getattr(arguments, key))}
     if arguments.initial_pose is not None:
         values['initial_pose'] = tuple(arguments.initial_pose)
     return values

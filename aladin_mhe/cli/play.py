@@ -7,6 +7,7 @@ from typing import Any
 
 from aladin_mhe.cli.options import add_msg_path_argument, add_settings_arguments, settings_from
 from aladin_mhe.errors import SettingsError
+from aladin_mhe.io.walls import with_walls
 from aladin_mhe.ros.common.runtime import run_node
 
 
@@ -31,7 +32,7 @@ def run(arguments: argparse.Namespace) -> int:
         raise SettingsError(f'--rate must be above 0, not {arguments.rate:g}')
     if not arguments.wait >= 0.0:
         raise SettingsError(f'--wait must be 0 or more, not {arguments.wait:g}')
-    settings = settings_from(arguments, arguments.namespace or None)
+    settings = with_walls(settings_from(arguments, arguments.namespace or None))
 
     def create() -> Any:
         from aladin_mhe.ros.tools.player import Player  # late: run_node explains a missing ROS

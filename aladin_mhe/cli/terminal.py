@@ -34,7 +34,12 @@ def print_summary(summary: Mapping[str, Any], timing: Mapping[str, str], output:
     """`timing` has the command's own lines on speed, by label."""
     duration = summary['end_time'] - summary['start_time']
     lines = {'steps': f'{summary["steps"]} over {duration:.1f} s', **timing}
-    lines['sightings'] = '{sightings_used} used, {sightings_rejected} rejected'.format_map(summary)
+    if 'scan_fit' in summary:
+        fit = '{scans_used} used, {scans_rejected} rejected; {scan_fit:.0%} of beams end on a wall'
+        lines['scans'] = fit.format_map(summary)
+    if summary['sightings_used'] or summary['sightings_rejected'] or 'scans' not in lines:
+        sightings = '{sightings_used} used, {sightings_rejected} rejected'
+        lines['sightings'] = sightings.format_map(summary)
     if summary['counts']:
         lines['counted'] = ', '.join(f'{cause} {n}' for cause, n in summary['counts'].items())
     if 'position_rmse' in summary:

@@ -9,7 +9,9 @@ from aladin_mhe.cli.terminal import progress_bar
 from aladin_mhe.errors import InputError
 from aladin_mhe.io.log import map_of, open_log, topics_of
 from aladin_mhe.io.maps import read_map
+from aladin_mhe.io.maps.grid_files import is_grid_file
 from aladin_mhe.io.parameters import to_settings, write_parameters
+from aladin_mhe.io.walls import without_walls
 from aladin_mhe.landmarks import LandmarkMap
 from aladin_mhe.settings import Settings
 from aladin_mhe.tuning import Tuning, tune
@@ -37,7 +39,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     given = parameters_from(arguments)
-    settings = to_settings(given)
+    settings = without_walls(to_settings(given))
+    if is_grid_file(settings.map):
+        raise InputError(
+            f'{settings.map} is an occupancy grid, and a lidar on walls needs no tuning'
+        )
     output = arguments.output or _unused_name()
     if output.is_dir():
         raise InputError(f'output {output} is a folder; give a file, such as {output}/tuned.yaml')
@@ -48,8 +54,8 @@ def run(arguments: argparse.Namespace) -> int:
     with progress_bar('tuning') as show_progress:
         tuning = tune(log, landmarks, settings, on_progress=show_progress)
     _print_comparison(settings, tuning)  # first, so that the result outlives a failure to write
-    if settings.map:
-        given['map'] = str(Path(settings.map).expanduser().absolute())
+    for key in filter(given.get, ('map', 'grid')):
+        given[key] = str(Path(given[key]).expanduser().absolute())
     given |= topics_of(arguments.log, settings, arguments.msg_path)
     write_parameters(output, given | tuning.fitted)
     print(f'\nfitted to {tuning.seconds:.0f} s of the log; use it with --config {output}')

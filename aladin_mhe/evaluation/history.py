@@ -3,6 +3,7 @@
 import itertools
 import math
 import struct
+from array import array
 from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from aladin_mhe.estimation.records import Estimate, Events
+from aladin_mhe.estimation.records import Estimate, Events, ScanFit
 
 STATUSES = ('tracking', 'coasting', 'lost', 'ambiguous')
 
@@ -23,6 +24,7 @@ _STEP_COLUMNS = (
 )
 _STEP = struct.Struct(f'{len(_STEP_COLUMNS)}d')
 _CALIBRATION_EVERY = 16  # steps: it changes slowly
+_MOST_SCANS = 1000
 _COVARIANCE_COLUMNS = {
     'var_x': (0, 0),
     'cov_xy': (0, 1),
@@ -43,6 +45,22 @@ class _Frames:
         self.numbers = bytearray()
 
 
+class _Scans:
+    """One lidar's fits, and a sample of its scans that thins as the run goes on."""
+
+    def __init__(self) -> None:
+        self.fits = array('d')
+        self.sample: list[ScanFit] = []
+        self._stride = 1
+
+    def add(self, scan: ScanFit, may_keep: bool) -> None:
+        if may_keep and not len(self.fits) // 3 % self._stride:
+            self.sample.append(scan)
+        self.fits.extend((scan.time, scan.fit, scan.accepted))
+        if len(self.sample) > _MOST_SCANS:
+            self.sample, self._stride = self.sample[::2], 2 * self._stride
+
+
 class History:
     """Collects estimates, a batch at a time. With `details`, also what only the report shows."""
 
@@ -54,6 +72,7 @@ class History:
         self.events = dict.fromkeys(Events._fields[:-1], 0)
         """The totals of what ALADIN did."""
         self._events: list[Events] = []
+        self._lidars: dict[str, _Scans] = defaultdict(_Scans)
         self._details = details
         self._steps: list[Columns] = []
         self._innovations: dict[tuple[str, tuple[str, ...]], list[Columns]] = defaultdict(list)
@@ -80,6 +99,8 @@ class History:
             frames.counts.append(len(ids))
             frames.ids += ids
             frames.numbers += numbers
+        for scan in estimate.scans:
+            self._lidars[scan.sensor].add(scan, self._details and estimate.status == 'tracking')
         if self._details and not self.pending % _CALIBRATION_EVERY:
             self._calibration.append((estimate.time, estimate.calibration))
         self._last = estimate
@@ -133,6 +154,15 @@ class History:
         own = [columns for columns in self.innovations().values() if columns.keys() >= set(names)]
         return _joined([{name: columns[name] for name in names} for columns in own])
 
+    def fits(self) -> dict[str, NDArray[np.float64]]:
+        """For each lidar, rows of time, the share of beams on a wall, and 1 for a used scan."""
+        return {sensor: np.reshape(own.fits, (-1, 3)) for sensor, own in self._lidars.items()}
+
+    def scans(self) -> list[ScanFit]:
+        """With `details`, an even sample of those that came while tracking, in time order."""
+        kept = (scan for own in self._lidars.values() for scan in own.sample)
+        return sorted(kept, key=lambda scan: scan.time)
+
     def calibration(self) -> dict[str, NDArray[np.float64]]:
         """Rows of time and value, for each value that was estimated."""
         return {
@@ -142,6 +172,8 @@ class History:
 
     def _keep_innovations(self) -> None:
         for (sensor, channels), frames in self._frames.items():
+            if sensor in self._lidars:
+                continue  # a lidar on walls, which sights no landmarks
             table = np.frombuffer(frames.numbers).reshape(-1, 2 * len(channels) + 1)
             accepted = table[:, -1] > 0
             if channels != ('omega',):  # a gyro sights nothing

@@ -8,18 +8,9 @@ import math
 from typing import Any, NamedTuple
 
 from aladin_mhe.gazebo.protobuf import decode
+from aladin_mhe.io.scans.scan import Scan
 
 Fields = dict[int, list[Any]]
-
-
-class Scan(NamedTuple):
-    time: float
-    angle_min: float
-    angle_max: float
-    angle_increment: float
-    range_min: float
-    range_max: float
-    ranges: list[float]
 
 
 class ImuSample(NamedTuple):
@@ -46,9 +37,9 @@ def read_scan(message: bytes) -> Scan:
     """LaserScanStamped is (time, scan). A LaserScan has its limits from 3 on, and ranges at 13."""
     fields = decode(message)
     scan = decode(fields[2][0])
-    first, last, step, least, most = (scan[number][0] for number in range(3, 8))
+    first, _, step, least, most = (scan[number][0] for number in range(3, 8))
     ranges = [round(distance, 4) for distance in scan[13]]
-    return Scan(_seconds(fields[1][0]), first, last, step, least, most, ranges)
+    return Scan(_seconds(fields[1][0]), ranges, first, step, 0.0, least, most)  # cast all at once
 
 
 def read_imu(message: bytes) -> ImuSample:

@@ -47,6 +47,8 @@ def open_log(path: Path, settings: Settings, msg_paths: Sequence[Path] = ()) -> 
     if path.suffix.lower() == '.csv' and path.is_file():
         raise InputError(f'{path} is one file of a log; give its folder, {path.parent}')
     if is_csv_folder(path):
+        if settings.grid:
+            raise InputError(f'a grid needs scans, which only a bag holds; {path} is a CSV folder')
         return read_csv_folder(path, settings)
     from aladin_mhe.io.bags.log import BagLog  # rosbags takes long to import
 
@@ -65,5 +67,5 @@ def topics_of(path: Path, settings: Settings, msg_paths: Sequence[Path] = ()) ->
 def map_of(log: Log, path: Path, settings: Settings) -> Path:
     """The map of the settings, or else the one that comes with the log at `path`."""
     if not (map_path := settings.map or log.map_path):
-        raise InputError(f'{path} comes without a map (landmarks.csv); give one with --map FILE')
+        raise InputError(f'{path} comes without a map; give a grid or landmarks with --map FILE')
     return Path(map_path)

@@ -129,8 +129,8 @@ def _leaves(path: Path, body: Any, prefix: str = '') -> Iterator[Given]:
 
 
 def _with_map_found(path: Path, entry: Given) -> Given:
-    """A relative `map` is looked for in the working directory, and then beside the file."""
-    if entry.key.lower() != 'map' or not isinstance(entry.value, str):
+    """A relative map is looked for in the working directory, and then beside the file."""
+    if entry.key.lower() not in ('map', 'grid') or not isinstance(entry.value, str):
         return entry
     here = os.path.abspath(entry.value)
     beside = os.path.join(path.absolute().parent, entry.value)

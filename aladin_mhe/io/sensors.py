@@ -3,6 +3,7 @@
 from aladin_mhe.landmarks import landmark_id
 from aladin_mhe.models.registry import BUILT_IN, sensor_model
 from aladin_mhe.settings import SensorSettings, Settings
+from aladin_mhe.settings.sensors import WALLS
 
 NONE = 'none'
 """As a topic: this input is not used, even if a log has it."""
@@ -18,6 +19,15 @@ def all_sensors(settings: Settings) -> dict[str, SensorSettings]:
 
 def fix_sensors(settings: Settings) -> list[str]:
     return [name for name, own in all_sensors(settings).items() if own.model == 'fix']
+
+
+def wall_sensors(settings: Settings) -> list[str]:
+    """The lidars that are matched against a grid. The built-in one stands in for any other."""
+    if not (settings.grid or settings.map_topic):
+        return []
+    named = [name for name, own in settings.by_sensor.items() if own.model == WALLS]
+    own = settings.built_in.get(WALLS)
+    return named + [WALLS] * bool(own and own.topic != NONE and (own.topic or not named))
 
 
 def sees_landmarks(own: SensorSettings) -> bool:

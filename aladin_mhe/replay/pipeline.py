@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from aladin_mhe.estimation.estimator import Estimator
+from aladin_mhe.io.csv_log import is_csv_folder
 from aladin_mhe.io.log import map_of, open_log
-from aladin_mhe.io.maps import read_map
-from aladin_mhe.landmarks import LandmarkMap
+from aladin_mhe.io.walls import read_maps, with_walls
 from aladin_mhe.replay.results import ResultWriter
 from aladin_mhe.settings import Settings
 
@@ -30,14 +30,16 @@ def replay(
 ) -> dict[str, Any]:
     """Replay a bag or a CSV folder, and return the summary. The map is `settings.map`, if set."""
     opening = time.perf_counter()
+    if not is_csv_folder(Path(path)):  # which holds no scans, and may bring its own map
+        settings = with_walls(settings)
     log = open_log(path, settings, msg_paths)
     settings = dataclasses.replace(settings, workers='inline')
     if log.has_sightings or settings.map or log.map_path:
         settings = dataclasses.replace(settings, map=str(map_of(log, path, settings)))
-    landmarks = read_map(settings.map) if settings.map else LandmarkMap({})
+    landmarks, grid = read_maps(settings)
     reading = time.perf_counter() - opening
     # Off the clock: the first estimator on a machine has to compile its kernel.
-    estimator = Estimator(landmarks, settings)
+    estimator = Estimator(landmarks, settings, grid=grid)
     started = time.perf_counter() - reading
     title = Path(path).resolve().name
     with ResultWriter(
@@ -59,12 +61,15 @@ def replay(
             truth = log.truth()
             if recording and truth is not None:
                 recording.add_truth(truth)
+            if recording and estimator.grid:
+                recording.add_grid(estimator.grid)
         on_progress(1.0)
         counters = estimator.counters
         return results.finish(
             truth,
             counters.counts,
             estimator.window(),
+            grid=estimator.grid,
             why_empty=_why_empty(estimator),
             extra={'alarms': dict(counters.raised), 'alarms_at_end': list(counters.alarms)}
             | {'learnt': {name: value for name, (value, _) in estimator.learnt.items()}}

@@ -18,6 +18,7 @@ from aladin_mhe.errors import InputError
 from aladin_mhe.estimation.records import Estimate, SmoothedPose
 from aladin_mhe.evaluation.history import STATUSES, Columns, History, stacked
 from aladin_mhe.evaluation.scoring import compare, position_rmse
+from aladin_mhe.grid import OccupancyGrid
 from aladin_mhe.io.staging import Staging
 from aladin_mhe.landmarks import LandmarkMap
 from aladin_mhe.settings import Settings
@@ -109,13 +110,14 @@ class ResultWriter:
         counts: Mapping[str, int] | None = None,
         window: Sequence[SmoothedPose] = (),
         *,
+        grid: OccupancyGrid | None = None,
         why_empty: str = 'the estimator gave none',
         extra: Mapping[str, Any] | None = None,
     ) -> dict[str, Any]:
         """Score the run, put the files in place, and return what summary.json holds.
 
-        `window` ends the smoothed trajectory, and `extra` joins the summary. A run without
-        estimates raises InputError, with `why_empty`.
+        `window` ends the smoothed trajectory, `grid` is drawn, and `extra` joins the summary. A run
+        without estimates raises InputError, with `why_empty`.
         """
         self._write_batch()
         if not (steps := self._history.steps()):
@@ -138,7 +140,7 @@ class ResultWriter:
             from aladin_mhe.report.page import render
 
             begun = time.perf_counter()
-            page = render(self._title, summary, self._history, comparison, self._landmarks)
+            page = render(self._title, summary, self._history, comparison, self._landmarks, grid)
             (self._staging.path / 'report.html').write_text(page, 'utf-8', 'replace')
             summary['report_seconds'] = time.perf_counter() - begun
         (self._staging.path / 'summary.json').write_text(json.dumps(summary, indent=2) + '\n')
@@ -186,6 +188,7 @@ class ResultWriter:
             },
             'sightings_used': self._history.sightings_used,
             'sightings_rejected': self._history.sightings_rejected,
+            **_scan_summary(self._history),
             'counts': {cause: int(times) for cause, times in sorted(counts.items())},
             'calibration': dict(self._last.calibration if self._last else {}),
             'mean_rounds': float(steps['iterations'].mean()),
@@ -198,6 +201,14 @@ class ResultWriter:
                 for key, value in self._settings.flat().items()
             },
         }
+
+
+def _scan_summary(history: History) -> dict[str, Any]:
+    if not (fits := list(history.fits().values())):
+        return {}
+    _, shares, used = np.concatenate(fits).T
+    counts = {'scans_used': int(used.sum()), 'scans_rejected': int((used == 0).sum())}
+    return counts | {'scan_fit': float(shares.mean())}
 
 
 def _csv(formats: Iterable[str], rows: NDArray[np.float64]) -> str:

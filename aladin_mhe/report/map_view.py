@@ -9,9 +9,11 @@ import numpy as np
 from aladin_mhe.evaluation.detections import Points
 from aladin_mhe.evaluation.history import Columns, stacked
 from aladin_mhe.evaluation.scoring import CHI_SQUARED_95, Comparison
+from aladin_mhe.grid import OccupancyGrid
 from aladin_mhe.landmarks import LandmarkMap
 from aladin_mhe.report.survey import LandmarkCheck
 from aladin_mhe.report.svg import BOTTOM, LEFT, RIGHT, TOP, Array, Chart, span
+from aladin_mhe.report.walls import draw_grid
 
 MAX_PATH_POINTS = 6000
 MAX_MARKERS = 1000
@@ -26,12 +28,17 @@ def draw_map(
     comparison: Comparison,
     landmarks: LandmarkMap,
     checks: Sequence[LandmarkCheck],
-    detections: Mapping[str, Points] | None = None,
+    dots: Mapping[str, Points],
+    grid: OccupancyGrid | None = None,
 ) -> tuple[str, int]:
     """The SVG, and how many times its ellipses are enlarged."""
     path = stacked(steps, 'x', 'y')
     seen = [landmarks[check.id][:2] for check in checks] or [p[:2] for p in landmarks.values()]
+    if len(ends := dots.get('on-map', ())):
+        seen += list(np.percentile([np.real(ends), np.imag(ends)], (1, 99), axis=1))
     chart, pixels_per_metre = plan_chart(np.vstack([path, comparison.true_poses[:, :2], *seen]))
+    if grid:
+        draw_grid(chart, grid)
     stride = math.ceil(len(path) / MAX_PATH_POINTS)
     for style, poses in (
         ('odometry', comparison.odometry),
@@ -46,7 +53,7 @@ def draw_map(
     x, y = chart.x(path[0, 0]), chart.y(path[0, 1])
     chart.add(f'<circle class="start" cx="{x:.1f}" cy="{y:.1f}" r="5"/>')
     draw_landmarks(chart, landmarks, checks)
-    _draw_detections(chart, detections or {})
+    _draw_dots(chart, dots)
     return chart.svg(), enlargement
 
 
@@ -78,8 +85,8 @@ def draw_ellipses(chart: Chart, centres: Array, covariances: Array, pixels_per_m
     return enlargement
 
 
-def _draw_detections(chart: Chart, detections: Mapping[str, Points]) -> None:
-    for style, points in detections.items():
+def _draw_dots(chart: Chart, dots: Mapping[str, Points]) -> None:
+    for style, points in dots.items():
         pixels = np.column_stack([chart.x(points.real), chart.y(points.imag)])
         in_view = ((pixels >= 0) & (pixels <= (chart.width, chart.height))).all(axis=1)
         strokes = ''.join(f'M{x:.0f} {y:.0f}h0' for x, y in pixels[in_view])

@@ -57,6 +57,15 @@ class TimeCharts:
         chart.band(xs, 0.94 * marks, marks, 'odometry')
         return chart.svg()
 
+    def fits(self, fits: Mapping[str, Array]) -> list[str]:
+        """A chart for each lidar, from its rows of time, share and whether the scan was used."""
+        charts = []
+        for sensor, rows in fits.items():
+            chart = self._chart(_WIDE, (0.0, 105.0), f'{sensor}: beams on a wall (%)')
+            chart.band(*envelope(rows[:, 0] - self._start, 100 * rows[:, 1], _SLICES), 'estimate')
+            charts.append(chart.svg())
+        return charts
+
     def calibration(self, series: Mapping[str, Array]) -> list[str]:
         charts = []
         for name, rows in series.items():

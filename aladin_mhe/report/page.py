@@ -6,6 +6,7 @@ from typing import Any
 
 from aladin_mhe.evaluation.history import History
 from aladin_mhe.evaluation.scoring import Comparison
+from aladin_mhe.grid import OccupancyGrid
 from aladin_mhe.landmarks import LandmarkMap
 from aladin_mhe.report.detections import detections
 from aladin_mhe.report.map_view import draw_map
@@ -13,6 +14,7 @@ from aladin_mhe.report.over_time import TimeCharts
 from aladin_mhe.report.style import STYLE
 from aladin_mhe.report.survey import LandmarkCheck, check_landmarks
 from aladin_mhe.report.tables import MAX_LANDMARK_ROWS, landmark_table, pairs_table, sensor_table
+from aladin_mhe.report.walls import scan_layers
 
 _HEADLINES = (
     ('position_rmse', 'position RMSE', '{:.3f} m'),
@@ -20,6 +22,7 @@ _HEADLINES = (
     ('inside_95_ellipse', 'truth in 95% ellipse', '{:.1%}'),
     ('sightings_used', 'sightings used', '{:,}'),
     ('sightings_rejected', 'rejected', '{:,}'),
+    ('scan_fit', 'beams on a wall', '{:.0%}'),
     ('step_ms_median', 'median step', '{:.2f} ms'),
 )
 _SWATCHES = {
@@ -30,6 +33,14 @@ _SWATCHES = {
     'start': '<circle class="start" cx="12" cy="7" r="5"/>',
     'landmark': '<path class="landmark" d="M12 2l6 10h-12z"/>',
 }
+_DOTS = {
+    'matched': 'matched sightings',
+    'unmatched': 'unmatched sightings',
+    'on-map': 'beams on a wall',
+    'elsewhere': 'other beams',
+    'added': 'there, but not on the grid',
+    'removed': 'on the grid, but not there',
+}
 _MAX_WARNINGS = 5
 
 
@@ -39,13 +50,15 @@ def render(
     history: History,
     comparison: Comparison,
     landmarks: LandmarkMap,
+    grid: OccupancyGrid | None = None,
 ) -> str:
     checks = check_landmarks(history, landmarks)
     charts = TimeCharts(history.steps())
     parts = [
         opening(title),
         *_headlines(summary),
-        *_map(history, comparison, landmarks, checks, summary),
+        *_map(history, comparison, landmarks, grid, checks, summary),
+        *_scans(charts, history),
         *_errors(charts, comparison),
         *(_landmarks(checks) if landmarks else ()),
         *_sensors(history, summary),
@@ -79,7 +92,7 @@ def _headlines(summary: Mapping[str, Any]) -> Iterator[str]:
     yield f'<p>{summary["steps"]:,} steps over {duration:,.1f} s, '
     yield f'estimated by aladin_mhe {summary["version"]}.</p><dl>'
     for key, label, form in _HEADLINES:
-        if key in summary:
+        if summary.get(key) or (key in summary and 'scans_used' not in summary):
             yield f'<div><dt>{label}</dt><dd>{form.format(summary[key])}</dd></div>'
     yield '</dl>'
     for words in summary.get('alarms', {}).values():
@@ -90,11 +103,13 @@ def _map(
     history: History,
     comparison: Comparison,
     landmarks: LandmarkMap,
+    grid: OccupancyGrid | None,
     checks: Sequence[LandmarkCheck],
     summary: Mapping[str, Any],
 ) -> Iterator[str]:
     seen = detections(history, landmarks, summary)
-    picture, enlargement = draw_map(history.steps(), comparison, landmarks, checks, seen)
+    seen |= scan_layers(grid, history.scans()) if grid else {}
+    picture, enlargement = draw_map(history.steps(), comparison, landmarks, checks, seen, grid)
     enlarged = f', enlarged {enlargement} times' if enlargement > 1 else ''
     yield legend(
         [
@@ -104,7 +119,7 @@ def _map(
             ('ellipse', f'95% ellipse{enlarged}'),
             ('start', 'start'),
             *([('landmark', 'landmark')] if landmarks else []),
-            *((f'dots {style}', f'{style} sightings') for style in seen),
+            *((f'dots {style}', _DOTS[style]) for style in seen),
         ]
     )
     yield picture
@@ -115,6 +130,15 @@ def _map(
             f'({x:.2f}, {y:.2f}), and its sightings point to '
             f'({x + check.offset[0]:.2f}, {y + check.offset[1]:.2f}).</p>'
         )
+
+
+def _scans(charts: TimeCharts, history: History) -> Iterator[str]:
+    if fits := history.fits():
+        yield (
+            '<h2>How well the scans fit</h2><p>The share of beams that end on a wall of the grid. '
+            'People and furniture lower it, and so does a place that the grid lacks.</p>'
+        )
+        yield from charts.fits(fits)
 
 
 def _errors(charts: TimeCharts, comparison: Comparison) -> Iterator[str]:

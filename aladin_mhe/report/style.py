@@ -1,7 +1,7 @@
 """The report's style sheet."""
 
 STYLE = """
-:root { color-scheme: light dark; --good: #1a9a5a;
+:root { color-scheme: light dark; --good: #1a9a5a; --added: #b44fd6;
   --page: #fff; --ink: #1c2430; --faint: #5c6675; --rule: #e3e7ec;
   --estimate: #0b63ce; --truth: #a5adb8; --odometry: #d98300; --bad: #d11f3c; --bounds: #c9def7 }
 @media (prefers-color-scheme: dark) {
@@ -43,6 +43,11 @@ text { fill: var(--faint); font-size: 12px }
 .line.truth { stroke-width: 4 }
 .line.odometry { stroke-dasharray: 5 3; stroke-width: 1.1 }
 .dots { stroke: var(--good); stroke-width: 3; stroke-linecap: round; stroke-opacity: .6 }
+.dots.on-map, .dots.elsewhere { stroke-width: 2.2 }
+.dots.added, .dots.removed { stroke-width: 4; stroke-linecap: square; stroke-opacity: .9 }
+.dots.added { stroke: var(--added) }
+.dots.removed { stroke: var(--bad) }
+.dots.elsewhere { stroke: var(--odometry) }
 .dots.unmatched { stroke: var(--faint); stroke-opacity: .4 }
 .band { fill: currentColor; stroke: currentColor; stroke-linejoin: round }
 .band.rejected { stroke: none }

@@ -22,17 +22,17 @@ class Chart:
         self, size: tuple[int, int], x_span: Span, y_span: Span, x_label: str, title: str
     ) -> None:
         self._size = size
-        self._spans = x_span, y_span
+        self.spans = x_span, y_span
         self._labels = x_label, title
         self.width, self.height = size[0] - LEFT - RIGHT, size[1] - TOP - BOTTOM
         self._shapes: list[str] = []
 
     def x(self, values: Array | float) -> Array:
-        low, high = self._spans[0]
+        low, high = self.spans[0]
         return (np.asarray(values) - low) * (self.width / (high - low))
 
     def y(self, values: Array | float) -> Array:
-        low, high = self._spans[1]
+        low, high = self.spans[1]
         return (high - np.asarray(values)) * (self.height / (high - low))
 
     def add(self, shape: str) -> None:
@@ -55,11 +55,11 @@ class Chart:
     def svg(self) -> str:
         x_label, title = map(escape, self._labels)
         axes = [f'<text class="title" y="-8">{title}</text>']
-        for value, label in _ticks(self._spans[0], self.width / 90):
+        for value, label in _ticks(self.spans[0], self.width / 90):
             x = f'{self.x(value):.1f}'
             axes.append(f'<path class="grid" d="M{x} 0V{self.height}"/>')
             axes.append(f'<text class="middle" x="{x}" y="{self.height + 15}">{label}</text>')
-        for value, label in _ticks(self._spans[1], max(self.height / 60, 4)):
+        for value, label in _ticks(self.spans[1], max(self.height / 60, 4)):
             y = f'{self.y(value):.1f}'
             axes.append(f'<path class="grid" d="M0 {y}H{self.width}"/>')
             axes.append(f'<text class="end" x="-6" y="{y}" dy="4">{label}</text>')

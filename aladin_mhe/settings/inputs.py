@@ -13,7 +13,13 @@ def _field(what: str) -> str:
 class InputSettings:
     """Inputs"""
 
-    map: str = setting('', 'The landmark map, a CSV or YAML file.')
+    map: str = setting('', "An occupancy grid as map_server's YAML, or landmarks as CSV or YAML.")
+    grid: str = setting('', 'An occupancy grid beside the landmarks of `map`.')
+    map_topic: str = setting(
+        '',
+        'Where a `nav_msgs/OccupancyGrid` comes, and each that replaces it. Empty is `map` if the '
+        'settings give nothing else to go by, and otherwise none.',
+    )
     base_frame: str = setting('base_link', "The robot's frame.")
     odometry_topic: str = setting(
         '', 'Empty is `odom` live (`cmd_vel` for commands), and found by type in a bag.'

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aladin_mhe.geometry import Pose
+from aladin_mhe.grid import WALL, OccupancyGrid
 from aladin_mhe.io.scans.scan import Scan
 from aladin_mhe.settings.declare import check_fields, setting
 from aladin_mhe.simulation.route import Points
@@ -21,7 +22,8 @@ _BODY = 0.25  # m, the range of a beam that ends on the robot
 _PERSON, _WALKING = 0.2, 1.0  # radius in m, and speed in m/s
 _CROWD = 5.0  # m, the side of the square round the robot that people keep to
 _CROWD_DEPTH = 0.56 * _CROWD - 2 * _PERSON  # the mean length of a beam among them
-_BRIGHT, _DULL = 1000.0, 100.0  # intensities, of a post and of all else
+_DULL = 0.1  # the intensity of all else, as a share of a post's
+_STEPS_AT_ONCE = 40  # along each beam through a grid
 _POSES_KEPT = 2.0  # s
 
 
@@ -37,6 +39,7 @@ class LidarSettings:
     lag: float = setting(0.0, 'The stamp is this much too late.', 's', (0.0, 0.5))
     people: float = setting(0.0, 'Share of beams that end on walking people.', '', (0.0, 0.9))
     body: float = setting(0.0, 'The angle astern that the robot hides.', 'rad', (0.0, 6.0))
+    post_intensity: float = setting(1000.0, 'Of a beam that ends on a post.', '', (0.0, 1e13))
     x: float = like('sensor.x')
     y: float = like('sensor.y')
     yaw: float = like('sensor.yaw')
@@ -51,6 +54,7 @@ class Lidar:
     def __init__(self, site: Site, settings: LidarSettings, seed: int = 0) -> None:
         s = self._settings = settings
         self._random = np.random.default_rng([seed, s.beams])
+        self._grid = site.walls
         edges = [solid.outline() for solid in site.solids if len(solid.size) == 2]
         self._starts = np.array([corners[:-1] for corners in edges], complex).ravel()
         self._ends = np.array([corners[1:] for corners in edges], complex).ravel()
@@ -90,10 +94,15 @@ class Lidar:
         near = np.abs(self._centres - origins[0]) < s.max_range + self._radii
         on_posts = _to_circles(origins, directions, self._centres[near], self._radii[near])
         on_walls = _to_edges(origins, directions, self._starts, self._ends)
-        on_people = _to_circles(origins, directions, self._crowd(times[0], origins[0]), _PERSON)
+        people = self._crowd(times[0], origins[0])
+        on_people = _to_circles(origins, directions, people, np.full(len(people), _PERSON))
         ranges = np.minimum.reduce([on_posts, on_walls, on_people])
+        if self._grid:
+            ranges = np.minimum(ranges, _to_cells(origins, directions, self._grid, s.max_range))
         ranges[np.cos(self._angles + s.yaw) < -math.cos(s.body / 2)] = _BODY
-        intensities = np.where((ranges == on_posts) & np.isfinite(ranges), _BRIGHT, _DULL)
+        intensities = s.post_intensity * np.where(
+            (ranges == on_posts) & (ranges < math.inf), 1, _DULL
+        )
         ranges += self._random.normal(0.0, s.range_noise, s.beams)
         ranges[ranges > s.max_range] = math.inf
         return Scan(
@@ -113,21 +122,41 @@ class Lidar:
         return lidar + offsets.view(complex)[np.abs(offsets.view(complex)) > 2 * _PERSON]
 
 
-def _to_circles(
-    origins: Points, directions: Points, centres: Points, radii: Array | float
-) -> Array:
+def _to_circles(origins: Points, directions: Points, centres: Points, radii: Array) -> Array:
     """The range along each beam to the first that it meets."""
-    seen = (centres - origins[:, None]) * directions.conj()[:, None]
-    with np.errstate(invalid='ignore'):
-        return _nearest(seen.real - np.sqrt(radii**2 - seen.imag**2))
+    beams, hit = np.nonzero(np.abs(_aside(origins, directions, centres)) < radii)
+    seen = (centres[hit] - origins[beams]) / directions[beams]
+    ranges = seen.real - np.sqrt(np.abs(radii[hit] ** 2 - seen.imag**2))
+    return _nearest(len(origins), beams, ranges)
 
 
 def _to_edges(origins: Points, directions: Points, starts: Points, ends: Points) -> Array:
-    a, b = ((points - origins[:, None]) * directions.conj()[:, None] for points in (starts, ends))
-    with np.errstate(invalid='ignore', divide='ignore'):
-        crossings = (a.imag * b.real - b.imag * a.real) / (a.imag - b.imag)
-    return _nearest(np.where(a.imag * b.imag <= 0.0, crossings, math.nan))
+    start_is_left, end_is_left = (_aside(origins, directions, at) > 0.0 for at in (starts, ends))
+    beams, hit = np.nonzero(start_is_left != end_is_left)
+    a, b = ((at[hit] - origins[beams]) / directions[beams] for at in (starts, ends))
+    return _nearest(len(origins), beams, (a.imag * b.real - b.imag * a.real) / (a.imag - b.imag))
 
 
-def _nearest(ranges: Array) -> Array:
-    return ranges.min(axis=1, where=ranges > 0.0, initial=math.inf)
+def _to_cells(origins: Points, directions: Points, grid: OccupancyGrid, reach: float) -> Array:
+    """A beam ends level with the centre of the first wall cell that it enters."""
+    ranges, steps = np.full(len(origins), math.inf), np.arange(0.0, reach, grid.resolution / 2)
+    for first in range(0, len(steps), _STEPS_AT_ONCE):
+        beams = np.flatnonzero(np.isinf(ranges))
+        points = origins[beams, None] + directions[beams, None] * steps[first:][:_STEPS_AT_ONCE]
+        walls = grid.at(points) >= WALL
+        hit = walls.any(axis=1)
+        centres = grid.centres(*grid.indices(points[hit, walls[hit].argmax(axis=1)]))
+        ranges[beams[hit]] = ((centres - origins[beams[hit]]) / directions[beams[hit]]).real
+    return ranges
+
+
+def _aside(origins: Points, directions: Points, points: Points) -> Array:
+    """For each beam, how far to its left each point lies."""
+    lines = np.column_stack([-directions.imag, directions.real, -(origins / directions).imag])
+    return np.asarray(lines @ np.array([points.real, points.imag, np.ones(len(points))]))
+
+
+def _nearest(count: int, beams: NDArray[np.intp], ranges: Array) -> Array:
+    nearest = np.full(count, math.inf)
+    np.minimum.at(nearest, beams[ranges > 0.0], ranges[ranges > 0.0])
+    return nearest

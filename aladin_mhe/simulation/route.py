@@ -1,4 +1,4 @@
-"""A figure of eight among the landmarks of any map, and a driver that follows it.
+"""A figure of eight among the landmarks or walls of any map, and a driver that follows it.
 
 Turning both ways at changing speed is what makes every odometry bias observable.
 """
@@ -11,7 +11,9 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from aladin_mhe.errors import InputError
 from aladin_mhe.geometry import Pose, between
+from aladin_mhe.grid import UNKNOWN, WALL, OccupancyGrid, thinned
 from aladin_mhe.landmarks import LandmarkMap
 
 Points = NDArray[np.complex128]
@@ -22,6 +24,7 @@ CLEARANCE = 0.6
 _SIZES = (3.0, 2.0, 1.2)  # m, half the length of the figure
 _SIGHT = 4.0  # m: a landmark this close counts as seen
 _ENOUGH_IN_SIGHT = 3
+_MOST_CELLS = 1000  # along a side of the grid that is searched for room
 _PHASE = np.linspace(0.0, math.tau, 240, endpoint=False)
 _EIGHT = np.sin(_PHASE) + 0.5j * np.sin(2.0 * _PHASE)  # Gerono's lemniscate
 
@@ -63,6 +66,22 @@ class Driver:
             return 0.0, math.copysign(1.0, left)
         v = self._speed * (1.0 + 0.3 * math.sin(3.0 * math.tau * self._target / len(self._points)))
         return v, 2.0 * v * left / (ahead**2 + left**2)
+
+
+def route_within(grid: OccupancyGrid) -> Route:
+    """The figure in the widest clearing that has a wall on each side."""
+    from scipy import ndimage
+
+    cells, stride = thinned(grid.cells, _MOST_CELLS)
+    walls = cells >= WALL
+    room = ndimage.distance_transform_edt(~walls & (cells != UNKNOWN)) * stride * grid.resolution
+    for turns in range(4):
+        room *= np.rot90(np.maximum.accumulate(np.rot90(walls, turns)), -turns)
+    sizes = np.minimum(room - CLEARANCE / 2, _SIZES[0])
+    if sizes.max() < CLEARANCE / 2:
+        raise InputError('the grid has no room between walls for a simulated robot to drive in')
+    row, column = np.unravel_index(sizes.argmax(), sizes.shape)
+    return Route(grid.centres(stride * row, stride * column) + sizes.max() * _EIGHT)
 
 
 def _best_figure(landmarks: Points) -> Points:

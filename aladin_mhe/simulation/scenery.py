@@ -12,7 +12,7 @@ import numpy as np
 
 from aladin_mhe.grid import FREE, OCCUPIED, UNKNOWN, OccupancyGrid
 from aladin_mhe.landmarks import LandmarkMap
-from aladin_mhe.simulation.route import CLEARANCE, Points, Route
+from aladin_mhe.simulation.route import CLEARANCE, Points, Route, route_within
 
 POST_RADIUS = 0.08
 
@@ -61,12 +61,16 @@ class Site:
 
     route: Route
     solids: Sequence[Solid]
+    walls: OccupancyGrid | None = None
+    """Those of a user's grid, which stand beside the solids."""
 
     @functools.cached_property
     def grid(self) -> OccupancyGrid:
         """As SLAM draws it: a cell is occupied if a surface that faces the route crosses it."""
         from scipy import ndimage
 
+        if self.walls:
+            return self.walls
         mapped = [solid for solid in self.solids if not solid.name.startswith('stray')]
         surfaces = np.concatenate([_traced(solid.outline()) for solid in mapped])
         corner = math.floor(surfaces.real.min() - 0.5), math.floor(surfaces.imag.min() - 0.5)
@@ -81,10 +85,17 @@ class Site:
         return OccupancyGrid(cells, _RESOLUTION, blank.origin)
 
 
-def room(landmarks: LandmarkMap) -> Site:
+def site_of(landmarks: LandmarkMap, grid: OccupancyGrid | None, post_radius: float) -> Site:
+    """Among the walls of `grid`, or else in a room."""
+    if not grid:
+        return room(landmarks, post_radius)
+    return Site(route_within(grid), _posts(landmarks, post_radius), grid)
+
+
+def room(landmarks: LandmarkMap, post_radius: float = POST_RADIUS) -> Site:
     """A furnished room round the route, with a post at each landmark."""
     route = Route(landmarks)
-    return Site(route, [*scenery(landmarks, route), *posts(landmarks)])
+    return Site(route, [*scenery(landmarks, route), *_posts(landmarks, post_radius)])
 
 
 def corridor(length: float = 60.0, width: float = 2.0) -> Site:
@@ -95,8 +106,8 @@ def corridor(length: float = 60.0, width: float = 2.0) -> Site:
     return Site(Route(_SKEW * np.roll(way, -1)), walls)
 
 
-def posts(landmarks: LandmarkMap) -> list[Solid]:
-    return [Solid(f'post_{name}', (2 * POST_RADIUS,), *at[:2]) for name, at in landmarks.items()]
+def _posts(landmarks: LandmarkMap, radius: float) -> list[Solid]:
+    return [Solid(f'post_{name}', (2 * radius,), *at[:2]) for name, at in landmarks.items()]
 
 
 def scenery(landmarks: LandmarkMap, route: Route) -> list[Solid]:

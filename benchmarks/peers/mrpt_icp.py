@@ -51,7 +51,7 @@ def icp(log: GridLog) -> Array:
 @functools.cache
 def _library() -> Any:
     path = cache_dir() / 'peers' / 'mrpt_icp.so'
-    with locked(path.parent):
+    with locked(path):
         if not path.is_file() or path.stat().st_mtime < _SOURCE.stat().st_mtime:
             command = [
                 *shlex.split(os.getenv('CXX', 'c++')),

@@ -2,6 +2,7 @@ import logging
 
 import pytest
 
+from aladin_mhe import read_grid, read_map
 from aladin_mhe.applications.live import (
     LIVE_ARGUMENTS,
     WORKER_ARGUMENTS,
@@ -10,7 +11,9 @@ from aladin_mhe.applications.live import (
 )
 from aladin_mhe.bringup.arguments import Parent
 from aladin_mhe.errors import AladinMheError
+from aladin_mhe.io.maps.grid_files import write_grid
 from aladin_mhe.shipped import EXAMPLE_MAP, shipped
+from aladin_mhe.simulation.scenery import room
 
 MAP = str(shipped(EXAMPLE_MAP))
 
@@ -27,14 +30,35 @@ def live(parent=ALONE, **given):
     return describe_live(with_defaults(LIVE_ARGUMENTS, given), parent)
 
 
-def test_no_arguments_give_the_example_map_and_warn_unless_simulated(caplog):
-    with caplog.at_level(logging.WARNING, 'aladin_mhe'):
-        live(sim='true')
-        assert not caplog.text
-        estimator, *workers = live()
-    assert estimator.parameters == {'map': MAP}
-    assert len(workers) == 4
-    assert 'example map' in caplog.text
+def test_with_no_arguments_only_a_simulation_takes_the_example_map():
+    estimator, *workers = live()
+    assert estimator.parameters == {} and len(workers) == 4
+    assert live(sim='true')[0].parameters == {'map': MAP}
+
+
+@pytest.fixture
+def grid(tmp_path):
+    return str(write_grid(room(read_map(MAP)).grid, tmp_path / 'grid.yaml'))
+
+
+def simulated(*settings, **given):
+    processes = live(Parent('', settings), sim='true', workers='inline', **given)
+    return {process.name.removeprefix('simulated_'): process.parameters for process in processes}
+
+
+def test_the_simulation_has_the_lidar_that_the_settings_describe():
+    nodes = simulated(('sensor.topic', 'scan'), ('sensor.min_intensity', 900), ('sensor.x', 0.2))
+    assert nodes.keys() == {'aladin_mhe', 'robot', 'lidar', 'driver'}
+    assert nodes['lidar']['map'] == nodes['aladin_mhe']['map']
+    assert nodes['lidar']['post_intensity'] > 900 and nodes['lidar']['x'] == 0.2
+
+
+def test_the_simulated_lidar_sees_the_users_grid_or_a_room_that_comes_with_one(grid):
+    assert all(own['grid'] == grid for own in simulated(map=grid).values())
+    assert {'sensor', 'lidar'} <= simulated(landmarks=MAP, grid=grid).keys()
+    for nodes in (simulated(sensor='walls'), simulated(('sensor.type', 'LaserScan'))):
+        assert 'map' not in nodes['aladin_mhe'] and 'sensor' not in nodes
+        assert read_grid(nodes['aladin_mhe']['grid']) == room(read_map(nodes['lidar']['map'])).grid
 
 
 def test_arguments_override_the_section_of_their_namespace(tmp_path, caplog):
@@ -92,16 +116,15 @@ def test_a_namespace_that_the_parent_has_pushed_counts_once(pushed, argument, na
     assert {p.namespace for p in live(Parent(pushed), namespace=argument)} == {namespace}
 
 
-def test_nav2s_grid_and_parameters_are_not_taken_for_ours(tmp_path):
-    grid, nav2, ours = (tmp_path / f'{name}.yaml' for name in ('grid', 'nav2', 'ours'))
-    grid.write_text('image: grid.pgm\nresolution: 0.05\n')
+def test_nav2s_grid_displaces_no_landmarks_and_its_parameters_are_not_ours(tmp_path, grid):
+    nav2, ours = tmp_path / 'nav2.yaml', tmp_path / 'ours.yaml'
     nav2.write_text('manager: {ros__parameters: {autostart: false}}\n')
     ours.write_text(f'/**: {{ros__parameters: {{map: "{MAP}"}}}}\n')
     beside_nav2 = {'map': str(grid), 'params_file': str(nav2)}
     assert live(**beside_nav2, landmarks=MAP)[0].parameters == {'map': MAP}
     assert live(**beside_nav2, aladin_params_file=str(ours))[0].parameters == {'map': MAP}
-    with pytest.raises(AladinMheError, match=r'occupancy grid.*landmarks:=FILE'):
-        live(**beside_nav2)
+    assert live(**beside_nav2)[0].parameters == {'grid': grid}
+    assert live(map=MAP, grid=grid)[0].parameters == {'map': MAP, 'grid': grid}
     nav2.write_text('alladin_mhe: {ros__parameters: {autostart: false}}\n')
     with pytest.raises(AladinMheError, match='only for /alladin_mhe'):
         live(params_file=str(nav2))

@@ -61,3 +61,14 @@ def test_a_mistake_is_one_line_that_names_it(words, capfd):
     assert main(['demo', *words]) == 2
     [line] = capfd.readouterr().err.splitlines()
     assert words[0] in line
+
+
+@pytest.mark.dds
+def test_a_lidar_finds_itself_on_walls_with_no_gazebo(tmp_path):
+    with Graph(tmp_path) as graph:
+        words = ['--sensor', 'walls', '--duration', '5', '--set', 'workers=inline']
+        demo = graph.run(*DEMO, *words, '--output', tmp_path / 'out')
+        assert demo.wait(300) == 0, demo.output
+    summary = summary_in(tmp_path / 'out')
+    assert summary['position_rmse'] < 0.03 and summary['scans_used'] >= 45
+    assert '<image' in (tmp_path / 'out' / 'report.html').read_text()

@@ -16,7 +16,7 @@ COMMAND = (sys.executable, '-m', 'aladin_mhe')
 @pytest.mark.parametrize(
     ('words', 'named'),
     [
-        (['start'], '--map'),
+        (['start', '--set', 'sensor.topic=landmarks'], '--map'),
         (['start', '--map', 'absent.csv'], 'absent.csv'),
         (['start', '--map', __file__], 'test_start.py'),
         (['start', '--map', MAP, '--set', 'horizn=3'], 'horizn'),

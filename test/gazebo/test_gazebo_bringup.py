@@ -5,11 +5,13 @@ from pathlib import Path
 
 import pytest
 
+from aladin_mhe import read_grid, read_map
 from aladin_mhe.applications.gazebo import GAZEBO_ARGUMENTS, describe_gazebo, gazebo_processes
+from aladin_mhe.applications.simulation import set_scene
 from aladin_mhe.bringup.arguments import Parent
-from aladin_mhe.cli.main import main
 from aladin_mhe.errors import SettingsError, SetupError
 from aladin_mhe.gazebo import download
+from aladin_mhe.simulation.scenery import room
 
 
 @pytest.fixture
@@ -96,13 +98,18 @@ def test_the_lidar_replaces_the_landmark_sensor_in_either_gazebo(install, tmp_pa
     *command, world = describe(sensor='lidar', headless='true')['gazebo'].command
     assert '--headless-rendering' in command
     assert 'gz-sim-sensors-system' in Path(world).read_text()
-    with pytest.raises(SettingsError, match="landmarks or lidar, not 'sonar'"):
+    with pytest.raises(SettingsError, match="landmarks, lidar, walls, not 'sonar'"):
         describe(sensor='sonar')
 
 
-def test_the_built_in_simulator_has_no_lidar(capsys):
-    assert main(['demo', '--sensor', 'lidar', '--simulator', 'builtin']) == 2
-    assert 'only Gazebo has a lidar' in capsys.readouterr().err
+def test_the_world_comes_with_its_grid_but_is_not_built_from_one(install):
+    install('gzserver')
+    processes = describe(sensor='walls')
+    grid = processes['aladin_mhe'].parameters['grid']
+    assert 'map' not in processes['aladin_mhe'].parameters and 'simulated_sensor' not in processes
+    assert read_grid(grid) == room(read_map(processes['gazebo'].parameters['map'])).grid
+    with pytest.raises(SettingsError, match='builds no world from'):
+        describe(map=grid)
 
 
 def test_rviz_gets_the_shipped_layout(install):
@@ -115,23 +122,23 @@ def test_rviz_gets_the_shipped_layout(install):
 
 def test_the_demo_downloads_once_from_the_machines_mirror_and_says_so(debian, caplog):
     debian(status=0)
-    gazebo_processes('map.csv')
+    gazebo_processes(set_scene({}))
     assert 'deb file:/own/mirror/ bullseye main' in (download.cached_root() / 'how').read_text()
     assert '900 MB' in caplog.text
     debian(status=1)
-    assert gazebo_processes('map.csv')[0].name == 'gazebo'
+    assert gazebo_processes(set_scene({}))[0].name == 'gazebo'
 
 
 def test_a_failed_download_leaves_only_its_log(debian):
     debian(status=1)
     with pytest.raises(SetupError, match=r'mmdebstrap\.log'):
-        gazebo_processes('map.csv')
-    assert sorted(os.listdir(download.cached_root().parent)) == ['.lock', 'mmdebstrap.log']
+        gazebo_processes(set_scene({}))
+    assert sorted(os.listdir(download.cached_root().parent)) == ['.root.lock', 'mmdebstrap.log']
 
 
 def test_without_root_the_demo_needs_an_installed_gzserver(install, monkeypatch):
     monkeypatch.setattr(os, 'geteuid', lambda: 1000)
     with pytest.raises(SetupError, match='needs root'):
-        gazebo_processes('map.csv')
+        gazebo_processes(set_scene({}))
     install('gzserver')
-    assert len(gazebo_processes('map.csv')) == 3
+    assert len(gazebo_processes(set_scene({}))) == 3

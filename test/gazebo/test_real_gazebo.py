@@ -20,7 +20,8 @@ from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Imu, LaserScan
 
-from aladin_mhe.applications.gazebo import GAZEBO_ARGUMENTS, LIDAR_MAP, describe_gazebo, with_lidar
+from aladin_mhe.applications.gazebo import GAZEBO_ARGUMENTS, describe_gazebo
+from aladin_mhe.applications.simulation import LIDAR_MAP, set_scene
 from aladin_mhe.bringup.arguments import Parent
 from aladin_mhe.evaluation.scoring import truth_at
 from aladin_mhe.gazebo import download, sandbox
@@ -146,13 +147,22 @@ def test_a_minute_by_lidar_and_gyro_from_no_initial_pose(graph):
     assert error < 0.03
 
 
+def test_a_minute_on_walls_with_no_settings_and_no_initial_pose(graph):
+    run = Run(graph, sensor='walls')
+    minute = run.go_on(60.0)
+    error, odometry_error = rms(run.errors(*minute)), rms(run.odometry_errors(*minute))
+    print(f'\non walls: RMSE {error:.4f} m, odometry {odometry_error:.3f} m')
+    assert moved(run.truth, *minute) > 20.0
+    assert error < 0.015
+
+
 def test_the_lidar_sees_the_posts_and_the_gyro_the_turns(graph):
     scans, imu = graph.listen(LaserScan, 'scan'), graph.listen(Imu, 'imu')
     truth, path = graph.listen(Odometry, 'ground_truth'), shipped(LIDAR_MAP)
     graph.start('aladin_mhe.ros.gazebo_node', {'map': path, 'lidar': True})
     graph.start('aladin_mhe.ros.driver_node', {'map': path})
     graph.wait_until(lambda: len(scans) > 100 and imu and truth, 'scans', timeout=300)
-    truth, sensor = rows(truth), to_settings(with_lidar({})).by_sensor['sensor']
+    truth, sensor = rows(truth), to_settings(set_scene({}, 'lidar').parameters).by_sensor['sensor']
     posts = np.array([complex(*at) for at in read_map(path).values()])
     poses = truth_at(np.array([seconds(scan.header.stamp) for scan in scans]), truth)
     errors = np.array(

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import yaml
 
-from aladin_mhe.applications.gazebo import LIDAR_MAP, with_lidar
+from aladin_mhe.applications.simulation import LIDAR_MAP, set_scene
 from aladin_mhe.gazebo.wheels import WHEEL_RADIUS, WHEEL_SEPARATION
 from aladin_mhe.gazebo.world import world_sdf
 from aladin_mhe.io.commands import DRIVE_TOPIC
@@ -96,7 +96,7 @@ def test_the_bridge_carries_the_topics_of_the_world_to_the_estimator():
         gyro.findtext('topic'): ('gz.msgs.IMU', 'GZ_TO_ROS'),
     }
     in_ros = {e['gz_topic_name']: (e['ros_topic_name'], e['ros_type_name']) for e in bridge}
-    settings = to_settings(with_lidar({}))
+    settings = to_settings(set_scene({}, 'lidar').parameters)
     assert in_ros[lidar.findtext('topic')] == sensor_source(settings, 'sensor')
     assert in_ros[gyro.findtext('topic')] == (settings.imu_topic, 'sensor_msgs/msg/Imu')
     assert {sensor.findtext('gz_frame_id') for sensor in (lidar, gyro)} == {settings.base_frame}

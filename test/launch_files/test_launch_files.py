@@ -1,7 +1,6 @@
 """The real `ros2 launch`, on each launch file."""
 
 import os
-import re
 import shutil
 import signal
 import sys
@@ -52,10 +51,10 @@ def assert_ends_cleanly(process):
     assert 'Traceback' not in process.output
 
 
-def test_with_no_arguments_it_comes_up_on_the_example_map_and_says_so(graph):
+def test_with_no_arguments_it_waits_for_a_grid_and_says_so(graph):
     process = launch(graph, 'estimator')
     wait_for_workers(graph, '4 of 4 are up')
-    assert re.search(r'WARNING.*example map, .*example_map\.csv', process.output)
+    graph.wait_until(lambda: 'latched grid on /map' in process.output, 'the console to say so')
     graph.wait_until(lambda: 'waiting for /odom' in process.output, 'the console to say so')
     assert_ends_cleanly(process)
 

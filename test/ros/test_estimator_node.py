@@ -99,7 +99,7 @@ def test_a_signal_during_start_up_leaves_no_traceback(graph, module, number):
 @pytest.mark.parametrize(
     ('module', 'parameters', 'words'),
     [
-        (ESTIMATOR, {}, 'no map'),
+        (ESTIMATOR, {'sensor.topic': 'landmarks'}, 'no map'),
         (ESTIMATOR, {'map': 'nowhere.csv'}, 'nowhere.csv'),
         (ESTIMATOR, {'map': __file__}, 'test_estimator_node.py'),
         (ESTIMATOR, {'map': MAP, 'horizn': 5}, "'horizn'; did you mean horizon?"),

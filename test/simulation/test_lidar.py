@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from support.scans import box, cast
 
+from aladin_mhe import LandmarkMap
 from aladin_mhe.simulation.lidar import Lidar, LidarSettings
 from aladin_mhe.simulation.scenario import simulate
-from aladin_mhe.simulation.scenery import Site, Solid, corridor
+from aladin_mhe.simulation.scenery import Site, Solid, corridor, site_of
 
 
 def scans_of(log):
@@ -50,3 +51,17 @@ def test_people_take_their_share_of_the_beams_and_the_body_its_angle():
 def test_a_lidar_may_be_faster_than_odometry():
     times = [scan.time for scan in scans_of(simulate(1.0, lidar=LidarSettings(rate=40.0)))]
     assert times == pytest.approx(np.arange(40) / 40)
+
+
+def test_on_a_users_grid_the_route_is_clear_and_the_beams_end_where_the_walls_stand():
+    log = simulate(0.0, lidar=(settings := LidarSettings(range_noise=0.0, sweep=0.0)))
+    mapped = [solid for solid in log.site.solids if not solid.name.startswith('stray')]
+    site = site_of(LandmarkMap({}), grid := log.site.grid, 0.1)
+    walls = grid.centres(*np.nonzero(grid.cells == 100))
+    assert abs(site.route.points[:, None] - walls).min() > 0.25
+    assert (grid.at(site.route.points) == 0).all()
+    (marched,), (exact,) = (
+        Lidar(one, settings).update(0.0, site.route.start)
+        for one in (site, Site(site.route, mapped))
+    )
+    assert np.median(abs(marched.ranges - exact.ranges)) < grid.resolution / 2

@@ -12,9 +12,9 @@ from aladin_mhe.io.bags.records import Topic
 from aladin_mhe.io.bags.search import TopicSearch, announce, is_truth, listing
 from aladin_mhe.io.bags.sighting_topics import SightingTopics
 from aladin_mhe.io.messages import names
-from aladin_mhe.io.sensors import NONE, all_sensors, fix_sensors
+from aladin_mhe.io.sensors import NONE, all_sensors, fix_sensors, sees_landmarks, wall_sensors
 from aladin_mhe.settings import SensorSettings, Settings
-from aladin_mhe.settings.sensors import FIX, GYRO
+from aladin_mhe.settings.sensors import FIX, GYRO, WALLS
 
 logger = logging.getLogger('aladin_mhe')
 
@@ -33,6 +33,7 @@ class Inputs(NamedTuple):
     sensors: dict[str, Topic]
     """By sensor, those of fixes too; empty if the bag has no readings."""
     gyro: Topic | None = None
+    grid: Topic | None = None
 
 
 class TopicChooser:
@@ -45,27 +46,32 @@ class TopicChooser:
         self._search = TopicSearch(bag)
         self._sighting_topics = SightingTopics(bag, definitions, settings.map)
         self._fix_topics = FixTopics(self._search, settings)
-        self._of_sightings = [
-            name for name in settings.sensors if name not in fix_sensors(settings)
-        ]
+        self._of_sightings = names.sighting_sensors(settings)
 
     def inputs(self) -> Inputs:
         settings = self._settings
         odometry = announce('odometry', self._odometry())
         self._search.namespace = odometry.name.rpartition('/')[0]
-        groups = settings.by_sensor
+        grid = self._grid()
+        lidars = self._lidars() if grid or settings.grid else {}
+        groups = {
+            name: own
+            for name, own in settings.by_sensor.items()
+            if own.model != WALLS and (settings.map or not lidars or not sees_landmarks(own))
+        }
         chosen: dict[str, Topic] = {}
         for sensor in sorted(groups, key=lambda name: not groups[name].topic):
             choose = self._sensor if sensor in self._of_sightings else self._fix_topics.choose
             if topic := choose(sensor, [odometry, *chosen.values()]):
                 chosen[sensor] = announce(sensor, topic)
-        # Landmarks or an initial pose set a frame, which fixes that nobody asked for may not share.
+        chosen |= lidars
+        # A map or an initial pose sets a frame, which fixes that nobody asked for may not share.
         unasked = [topic for topic in self._fix_topics.unasked() if topic not in chosen.values()]
         if names.asks_for_fixes(settings) or (unasked and not (chosen or settings.initial_pose)):
             chosen[FIX] = announce(FIX, self._fix_topics.choose(FIX, [odometry, *chosen.values()]))
         elif unasked:
             logger.info('%s is not used; to use it, set fix.topic', listing(unasked))
-        return Inputs(odometry, chosen, self._gyro())
+        return Inputs(odometry, chosen, self._gyro(), grid)
 
     def truth(self, inputs: Inputs) -> Topic | None:
         search = self._search
@@ -87,6 +93,8 @@ class TopicChooser:
 
     def why_no_sightings(self) -> str:
         """In words, for a bag in which no sensor found a topic."""
+        if self._search.of_this_robot([names.SCAN]):
+            return f'{self._bag.path} has scans but no map: give one with --map FILE'
         undefined = [
             topic for topic in self._search.topics if not self._sighting_topics.is_defined(topic)
         ]
@@ -153,13 +161,43 @@ class TopicChooser:
     def _scans(self, free: list[Topic], own: SensorSettings) -> list[Topic]:
         """The last resort. A run that can do without them wants them only if it has landmarks."""
         settings = self._settings
-        has_fixes = names.asks_for_fixes(settings) or len(self._of_sightings) < len(
-            settings.sensors
+        has_fixes = names.asks_for_fixes(settings) or any(
+            name in settings.sensors for name in fix_sensors(settings)
         )
+        if settings.grid and not (own.landmark_radius or own.min_intensity):
+            return []  # they are for the walls
         has_landmarks = settings.map or own.landmark_radius or own.min_intensity
         if not has_landmarks and (settings.initial_pose or has_fixes or self._fix_topics.unasked()):
             return []
         return [topic for topic in self._search.of_this_robot([names.SCAN]) if topic in free]
+
+    def _grid(self) -> Topic | None:
+        """The one on `map_topic`, if there are scans to match against it."""
+        search, name = self._search, self._settings.map_topic.strip('/')
+        found = [t for t in search.of_this_robot([names.GRID]) if f'/{t.name}'.endswith(f'/{name}')]
+        if not (found and wall_sensors(self._settings) and search.of_type([names.SCAN])):
+            return None
+        return announce('grid', search.single(found, 'the grid', 'map_topic', [name]))
+
+    def _lidars(self) -> dict[str, Topic]:
+        search, groups = self._search, all_sensors(self._settings)
+        lidars = sorted(wall_sensors(self._settings), key=lambda name: not groups[name].topic)
+        chosen: dict[str, Topic] = {}
+        for sensor in lidars:
+            key = f'{sensor}.topic'
+            free = [t for t in search.of_this_robot([names.SCAN]) if t not in chosen.values()]
+            if name := groups[sensor].topic:
+                topic = search.named(name, key, [names.SCAN])
+            elif free:
+                named = [t for t in free if sensor.removesuffix(f'_{WALLS}') in t.name]
+                topic = search.single(named or free, f'the scans of {sensor}', key, ['scan'])
+            else:
+                raise InputError(
+                    f'a grid needs a LaserScan for {sensor}, and {self._bag.path} has only '
+                    f'{listing(search.topics)}'
+                )
+            chosen[sensor] = announce(sensor, topic)
+        return chosen
 
     def _gyro(self) -> Topic | None:
         if (name := self._settings.imu_topic) == NONE or GYRO not in self._settings.built_in:

@@ -9,10 +9,11 @@ import numpy as np
 
 from aladin_mhe.estimation.records import Estimate
 from aladin_mhe.geometry import Pose, compose, invert
+from aladin_mhe.grid import OccupancyGrid
 from aladin_mhe.io.bags.definitions import blank, standard_types
 from aladin_mhe.io.bags.writer import BagWriter
 from aladin_mhe.io.messages.clouds import encode_cloud
-from aladin_mhe.io.messages.names import ODOMETRY, POINT_CLOUD, TF, frame_name
+from aladin_mhe.io.messages.names import GRID, ODOMETRY, POINT_CLOUD, TF, frame_name
 from aladin_mhe.io.messages.poses import set_planar, spatial_covariance
 from aladin_mhe.io.messages.stamps import NANOSECONDS, split_seconds
 from aladin_mhe.landmarks import LandmarkMap
@@ -77,6 +78,14 @@ class EstimateBag:
     def add_truth(self, rows: Sequence[Sequence[float]] | np.ndarray) -> None:
         """Add the true path, as rows of time, x, y and yaw, after the estimates."""
         self._write_path('/ground_truth_path', rows[:: 1 + len(rows) // _PATH_POSES])
+
+    def add_grid(self, grid: OccupancyGrid) -> None:
+        """Add the grid, after the estimates."""
+        message = blank(GRID)
+        message.data, message.info.resolution = grid.cells.ravel(), grid.resolution
+        message.info.height, message.info.width = grid.cells.shape
+        set_planar(message.info.origin.position, message.info.origin.orientation, grid.origin)
+        self._latch('/map', message)
 
     def _write_path(self, topic: str, rows: Iterable[Sequence[float]]) -> None:
         path = blank('nav_msgs/msg/Path')

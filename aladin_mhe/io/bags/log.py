@@ -39,7 +39,7 @@ class BagLog:
     def __init__(self, path: Path, settings: Settings, msg_paths: Sequence[Path] = ()) -> None:
         bag, definitions = Bag(path), Definitions(msg_paths)
         chooser = TopicChooser(bag, definitions, settings)
-        odometry, sensors, gyro = self._inputs = chooser.inputs()
+        odometry, sensors, gyro, grid = self._inputs = chooser.inputs()
         if not sensors:
             if not settings.initial_pose:
                 raise InputError(chooser.why_no_sightings())
@@ -49,7 +49,8 @@ class BagLog:
         self._sensors = {sensor: topic.name for sensor, topic in sensors.items()}
         self._truth_topic = truth.name if truth else ''
         inputs = filter(None, (self._odometry, self._truth_topic, *self._sensors.values()))
-        self._timeline = Timeline(bag, definitions, list(inputs), [gyro.name] if gyro else [])
+        aids = [topic.name for topic in (gyro, grid) if topic]
+        self._timeline = Timeline(bag, definitions, list(inputs), aids)
         self._static = tf_of_robot(self._timeline.static, odometry.name)
         self._moving = tf_of_robot(self._timeline.moving, odometry.name)
         self._tf_codec = definitions.codec(bag.topics[self._moving[0]]) if self._moving else None
@@ -83,6 +84,8 @@ class BagLog:
                 yield from feed.odometry(message, now)
             elif gyro and record.topic == gyro.name:
                 feed.gyro(message, now)
+            elif self._inputs.grid and record.topic == self._inputs.grid.name:
+                feed.grid(message)
             elif record.topic in self._static:
                 feed.transforms(message, static=True)
             elif record.topic in self._moving:

@@ -10,14 +10,14 @@ from numpy.typing import NDArray
 
 from aladin_mhe.errors import InputError
 from aladin_mhe.grid import FREE, MAX_CELLS, OCCUPIED, UNKNOWN, WALL, OccupancyGrid, check_size
-from aladin_mhe.io.maps.entry import MAX_MAP_BYTES
-from aladin_mhe.io.text import parse_number
+from aladin_mhe.io.text import MEGABYTE, parse_number
 from aladin_mhe.io.yaml_tree import read_yaml
 
 _KEYS = ('image', 'resolution', 'origin', 'negate', 'occupied_thresh', 'free_thresh')
 _FORMATS = ('PPM', 'PNG', 'BMP', 'JPEG', 'TIFF', 'GIF')  # Pillow's PPM includes PGM
 _TRUTHS = {'0': False, 'false': False, 'no': False, 'off': False, 'n': False}
 _TRUTHS |= {'1': True, 'true': True, 'yes': True, 'on': True, 'y': True}
+_MAX_BYTES = MEGABYTE  # of the YAML
 _WHITE = 255
 _CELLS_AT_ONCE = 1_000_000
 
@@ -27,14 +27,14 @@ def is_grid_file(path: Path | str) -> bool:
     path = Path(path).expanduser()
     if path.suffix.lower() not in ('.yaml', '.yml') or not path.is_file():
         return False
-    tree = read_yaml(path, 'map', MAX_MAP_BYTES)
+    tree = path.stat().st_size <= _MAX_BYTES and read_yaml(path, 'map', _MAX_BYTES)
     return isinstance(tree, dict) and len(tree.keys() & _KEYS) > 1 and 'landmarks' not in tree
 
 
 def read_grid(path: Path | str) -> OccupancyGrid:
     """Read a map_server YAML and the image that it names."""
     path = Path(path).expanduser()
-    tree = read_yaml(path, 'grid', MAX_MAP_BYTES)
+    tree = read_yaml(path, 'grid', _MAX_BYTES)
     try:
         if missing := [key for key in _KEYS if not isinstance(tree, dict) or not tree.get(key)]:
             raise InputError(f"{', '.join(missing)} must be given, as in map_server's YAML")

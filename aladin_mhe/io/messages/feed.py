@@ -14,14 +14,22 @@ from aladin_mhe.io.messages.axes import AxesCheck
 from aladin_mhe.io.messages.detections import TIME_OFFSET
 from aladin_mhe.io.messages.fixes import FixReader
 from aladin_mhe.io.messages.gyro import GyroReader
+from aladin_mhe.io.messages.lidar import ScanReader, grid_of
 from aladin_mhe.io.messages.mounted import MountedReader
 from aladin_mhe.io.messages.mounting import Mountings
-from aladin_mhe.io.messages.names import MALFORMED, NAV_SAT_FIX, TF, sensor_source
+from aladin_mhe.io.messages.names import (
+    MALFORMED,
+    NAV_SAT_FIX,
+    TF,
+    frame_name,
+    sensor_source,
+    sighting_sensors,
+)
 from aladin_mhe.io.messages.odometry import OdometryReader
 from aladin_mhe.io.messages.relay import Batches
 from aladin_mhe.io.messages.sensor import SensorReader
 from aladin_mhe.io.messages.tf_tree import TfQueue
-from aladin_mhe.io.sensors import all_sensors, fix_sensors
+from aladin_mhe.io.sensors import all_sensors, fix_sensors, wall_sensors
 from aladin_mhe.settings.sensors import GYRO
 
 _NEGLIGIBLE = 0.01  # m and rad
@@ -42,12 +50,15 @@ class Feed:
         world_frames = settings.map_frame, settings.odom_frame
         self._mountings = Mountings(settings.base_frame, counters, world_frames, tf_queue)
         self._sensors: dict[str, MountedReader] = {}
-        for name, own in settings.by_sensor.items():
+        for name in sighting_sensors(settings):
+            own = settings.by_sensor[name]
             axes = AxesCheck(name, own, landmarks, lambda: self._odometry.pose, counters)
             reader = SensorReader(name, settings, landmarks, self._mountings, counters, axes)
             self._sensors[name] = reader
         for name in fix_sensors(settings):
             self._sensors[name] = FixReader(name, settings, self._mountings, counters, self._datum)
+        for name in wall_sensors(settings):
+            self._sensors[name] = ScanReader(name, settings, self._mountings, counters)
         gyro_frame = all_sensors(settings)[GYRO].frame
         self._gyro = GyroReader(gyro_frame, self._mountings.frames, counters)
         self._now: float | None = None
@@ -106,8 +117,20 @@ class Feed:
         self._estimator.add_gyro(*reading)
 
     def sightings(self, message: Any, sensor: str, received: float) -> None:
-        """Add a message of one sensor, which may be one of fixes."""
+        """Add a message of one sensor, which may also be one of fixes or a lidar on walls."""
         self._add_sightings(sensor, self._sensors[sensor].read(message, received))
+
+    def grid(self, message: Any) -> None:
+        """Add an `OccupancyGrid`, which replaces any before it."""
+        counters, ours = self._estimator.counters, frame_name(self._estimator.settings.map_frame)
+        try:
+            if self._tracking:
+                self._tracking.set_grid(grid_of(message))
+        except MALFORMED as error:
+            counters.add('grid_refused', f'an occupancy grid is not used: {error}')
+        if (frame := frame_name(message.header.frame_id)) not in ('', ours):
+            detail = f'the grid is in the frame {frame!r}, which is taken for map_frame, {ours!r}'
+            counters.add('grid_in_other_frame', detail)
 
     def transforms(self, message: Any, static: bool, received: float = 0.0) -> None:
         """Add a message of /tf_static, or one of /tf with any tag frames that it holds."""
@@ -145,6 +168,10 @@ class Feed:
             if isinstance(self._sensors[sensor], FixReader):
                 for fix in sightings:
                     self._estimator.add_fix(time, **fix, sensor=sensor, mounting=mounting)
+                continue
+            if isinstance(self._sensors[sensor], ScanReader):
+                for scan in sightings:
+                    scan.add_to(self._estimator, sensor, mounting)
                 continue
             keywords: dict[str, Any] = {'mounting': mounting, 'planar': planar}
             if any(isinstance(one, dict) and TIME_OFFSET in one for one in sightings):

@@ -3,9 +3,9 @@
 from typing import Any, NamedTuple
 
 from aladin_mhe.errors import SettingsError
-from aladin_mhe.io.sensors import NONE, all_sensors, fix_sensors, sees_landmarks
+from aladin_mhe.io.sensors import NONE, all_sensors, fix_sensors, sees_landmarks, wall_sensors
 from aladin_mhe.settings import Settings
-from aladin_mhe.settings.sensors import FIX
+from aladin_mhe.settings.sensors import FIX, WALLS
 
 ODOMETRY = 'nav_msgs/msg/Odometry'
 TWIST = 'geometry_msgs/msg/Twist'
@@ -14,6 +14,7 @@ POINT_CLOUD = 'sensor_msgs/msg/PointCloud2'
 TF = 'tf2_msgs/msg/TFMessage'
 CLOCK = 'rosgraph_msgs/msg/Clock'
 SCAN = 'sensor_msgs/msg/LaserScan'
+GRID = 'nav_msgs/msg/OccupancyGrid'
 POSE_ARRAY = 'geometry_msgs/msg/PoseArray'
 MARKERS = 'visualization_msgs/msg/MarkerArray'
 IMU = 'sensor_msgs/msg/Imu'
@@ -82,6 +83,9 @@ def sensor_source(settings: Settings, sensor: str) -> Source:
             choices = ', '.join(name.rpartition('/')[2] for name in FIX_TYPES)
             raise SettingsError(f'{sensor}.type must be one of {choices}, not {own.type!r}')
         return Source(own.topic or ('fix' if sensor == FIX else f'{sensor}/fix'), kind)
+    if own.model == WALLS:
+        is_alone = len(wall_sensors(settings)) < 2
+        return Source(own.topic or ('scan' if is_alone else f'{sensor}/scan'), SCAN)
     default = {'tf': TF, 'scan': SCAN}.get(last_word, POINT_CLOUD)
     kind = full_type(own.type or default, f'{sensor}.type')
     if own.topic:
@@ -89,8 +93,12 @@ def sensor_source(settings: Settings, sensor: str) -> Source:
     if kind == TF:
         return Source('tf', kind)
     name = 'scan' if kind == SCAN else 'landmarks'
-    is_alone = len(settings.by_sensor.keys() - fix_sensors(settings)) == 1
+    is_alone = len(sighting_sensors(settings)) == 1
     return Source(name if is_alone else f'{sensor}/{name}', kind)
+
+
+def sighting_sensors(settings: Settings) -> list[str]:
+    return [name for name, own in settings.by_sensor.items() if own.model not in ('fix', WALLS)]
 
 
 def asks_for_fixes(settings: Settings) -> bool:
@@ -103,6 +111,7 @@ def asks_for_fixes(settings: Settings) -> bool:
 def live_sensors(settings: Settings) -> list[str]:
     """Those that a node listens to. Raises SettingsError if none can do without a missing map."""
     usable = [n for n, own in settings.by_sensor.items() if settings.map or not sees_landmarks(own)]
+    usable += [name for name in wall_sensors(settings) if name not in usable]
     if not (usable := usable + [FIX] * asks_for_fixes(settings)):
         raise SettingsError(
             'no map: give --map FILE, or set `map` in the parameter file; a robot with position '

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from aladin_mhe.estimation.records import Mounting
 
 if TYPE_CHECKING:
-    from aladin_mhe.estimation.estimator import Estimator
+    from aladin_mhe.estimation.inputs.front_end import FrontEnd
 
 
 class Scan(NamedTuple):
@@ -30,7 +30,7 @@ class Scan(NamedTuple):
         return self._replace(angle_min=-self.angle_min, angle_increment=-self.angle_increment)
 
     def add_to(
-        self, estimator: 'Estimator', sensor: str | None = None, mounting: Mounting | None = None
+        self, estimator: 'FrontEnd', sensor: str | None = None, mounting: Mounting | None = None
     ) -> None:
         estimator.add_scan(
             *self[:5],

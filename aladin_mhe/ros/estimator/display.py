@@ -1,4 +1,4 @@
-"""Path, landmarks and sightings for RViz, each built only while someone listens."""
+"""Path, maps and sightings for RViz, each built only while someone listens."""
 
 import math
 from collections import deque
@@ -15,8 +15,10 @@ from aladin_mhe.estimation.estimator import Estimator
 from aladin_mhe.estimation.records import Estimate, Innovations, Mounting, SmoothedPose
 from aladin_mhe.evaluation.detections import sighted_points
 from aladin_mhe.geometry import Pose
+from aladin_mhe.io.sensors import wall_sensors
 from aladin_mhe.ros.common.conversions import set_pose, stamp
 from aladin_mhe.ros.common.inbox import latched
+from aladin_mhe.ros.estimator.wall_display import WallDisplay
 
 DISPLAY_PERIOD = 0.2  # s
 
@@ -47,10 +49,13 @@ class Display:
         self._sightings_out = node.create_publisher(Marker, '~/sightings', 1)
         self._detections_out = node.create_publisher(Marker, '~/detections', 1)
         self._landmarks_out = node.create_publisher(MarkerArray, '~/landmarks', latched(1))
+        self._walls = WallDisplay(node, frame) if wall_sensors(estimator.settings) else None
         self._landmarks: MarkerArray | None = None
         self._listeners = 0
 
     def add(self, estimate: Estimate) -> None:
+        if self._walls:
+            self._walls.add(estimate)
         for frame in estimate.innovations:
             if frame.sensor in self._estimator.settings.by_sensor:
                 self._frames.append((estimate.pose, frame))
@@ -67,6 +72,8 @@ class Display:
         self._past_poses.clear()
 
     def publish(self) -> None:
+        if self._walls and (grid := self._estimator.grid):
+            self._walls.publish(grid, self._estimator.status == 'tracking')
         listeners = self._landmarks_out.get_subscription_count()
         if listeners > self._listeners:  # again for each, as a volatile one gets no old message
             self._landmarks = self._landmarks or self._landmark_markers()

@@ -7,6 +7,7 @@ from time import monotonic
 from typing import Any
 
 from geometry_msgs.msg import PoseWithCovarianceStamped
+from nav_msgs.msg import OccupancyGrid
 from rclpy.node import Node
 from rclpy.serialization import deserialize_message
 
@@ -14,7 +15,6 @@ from aladin_mhe.errors import InputError, SettingsError
 from aladin_mhe.estimation.estimator import Estimator
 from aladin_mhe.estimation.records import Estimate
 from aladin_mhe.io.commands import OUTPUT_TOPICS, replayed
-from aladin_mhe.io.maps import read_map
 from aladin_mhe.io.messages import names
 from aladin_mhe.io.messages.cdr.reading import reader
 from aladin_mhe.io.messages.feed import Feed
@@ -22,7 +22,7 @@ from aladin_mhe.io.messages.poses import planar_covariance, planar_pose
 from aladin_mhe.io.messages.stamps import seconds
 from aladin_mhe.io.messages.tf_tree import TF_QUEUE_DEPTH, TfQueue
 from aladin_mhe.io.sensors import NONE
-from aladin_mhe.landmarks import LandmarkMap
+from aladin_mhe.io.walls import read_maps, with_walls
 from aladin_mhe.ros.common.conversions import stamp_fields
 from aladin_mhe.ros.common.inbox import Inbox, Input, best_effort, either_reliability, latched
 from aladin_mhe.ros.common.message_types import message_class
@@ -47,15 +47,16 @@ class Pipeline:
     """Serve `inbox`. Odometry and sightings are ignored until `active` is set."""
 
     def __init__(self, node: Node, settings: Settings) -> None:
+        settings = with_walls(settings)
         self._sensors = names.live_sensors(settings)
-        landmarks = read_map(settings.map) if settings.map else LandmarkMap({})
+        landmarks, grid = read_maps(settings)
         self.active = False
         self._inputs: list[Input] = []
         self.transport = None
         if settings.workers == 'nodes':
             self.transport = NodeTransport(node, settings.subwindows, settings.worker_deadline)
             self._inputs.append(self.transport.replies)
-        self.estimator = Estimator(landmarks, settings, transport=self.transport)
+        self.estimator = Estimator(landmarks, settings, grid=grid, transport=self.transport)
         self._counters = self.estimator.counters
         if self.transport:
             self.transport.counters = self._counters
@@ -76,7 +77,9 @@ class Pipeline:
         if settings.state_file:
             self.checkpointer = Checkpointer(Path(settings.state_file), self.estimator)
             self.checkpointer.restore()
-        logger.info('%d landmarks from %s', len(landmarks), settings.map or 'no map')
+        source = settings.grid or (settings.map_topic and f'the topic {settings.map_topic}')
+        walls = f', and a grid from {source}' if source else ''
+        logger.info('%d landmarks from %s%s', len(landmarks), settings.map or 'no file', walls)
 
     def tick(self) -> None:
         """Look for workers, and take the steps that no message will bring."""
@@ -99,6 +102,9 @@ class Pipeline:
         settings = self.estimator.settings
         troubles = [self._clock.trouble()]
         troubles += [monitor.trouble(self._silence_timeout) for monitor in self._monitors]
+        if settings.map_topic and not self.estimator.grid:
+            topic = self._node.resolve_topic_name(settings.map_topic)
+            troubles.append(f'waiting for a latched grid on {topic}, as no map file gives one')
         if settings.publish_tf and self._odometry and not self._commands:
             frame = names.frame_name(self._odometry.header.frame_id)
             if frame not in ('', self._outputs.odom_frame):
@@ -138,6 +144,11 @@ class Pipeline:
             source = names.Source(settings.imu_topic, names.IMU)
             motion.append(self._measurements(source, 'imu_topic', self._feed.gyro))
             self._feed.expect(GYRO, names.IMU)
+        if settings.map_topic:
+            topic = self._resolved(settings.map_topic, 'map_topic')
+            self._inputs.append(
+                Input(self._node, OccupancyGrid, topic, self._feed.grid, latched(1))
+            )
         static = functools.partial(self._feed.transforms, static=True)
         self._inputs.append(Input(self._node, tf_message_type(), 'tf_static', static, latched(100)))
         self._inputs += either_reliability(
@@ -148,11 +159,7 @@ class Pipeline:
     def _measurements(
         self, source: names.Source, key: str, handler: Any, may_rest: bool = False
     ) -> Input:
-        try:
-            monitor = TopicMonitor(self._node, source.topic, self._clock, may_rest)
-        except RuntimeError:
-            raise SettingsError(f'{key} must be a topic name, not {source.topic!r}') from None
-
+        monitor = TopicMonitor(self._node, self._resolved(source.topic, key), self._clock, may_rest)
         kind = message_class(source.type)
         read = reader(source.type, lambda data: deserialize_message(data, kind))
 
@@ -172,6 +179,12 @@ class Pipeline:
         )
         self._monitors.append(monitor)
         return self._inputs[-1]
+
+    def _resolved(self, topic: str, key: str) -> str:
+        try:
+            return str(self._node.resolve_topic_name(topic))
+        except RuntimeError:
+            raise SettingsError(f'{key} must be a topic name, not {topic!r}') from None
 
     def _on_odometry(self, message: Any, received: float) -> None:
         self._odometry = message

@@ -11,7 +11,7 @@ from aladin_mhe.io.messages.poses import planar_pose
 from aladin_mhe.ros.simulated.base import MapSettings, SimulationNode
 from aladin_mhe.ros.simulated.foreign_odometry import warn_of_foreign_odometry
 from aladin_mhe.settings.declare import setting
-from aladin_mhe.simulation.route import Driver, Route
+from aladin_mhe.simulation.route import Driver
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,7 +28,7 @@ class DriverNode(SimulationNode):
     def __init__(self) -> None:
         super().__init__('simulated_driver')
         settings = self.configure(DriverSettings)
-        self._driver = Driver(Route(self.landmarks), settings.speed)
+        self._driver = Driver(self.route(), settings.speed)
         self._commands = self.create_publisher(Twist, DRIVE_TOPIC, 1)
         self._teleop = self.create_subscription(Twist, 'cmd_vel', self._on_teleop, 1)
         if settings.route:

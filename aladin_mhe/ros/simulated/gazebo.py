@@ -7,15 +7,18 @@ import sys
 import threading
 from dataclasses import dataclass
 
+from geometry_msgs.msg import Vector3
 from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import Imu, LaserScan
 
 from aladin_mhe.errors import SetupError
 from aladin_mhe.gazebo import sandbox
-from aladin_mhe.gazebo.messages import ImuSample, Scan
+from aladin_mhe.gazebo.messages import ImuSample
 from aladin_mhe.geometry import Pose
+from aladin_mhe.io.scans.scan import Scan
 from aladin_mhe.ros.common import conversions
-from aladin_mhe.ros.simulated.base import MapSettings, SimulationNode
-from aladin_mhe.ros.simulated.lidar_topics import LidarTopics
+from aladin_mhe.ros.simulated.base import BASE_FRAME, QUEUE_DEPTH, MapSettings, SimulationNode
+from aladin_mhe.ros.simulated.lidar import scan_message
 from aladin_mhe.ros.simulated.topics import RobotTopics
 from aladin_mhe.settings.declare import setting
 from aladin_mhe.simulation.robot import RobotState
@@ -38,7 +41,8 @@ class GazeboNode(SimulationNode):
         self._topics = RobotTopics(self, self._drive, self._teleport)
         self._time = self.create_publisher(Clock, '/clock', 1)
         if settings.lidar:
-            self._lidar = LidarTopics(self)
+            self._scans = self.create_publisher(LaserScan, 'scan', QUEUE_DEPTH)
+            self._imu = self.create_publisher(Imu, 'imu', QUEUE_DEPTH)
         if not (isolation := sandbox.isolation()):
             self.get_logger().warning(
                 'namespaces are not allowed here, so gzserver listens on every network interface'
@@ -70,9 +74,9 @@ class GazeboNode(SimulationNode):
         with open(self._relay.stdout.fileno(), closefd=False) as lines:
             for kind, values in map(json.loads, lines):
                 if kind == 'scan':
-                    self._lidar.publish_scan(Scan(*values))
+                    self._scans.publish(scan_message(Scan(*values)))
                 elif kind == 'imu':
-                    self._lidar.publish_imu(ImuSample(*values))
+                    self._imu.publish(_imu_message(ImuSample(*values)))
                 else:
                     state = RobotState(*values)
                     self._time.publish(Clock(clock=conversions.stamp(state.time)))
@@ -92,3 +96,12 @@ class GazeboNode(SimulationNode):
         assert self._relay.stdin
         with contextlib.suppress(BrokenPipeError):  # which _check_relay reports
             self._relay.stdin.write(json.dumps(command).encode() + b'\n')
+
+
+def _imu_message(sample: ImuSample) -> Imu:
+    vectors = sample.angular_velocity, sample.linear_acceleration
+    turning, acceleration = (Vector3(x=x, y=y, z=z) for x, y, z in vectors)
+    message = Imu(angular_velocity=turning, linear_acceleration=acceleration)
+    message.header.stamp, message.header.frame_id = conversions.stamp(sample.time), BASE_FRAME
+    message.orientation_covariance[0] = -1.0  # there is no orientation
+    return message

@@ -11,7 +11,6 @@ from aladin_mhe.ros.simulated.topics import RobotTopics
 from aladin_mhe.settings.declare import setting
 from aladin_mhe.simulation.gyro import Gyro, GyroSettings
 from aladin_mhe.simulation.robot import Robot, RobotSettings, RobotState
-from aladin_mhe.simulation.route import Route
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,7 +23,7 @@ class RobotNode(SimulationNode):
     def __init__(self) -> None:
         super().__init__('simulated_robot')
         settings = self.configure(RobotNodeSettings)
-        self._robot = Robot(Route(self.landmarks).start, settings, settings.seed)
+        self._robot = Robot(self.route().start, settings, settings.seed)
         self._command = (0.0, 0.0)
         self._period = 1.0 / settings.rate
         self._time: float | None = None

@@ -131,7 +131,8 @@ class Routes:
     def _as_recorded(self, topic: Topic, name: str) -> Any:
         kind = message_class(topic.type)
         to_cdr = self._definitions.converter(topic)
-        publisher = self._publisher(kind, name, topic.latched or name.endswith('tf_static'))
+        is_latched = topic.latched or name.endswith('tf_static') or topic.type == names.GRID
+        publisher = self._publisher(kind, name, is_latched)
         strip = topic.type == names.TF and self._settings.publish_tf
 
         def send(arrival: Arrival) -> None:

@@ -32,7 +32,7 @@ def choose(tmp_path):
         path = tmp_path / f'bag{len(list(tmp_path.iterdir()))}'
         write_bag(path, [(1.0, *entry) for entry in topics.items()], 'sqlite3', defined)
         chooser = TopicChooser(Bag(path), Definitions(msg_paths), Settings().updated(changes or {}))
-        odometry, sensors, _ = inputs = chooser.inputs()
+        odometry, sensors, *_ = inputs = chooser.inputs()
         truth = chooser.truth(inputs)
         return [odometry.name, *(topic.name for topic in sensors.values()), truth and truth.name]
 
