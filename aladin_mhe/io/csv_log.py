@@ -5,6 +5,7 @@ from collections import Counter
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from aladin_mhe.errors import InputError
 from aladin_mhe.io.array_log import FIX_COLUMNS, ArrayLog
@@ -12,6 +13,9 @@ from aladin_mhe.io.csv_folder import rows
 from aladin_mhe.io.csv_folder.observations import NO_OBSERVATIONS, read_observations
 from aladin_mhe.io.sensors import NONE, all_sensors, fix_sensors, sees_landmarks
 from aladin_mhe.settings import Settings
+
+_LEAST_STEPS = 5  # between fixes, in which the robot drove
+_IN_DEGREES = 2e-3  # of the way driven. A degree is 1e5 m, and noise lengthens the steps of fixes
 
 logger = logging.getLogger(__name__)
 
@@ -77,3 +81,19 @@ def _add_fixes(
     log.fixes, order = rows.in_time_order(table, FIX_COLUMNS, unit, skipped)
     log.fix_sensors = rows.sensor_names(table, names)[order]
     rows.check_overlap(table, log.fixes, log.odometry)
+    for name in names:
+        if _are_degrees(log.fixes[log.fix_sensors == name], log.odometry):
+            raise InputError(
+                f'{table.path}: x and y hardly change while the robot drives, so they look like '
+                'degrees of latitude and longitude; give them in metres, in the map frame'
+            )
+
+
+def _are_degrees(fixes: NDArray[np.float64], odometry: NDArray[np.float64]) -> bool:
+    times, x, y = fixes[(abs(fixes[:, 1:3]) <= 360).all(axis=1), :3].T
+    ways = np.cumsum(np.nan_to_num(odometry[:-1, 1], posinf=0, neginf=0) * np.diff(odometry[:, 0]))
+    driven = abs(np.diff(np.interp(times, odometry[:, 0], np.append(0.0, ways))))
+    steps = np.hypot(np.diff(x), np.diff(y))
+    moved = (driven > 0) & (steps > 0)  # a fix that is repeated tells nothing of its unit
+    is_short = steps[moved] < _IN_DEGREES * driven[moved]
+    return bool(is_short.sum() >= max(_LEAST_STEPS, len(is_short) / 2))

@@ -26,9 +26,9 @@ class Labels(dict[Any, int]):
         return self[name]
 
 
-def separate_classes(readings: Readings, classes: Indices) -> None:
+def separate_classes(readings: Readings, classes: Indices, labels: Labels) -> None:
     """Make anonymous the readings whose id is one of `classes`, or is evidently a class: one that
-    often turns up in two places within a frame.
+    often turns up in two places within a frame. Letter case does not tell classes apart.
     """
     rows = np.flatnonzero(readings.label >= 0)
     rows = rows[np.lexsort((readings.label[rows], readings.time[rows]))]
@@ -39,5 +39,8 @@ def separate_classes(readings: Readings, classes: Indices) -> None:
     counts = np.bincount(label)
     repeats = np.bincount(label[1:][twice], minlength=len(counts))
     evident = np.flatnonzero(repeats > _OFTEN * counts + _LEAST_REPEATS)
-    is_class = np.isin(readings.label, np.append(classes, evident))
-    readings.kind[is_class], readings.label[is_class] = readings.label[is_class], ANONYMOUS
+    kinds = {labels.names[k].lower(): k for k in (*evident[::-1], *classes)}
+    for number, name in enumerate(labels.names):
+        if name.lower() in kinds:
+            is_class = readings.label == number
+            readings.kind[is_class], readings.label[is_class] = kinds[name.lower()], ANONYMOUS

@@ -55,7 +55,7 @@ def record(
             np.isnan(r.values[:, -1]).all() for r, _ in found
         )
         for readings, drive in found:
-            separate_classes(readings, classes)
+            separate_classes(readings, classes, labels)
             if len(rows := _while_driving(readings, drive, settings.period, counters)):
                 drive.readings.append((readings if has_yaws else _plain(readings)).select(rows))
     return drives

@@ -72,11 +72,14 @@ def test_a_quaternion_that_is_never_filled_in_is_no_yaw(tmp_path):
 
 def test_satellite_fixes_use_the_datum_and_the_antennas_transform(tmp_path):
     static = [(START - 1, '/tf_static', tf(('base_link', 'antenna', (0.6, -0.3, 1), heading(0))))]
-    void = [(START + 9.2, '/gps', nav_sat(Fix(9.2, 50.0, 0.0, 0.1), status=-1))]
+    void = [
+        (START + time, '/gps', nav_sat(Fix(time, 50.0, 0.0, 0.1), status))
+        for time, status in ((-0.5, -2), (9.2, -1))
+    ]
     path = bag(tmp_path, LOG, fix_messages(LOG, '/gps', nav_sat), static, void)
     summary = replayed(path, tmp_path, {'datum': DATUM})
     assert_tracks(summary)
-    assert summary['counts']['no_fix'] == 1 and summary['datum'] == list(DATUM)
+    assert summary['counts']['no_fix'] == 2 and summary['datum'] == list(DATUM)
     first = fix_messages(LOG, '/gps', nav_sat)[0][2]
     assert replayed(path, tmp_path)['datum'] == [first.latitude, first.longitude, 0.0]
 

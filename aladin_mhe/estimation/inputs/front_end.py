@@ -4,6 +4,7 @@ import itertools
 import math
 import weakref
 from abc import ABC, abstractmethod
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from operator import itemgetter
 from typing import Any
@@ -13,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from aladin_mhe.counters import Counters
 from aladin_mhe.errors import InputError
+from aladin_mhe.estimation.inputs.body import Body
 from aladin_mhe.estimation.inputs.frames import FramePacker
 from aladin_mhe.estimation.inputs.packer import (
     Packer,
@@ -147,6 +149,8 @@ class FrontEnd(ABC):
             stamp, scheduler = as_number(time), self._scheduler
             time = stamp + scheduler.clock_offset
             frame = packer.pack(time, readings, mounting, planar, offsets)
+            if frame and frame.is_anonymous and packer.sensor.is_polar:
+                frame = self._without_robot(frame, packer.sensor)
             scheduler.add_frame(packer.index, stamp, frame)
 
     def add_scan(
@@ -226,6 +230,16 @@ class FrontEnd(ABC):
             self.settings, self.counters, lambda event: owner._emit(event), self.keeps_tracks
         )
         self._ready = []
+        self._bodies: defaultdict[str, Body] = defaultdict(Body)
+
+    def _without_robot(self, frame: Frame, sensor: Sensor) -> Frame | None:
+        if not self._scheduler.has_begun:
+            return frame
+        mounting, robot = frame.mounting or sensor.mounting, self._scheduler.robot_at(frame.time)
+        rest = self._bodies[sensor.name].without(frame, mounting, robot)
+        if own := len(frame.ids) - len(rest.ids):
+            self.counters.add('part_of_robot', count=own)
+        return rest if rest.ids else None
 
     def _sensor(self, name: str) -> Sensor:
         return sensor_named(name, self.settings, self.landmarks)

@@ -55,7 +55,7 @@ class Packer:
         offsets: Sequence[float] | None,
     ) -> Frame | None:
         """The usable readings of a message, if it has any. The others are counted."""
-        middle, shifts = _about_the_middle(offsets, len(readings))
+        middle, shifts = self._about_the_middle(offsets, len(readings))
         defaults = self._defaults[bool(planar)]
         ids, rows, is_anonymous = [], [], False
         for reading, shift in zip(readings, shifts, strict=True):
@@ -68,8 +68,9 @@ class Packer:
                 try:
                     number = self._numbers[name]
                 except KeyError:
-                    self._counters.add('unknown_id', f'landmark {name!r} is not in the map')
-                    continue
+                    if (number := self._numbers.get(name.lower(), 0)) >= 0:  # nor is it a class
+                        self._counters.add('unknown_id', f'landmark {name!r} is not in the map')
+                        continue
             if fault := self._fault(values):
                 what = f'landmark {name!r}' if name else 'a reading'
                 self._counters.add(fault[0], f'{what} has {fault[1]}')
@@ -106,15 +107,21 @@ class Packer:
                 return 'infinite_sighting', f'the {self._keys[k]} {values[k]:g}'
         return None if is_measured else ('nan_sighting', f'no {" or ".join(self.sensor.channels)}')
 
-
-def _about_the_middle(offsets: Sequence[float] | None, count: int) -> tuple[float, list[float]]:
-    """The middle of a sweep, and each reading's seconds from there."""
-    if offsets is not None and 0 < len(offsets) == count:
-        seconds = [as_number(offset, 0.0) for offset in offsets]
-        if max(map(abs, seconds)) < LONGEST_SWEEP:
-            middle = (min(seconds) + max(seconds)) / 2
-            return middle, [offset - middle for offset in seconds]
-    return 0.0, [0.0] * count
+    def _about_the_middle(
+        self, offsets: Sequence[float] | None, count: int
+    ) -> tuple[float, list[float]]:
+        """The middle of a sweep, and each reading's seconds from there."""
+        if offsets is not None and 0 < len(offsets) == count:
+            seconds = [as_number(offset, 0.0) for offset in offsets]
+            if (longest := max(map(abs, seconds))) < LONGEST_SWEEP:
+                middle = (min(seconds) + max(seconds)) / 2
+                return middle, [offset - middle for offset in seconds]
+            self._counters.add(
+                'invalid_beam_times',
+                f'a sweep of {self.sensor.name} lasts {longest:g} s, so its time_increment is not '
+                'in seconds: it is taken as 0',
+            )
+        return 0.0, [0.0] * count
 
 
 def fix_reading(

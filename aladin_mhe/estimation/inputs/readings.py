@@ -43,8 +43,13 @@ class Frame(NamedTuple):
 
 
 def class_kinds(landmarks: LandmarkMap) -> dict[str, int]:
-    """The number that stands for each class in place of a landmark's. Empty text is any."""
-    return {name: -1 - k for k, name in enumerate(sorted({'', *landmarks.classes.values()}))}
+    """The number that stands for each class in place of a landmark's. Empty text is any.
+
+    Letter case does not count, and each class is there in lower case too.
+    """
+    names = {'', *landmarks.classes.values()}
+    kinds = {name: -1 - k for k, name in enumerate(sorted({name.lower() for name in names}))}
+    return kinds | {name: kinds[name.lower()] for name in names}
 
 
 class FrameQueue:

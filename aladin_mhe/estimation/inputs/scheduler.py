@@ -11,6 +11,7 @@ from aladin_mhe.estimation.odometry.gyro import GyroIntegrator
 from aladin_mhe.estimation.odometry.integrator import Integrator
 from aladin_mhe.estimation.odometry.plausibility import Message
 from aladin_mhe.estimation.odometry.track import SLACK
+from aladin_mhe.geometry import Pose
 from aladin_mhe.settings import Settings
 
 _LONGEST_DELAYS = 4.0  # s: the most that can be learnt of the odometry's and a sensor's together
@@ -44,6 +45,10 @@ class Scheduler:
     @property
     def has_gyro(self) -> bool:
         return bool(self._gyro.track.stamps)
+
+    def robot_at(self, time: float) -> Pose:
+        """By the wheels alone, once they have begun."""
+        return self._wheels.track.at(time, math.inf)[0]
 
     def add_odometry(self, message: Message) -> None:
         clock, is_late = self.clock, message.time < self.clock.odometry

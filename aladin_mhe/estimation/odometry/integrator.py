@@ -16,6 +16,7 @@ from aladin_mhe.estimation.odometry.plausibility import (
     TwistCheck,
     is_sudden,
     step_between,
+    wild_fields,
 )
 from aladin_mhe.estimation.odometry.track import SLACK, Sample, Track
 from aladin_mhe.geometry import ORIGIN, Pose, Twist, compose, increment, invert, wrap
@@ -27,6 +28,7 @@ _STEADY_INTERVAL = 1e-3  # s: over less than this, a difference of poses gives n
 _LONGEST_STALL = 0.5  # s for which a driver may repeat its pose while the robot moves
 _MOVING = 0.08  # m/s or rad/s; less may be a twist's jitter
 _NEAR_ORIGIN = 0.1  # m and rad, within which a pose has started again from zero
+_ZERO_YAW = 1e-3  # rad; a yaw alone must be this near, since a robot often turns to face that way
 _RECURRING, _SOON = 3, 1.0  # so many jumps, so many seconds apart, are how this odometry behaves
 _OUTLANDISH = 3.0  # m/s or rad/s from one message to the next
 _GIVEN_UP, _LEAP = 1.0, 10  # m of stated deviation, if it was so many times less a moment ago
@@ -42,10 +44,15 @@ class Integrator:
         self._last = Message(-math.inf, None, None, 0.0, 0.0)
         """The last message that was believed."""
         self._suspect: Message | None = None
+        self._stated = _STILL  # the last twist beside a pose, whether it was believed or not
         self._jumps = 0, -math.inf  # how many in a row, and when the last was
 
     def add(self, message: Message) -> None:
         track = self.track
+        if message.pose and message.twist:
+            stated, self._stated = self._stated, message.twist
+            if math.dist(stated, message.twist) > LEAST_CHANGE:
+                message = self._without_wild_fields(message, stated)
         if message.pose is None and self._is_too_fast(message.twist or _STILL, 1.0):
             v, _, omega = message.twist or _STILL
             detail = f'odometry of {v:.3g} m/s and {omega:.3g} rad/s is past max_speed or '
@@ -91,6 +98,23 @@ class Integrator:
         if message.pose:
             return math.hypot(*step_between(sample.in_odom(track), message.pose)) < _NEAR_ORIGIN / 2
         return abs(sample.time - message.time) < SLACK and sample.twist == message.twist
+
+    def _without_wild_fields(self, message: Message, before: Twist) -> Message:
+        """One wild field of a twist keeps its last value, and the rest of the message is used."""
+        last = self._last
+        if not (last.pose and message.pose and message.twist):
+            return message
+        seconds = max(message.time - last.time, _SHORTEST_INTERVAL)
+        wild = wild_fields(message, before, step_between(last.pose, message.pose), seconds)
+        is_gap = seconds > self.track.patience  # in which any possible twist may have begun
+        if not any(wild) or (is_gap and not self._is_too_fast(message.twist, 1.0)):
+            return message
+        v, _, omega = message.twist
+        detail = f'a twist read {v:.3g} m/s and {omega:.3g} rad/s, unlike its pose, which is used'
+        self._counters.add('odometry_spike', detail)
+        fields = zip(last.twist or _STILL, message.twist, wild, strict=True)
+        v, lateral, omega = (old if is_wild else new for old, new, is_wild in fields)
+        return message._replace(twist=(v, lateral, omega))
 
     def _is_stale(self, message: Message) -> bool:
         """Some drivers send their pose more often than they update it."""
@@ -161,14 +185,20 @@ class Integrator:
         )
 
     def _has_restarted(self, message: Message, twist: Twist, elapsed: float) -> bool:
-        """A robot does pass its origin, but only if that is where it was going."""
+        """Whether the position, the yaw or both are back at zero.
+
+        A robot does pass its origin, but only if that is where it was going.
+        """
         if not (self._last.pose and message.pose):
             return False
-        offset = math.hypot(*message.pose)
+        (x, y, yaw), last = message.pose, self._last.pose
+        offset = math.hypot(x, y, min(abs(yaw), abs(wrap(yaw - last[2]))))
+        if abs(yaw) < _ZERO_YAW:
+            offset = min(offset, math.hypot(x - last[0], y - last[1]))
         speed = math.hypot(*(message.twist or twist))
         if offset > _NEAR_ORIGIN + speed * elapsed:  # it may have driven since, during a gap
             return False
-        step = step_between(self._last.pose, message.pose)
+        step = step_between(last, message.pose)
         excess = self._steps.excess(step, max(elapsed, self.track.interval), twist, message)
         return math.hypot(*excess) > _NEAR_ORIGIN + 2 * offset
 

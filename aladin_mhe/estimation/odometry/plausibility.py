@@ -46,6 +46,18 @@ def is_sudden(twist: Twist, message: Message, elapsed: float, usual: float) -> b
     )
 
 
+def wild_fields(message: Message, before: Twist, step: Pose, seconds: float) -> list[bool]:
+    """For each field of the twist, whether neither the one `before` nor the pose comes near it."""
+    assert message.twist is not None
+    noises = message.v_noise, message.v_noise, message.omega_noise
+    return [
+        min(abs(new - old), abs(new - moved / seconds)) > least + SIGMAS * noise
+        for new, old, moved, least, noise in zip(
+            message.twist, before, step, _LEAST_CHANGE, noises, strict=True
+        )
+    ]
+
+
 class StepCheck:
     """Holds a step of the pose against the velocities around it."""
 

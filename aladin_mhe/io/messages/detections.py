@@ -30,7 +30,7 @@ class DetectionReader:
         self._given = layouts.given_paths(settings)
         self._of_model = model_columns(settings)
         self._landmarks = landmarks
-        self._classes = set(getattr(landmarks, 'classes', {}).values())
+        self._classes = {name.lower() for name in getattr(landmarks, 'classes', {}).values()}
         self._paths: dict[str, Path] = {}
         self._cloud_fields: tuple[str, ...] | None = None
         self.type = ''
@@ -156,7 +156,7 @@ class DetectionReader:
         best = max(source.results, key=lambda result: result.hypothesis.score)
         name = best.hypothesis.class_id
         if 'id' not in self._given:
-            if class_name(name) in self._classes:
+            if class_name(name).lower() in self._classes:
                 detection = detection._replace(id=class_name(name))
             elif not detection.id or landmark_id(name) in self._landmarks:
                 detection = detection._replace(id=name)

@@ -15,7 +15,7 @@ from aladin_mhe.io.messages.placement import Placement
 from aladin_mhe.io.messages.poses import UNKNOWN_VARIANCE, deviation, is_rotated
 from aladin_mhe.settings import Settings
 
-_NO_FIX = -1  # NavSatStatus; -2 only says that the driver has not set the status
+_NO_FIX = -1  # NavSatStatus: a fix is valid from 0 on, and -2 is a status that was never set
 _NO_POSITION = 1e6  # m^2
 
 
@@ -64,8 +64,9 @@ class FixReader(MountedReader):
     def _of_satellites(self, message: Any) -> _Fix | None:
         latitude, longitude = message.latitude, message.longitude
         on_earth = abs(latitude) <= 90 and abs(longitude) <= 360 and (latitude or longitude)
-        if message.status.status == _NO_FIX or not on_earth:
-            self._counters.add('no_fix', f'the receiver of {self._name} has no fix')
+        if (status := message.status.status) <= _NO_FIX or not on_earth:
+            why = ', or its driver does not set the status' if status < _NO_FIX else ''
+            self._counters.add('no_fix', f'the receiver of {self._name} has no fix{why}')
             return None
         if not (datum := self._datum()):
             detail = 'NavSatFix is not used until `datum` says where on Earth the landmarks are'

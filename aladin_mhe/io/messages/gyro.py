@@ -17,6 +17,7 @@ logger = logging.getLogger('aladin_mhe')
 _Z: Vector = (0.0, 0.0, 1.0)
 _LEAST_GRAVITY = 6.0  # m/s^2; with less, the driver has removed it
 _HARDEST = 50.0  # m/s^2
+_LEVEL = 0.2  # rad from the horizontal
 _SETTLED, _MEMORY = 20, 5000  # readings in the mean of gravity
 _REVIEW = 0.5  # s between looks at tf
 _NOT_MEASURED = -1  # as the first entry of a covariance
@@ -53,7 +54,10 @@ class GyroReader:
             return None
         up = self._up_by_tf or self._up_by_gravity(message)
         x, y, z = (dot((stated[i], stated[i + 1], stated[i + 2]), up) for i in (0, 3, 6))
-        return time, dot(vector(message.angular_velocity), up), deviation(dot((x, y, z), up), 0.0)
+        # An axis that lies level may be NaN, as on a gyro that has only one.
+        rates = zip(vector(message.angular_velocity), up, strict=True)
+        omega = sum(rate * part for rate, part in rates if rate == rate or abs(part) > _LEVEL)
+        return time, omega, deviation(dot((x, y, z), up), 0.0)
 
     def _look_up(self, frame: str) -> None:
         frames, self._up_by_tf, self._is_on_joint = self._frames, None, False
@@ -67,7 +71,8 @@ class GyroReader:
     def _up_by_gravity(self, message: Any) -> Vector:
         """An accelerometer at rest points up (REP 145), and driving averages out."""
         force = vector(message.linear_acceleration)
-        if math.hypot(*force) < _HARDEST:
+        is_measured = message.linear_acceleration_covariance[0] != _NOT_MEASURED
+        if is_measured and math.hypot(*force) < _HARDEST:
             self._count += 1
             share = 1 / min(self._count, _MEMORY)
             x, y, z = (g + share * (f - g) for g, f in zip(self._gravity, force, strict=True))

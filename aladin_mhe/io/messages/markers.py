@@ -12,11 +12,11 @@ _LISTS = (6, 7, 8)  # of cubes, spheres and points
 
 
 def marker_detections(message: Any, classes: Container[str]) -> Iterator[Detection]:
-    """A marker's id only names a drawing. Its namespace is a class, if the map has that class."""
+    """`classes` are in lower case. A marker's namespace may be one; its id only names a drawing."""
     for marker in message.markers:
         if marker.action != _ADD:
             continue
-        name = marker.ns if marker.ns in classes else ''
+        name = marker.ns if marker.ns.lower() in classes else ''
         if marker.type in _SOLIDS:
             yield Detection(name, position=vector(marker.pose.position), header=marker.header)
         elif marker.type in _LISTS:

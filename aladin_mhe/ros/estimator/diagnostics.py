@@ -19,7 +19,8 @@ OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.E
 
 _RECENT_REPORTS = 5
 _LOGGED = ('localisation', 'inputs')  # workers and events log their own changes
-_ROUTINE = {'outlier', 'unmatched'}  # every real sensor has some, and too many of them are `lost`
+# Sound sensors have these, and too many of the first two are `lost`.
+_ROUTINE = {'outlier', 'unmatched', 'part_of_robot'}
 _STATUSES = {
     'tracking': (OK, 'tracking'),
     'coasting': (WARN, 'coasting on odometry: the last solve failed'),
