@@ -118,6 +118,7 @@ ALIASES = 'a0: &a0 [1, 1]\n' + ''.join(f'a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n' f
         ('yaml', '- {id: 1, x: 0}', "line 1: landmark '1' needs x and y"),
         ('yaml', '- {x: 0, y: 0}\n- [1, 1, 1]', 'line 1: a landmark has no id'),
         ('yaml', '1: [0, far]', "line 1: y 'far' is not a number"),
+        ('pgm', 'P2 1 1 255 0', 'is an image: give the YAML'),
         ('yaml', 'image: hall.pgm\nresolution: 0.05', 'occupancy grid'),
         ('yaml', 'landmarks:', 'has no landmarks'),
         ('yaml', '1: [0, 0\n2: [', r'line \d: not valid YAML'),

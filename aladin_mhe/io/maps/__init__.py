@@ -33,6 +33,8 @@ def read_map(path: Path | str) -> LandmarkMap:
     if not str(path):
         raise InputError('no map is given; pass --map FILE or set the parameter map')
     path = Path(path).expanduser()
+    if path.suffix.lower() in ('.pgm', '.png', '.bmp'):
+        raise InputError(f'map {path} is an image: give the YAML file that map_server reads')
     if path.suffix.lower() in ('.yaml', '.yml', '.json'):
         return _checked(path, yaml_entries(path))
     if is_fiducial_slam_map(path):
