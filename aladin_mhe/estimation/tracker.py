@@ -137,12 +137,11 @@ class Tracker:
             for entry in walls.gate(step):
                 admission.admit(step, entry)
             self._move_status(recovery.judge(), step)
-        if (
-            action := recovery.search(step, placed)
-            or admission.revision(step)
-            or walls.revision(step)
-        ):
+        action = recovery.search(step, placed) or admission.revision(step) or walls.revision(step)
+        if action:
             self._apply(action, step)
+        if isinstance(action, Relocate):  # the new pose may have rivals
+            self._move_status(recovery.judge(), step)
 
     def _solve(self, step: Step) -> None:
         if failure := step.window.solver.solve():

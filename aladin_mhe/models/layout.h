@@ -37,6 +37,7 @@ enum {
     FRAME_WIDTH, /* of their robust loss */
     FRAME_COS,   /* the direction, in the map frame, in which they fix the position best */
     FRAME_SIN,
+    FRAME_ALONG, /* 1, or 0 if they say nothing of the position at right angles to that */
     FRAME_HEAD
 };
 enum {

@@ -11,9 +11,14 @@ from aladin_mhe import Estimator, Settings
 from aladin_mhe.estimation.records import ScanFit
 from aladin_mhe.estimation.remote import SubwindowWorker
 from aladin_mhe.geometry import wrap_each
+from aladin_mhe.grid import FREE, UNKNOWN
 from aladin_mhe.simulation.gyro import GyroSettings
 from aladin_mhe.simulation.lidar import LidarSettings
+from aladin_mhe.simulation.robot import RobotSettings
+from aladin_mhe.simulation.route import Route
 from aladin_mhe.simulation.scenario import simulate
+from aladin_mhe.simulation.scenery import Site, corridor
+from aladin_mhe.simulation.sensor import LandmarkSensorSettings
 
 lidar = functools.partial(LidarSettings, beams=180, rate=5.0)
 LOG = simulate(12, 1, lidar=lidar())
@@ -84,6 +89,100 @@ def test_it_combines_with_landmarks_and_a_gyro():
     run = Run(log, landmarks=log.landmarks)
     used = {frame.sensor for estimate in run.estimates for frame in estimate.innovations}
     assert used == {'sensor', 'imu', 'walls'} and run.rmse() < 0.02
+
+
+def test_it_learns_that_beams_run_backwards_and_ignores_the_robots_body():
+    run = Run(simulate(25, 4, lidar=lidar(backwards=True, body=1.5)))
+    sweep_error, _ = run.estimator.calibration['walls.sweep_error']
+    assert sweep_error == pytest.approx(-2 * 0.2, abs=0.05)
+    scan = next(own.scans[0] for own in reversed(run.estimates) if own.scans)
+    assert np.hypot(*(scan.ends - scan.origin).T).min() > 0.3
+
+
+def test_it_learns_that_the_lidar_is_mounted_askew():
+    run = Run(simulate(25, 5, robot=RobotSettings(travel_angle=0.0), lidar=lidar(yaw=0.08)))
+    assert run.estimator.calibration['walls.yaw_error'][0] == pytest.approx(0.08, abs=0.015)
+    assert run.counts['mounting_turned'] == 1 and abs(run.errors[-20:, 2].mean()) < 0.015
+
+
+def test_two_lidars_combine_and_one_may_be_blind():
+    names = {'sensors': ['front', 'rear'], 'front.model': 'walls', 'rear.model': 'walls'}
+    estimator = Estimator({}, Settings().updated(names), grid=LOG.site.grid)
+    estimator.set_pose(LOG.initial_pose)
+    estimates = []
+    for tick, scans in zip(LOG, LOG.scans(), strict=True):
+        estimator.add_odometry(*tick[:3])
+        for scan in scans:
+            covered = np.full(180, 1.2) if tick.time > 6 else scan.ranges
+            scan._replace(ranges=covered).add_to(estimator, 'front')
+            scan.add_to(estimator, 'rear')
+        estimates += estimator.advance(tick.time)
+    passes = {(own.sensor, own.accepted) for one in estimates for own in one.scans}
+    assert passes == {('front', True), ('front', False), ('rear', True)}
+    assert {estimate.status for estimate in estimates} == {'tracking'}
+    assert math.dist(estimates[-1].pose[:2], tick.pose[:2]) < 0.03
+
+
+def test_along_a_bare_corridor_the_covariance_grows_until_one_landmark_is_seen():
+    site = corridor(40.0)
+    route = Route(np.exp(0.1j) * np.arange(10.0, 40.0, 0.05))
+    landmarks = {1: (26 * math.cos(0.1), 26 * math.sin(0.1) + 0.7)}
+    sensors = {'lidar': lidar(max_range=6.0), 'sensor': LandmarkSensorSettings(max_range=2.0)}
+    run = Run(
+        simulate(34, 6, landmarks, site=Site(route, site.solids), **sensors), landmarks=landmarks
+    )
+    across, along = np.linalg.eigvalsh([own.covariance[:2, :2] for own in run.estimates]).T ** 0.5
+    assert along[200] > max(1.5 * along[100], 0.4) and across[100:200].max() < 0.03
+    assert along[-1] < 0.1 and run.distances[-1] < 0.2 and run.covered().mean() > 0.85
+
+
+@pytest.mark.parametrize('fill', [UNKNOWN, FREE])
+def test_it_goes_on_where_the_grid_has_no_walls_and_says_so(fill):
+    log = simulate(30, 7, lidar=lidar(max_range=5.0))
+    grid, middle = log.site.grid, complex(*log.truth()[300, 1:3])
+    is_missing = np.abs(grid.centres(*np.indices(grid.cells.shape)) - middle) < 5.5
+    run = Run(log, grid=dataclasses.replace(grid, cells=np.where(is_missing, fill, grid.cells)))
+    is_off_map = np.array(['off_map' in own.alarms for own in run.estimates])
+    assert is_off_map[150] and not is_off_map[-1] and set(run.statuses) == {'tracking'}
+    spreads = np.array([own.covariance[:2, :2].trace() for own in run.estimates])
+    assert spreads[is_off_map].max() > 4 * spreads[-1]
+    # At the start, what is left of a wall that the gap cuts in two draws the pose along it.
+    later = run.times > 8
+    assert run.distances.max() < 0.25 and run.distances[later].max() < 0.1
+    assert run.covered()[is_off_map & later].mean() > 0.9
+
+
+def test_it_finds_itself_at_the_start_and_when_carried_off_the_same_way_each_time():
+    log = dataclasses.replace(
+        LOG, kidnap=(6.0, tuple(simulate(20, 1, lidar=lidar()).truth()[-1, 1:]))
+    )
+    run = Run(log, is_placed=False)
+    assert run.times[0] < 1.0 and run.distances[(run.times > 5) & (run.times < 6)].max() < 0.05
+    assert (
+        run.counts['relocalised'] and run.rmse(start=10.0) < 0.05 and run.statuses[-1] == 'tracking'
+    )
+    assert np.sum((run.statuses == 'tracking') & (run.distances > 0.5)) <= 10
+    np.testing.assert_array_equal(run.poses, Run(log, is_placed=False).poses)
+
+
+def test_in_a_room_that_looks_alike_from_two_places_it_says_ambiguous():
+    walls = [solid for solid in LOG.site.solids if solid.name.endswith('_wall')]
+    run = Run(dataclasses.replace(LOG, site=Site(LOG.route, walls)), is_placed=False)
+    assert set(run.statuses) == {'ambiguous'} and run.covered().all()
+
+
+def test_on_the_wrong_grid_it_is_lost_until_the_right_one_is_set():
+    log = dataclasses.replace(LOG, duration=3)
+    wrong = corridor(20.0).grid
+    assert not Run(log, grid=wrong, is_placed=False).estimates
+    estimator = Estimator({}, grid=wrong, initial_pose=(5.0, 0.5, 0.0))
+    statuses = []
+    for estimate, truth in LOG.track(estimator):
+        statuses.append(estimate.status)
+        error = math.dist(estimate.pose[:2], truth[:2])
+        if len(statuses) == 30:
+            estimator.set_grid(LOG.site.grid)
+    assert set(statuses[10:30]) == {'lost'} and statuses[-1] == 'tracking' and error < 0.05
 
 
 def test_bad_scans_are_counted_by_cause():

@@ -76,11 +76,12 @@ class FramePacker:
         if kernel().sweep_ends(own, ffi.from_buffer('float[]', beams), self._written) < _LEAST_ENDS:
             self._counters.add('empty_scan', 'a scan has next to no returns')
             return None
-        return self._frame(time + seconds * (count - 1) / 2, mounting)
+        sweep = seconds * (count - 1)
+        return self._frame(time + sweep / 2, mounting, sweep)
 
-    def _frame(self, time: float, mounting: Mounting | None) -> Frame:
+    def _frame(self, time: float, mounting: Mounting | None, sweep: float = 0.0) -> Frame:
         packed = self._reading.tobytes()
-        return Frame(time, self._index, [''], packed, mounting or self._mounting, False)
+        return Frame(time, self._index, [''], packed, mounting or self._mounting, False, sweep)
 
 
 def _numbers(values: ArrayLike, axes: int, kind: type = float) -> NDArray[Any]:

@@ -28,6 +28,8 @@ class Frame(NamedTuple):
     """That of the message, which replaces that of the settings."""
     is_anonymous: bool
     """Whether any of its readings names no one landmark."""
+    sweep: float = 0.0
+    """The seconds that a lidar says its scan took."""
 
     def rows(self) -> list[bytes]:
         width = len(self.readings) // len(self.ids)

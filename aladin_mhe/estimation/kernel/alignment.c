@@ -12,12 +12,13 @@ static const double WIDEST = 0.5;       /* m, of the loss */
 static const double SETTLED = 0.04;     /* loss widths that the last iteration moves the ends by */
 static const double LEVER = 3;          /* m, a usual range, by which a turn counts as a move */
 static const double NORMAL_ERROR = 0.3; /* rad, that a wall's direction is seldom off by */
+static const double BLOCKED = 0.4;      /* the score of a beam that ends short, as on a person */
+static const double BURIED = 0.3; /* the weight of an end within a thick wall, where it has play */
+static const double STEADY_AXIS = 0.02; /* rad */
 enum { MOST_ITERATIONS = 20 };
 
 static const double LEAST_SPREAD[POSE] = {0.05, 0.05, 0.02}; /* m and rad, of a prediction */
-static const double STARTS[][POSE] = {{0, 0, 0},    {0.4, 0, 0},  {-0.4, 0, 0},
-                                      {0, 0.4, 0},  {0, -0.4, 0}, {0, 0, 0.2},
-                                      {0, 0, -0.2}, {0, 0, 0.4},  {0, 0, -0.4}};
+static const double STRIDE[POSE] = {0.4, 0.4, 0.2}; /* m and rad between the other starts */
 static const double BETTER = 0.1; /* by this score, another start must beat the prediction */
 
 static const int POSE_ONLY[MOST_VALUES] = {0, 1, 2, [POSE... MOST_VALUES - 1] = -1};
@@ -65,7 +66,7 @@ static void align(Alignment *a, double *guess) {
     const Belief belief = {POSE, guess, guess + GUESS_COVARIANCE};
     const double *P = belief.covariance;
     copy(prior, guess, GUESS_SCORE);
-    fields[FRAME_COS] = 1, fields[FRAME_SIN] = 0;
+    fields[FRAME_COS] = fields[FRAME_ALONG] = 1, fields[FRAME_SIN] = 0;
     double width = fmin(sqrt(P[0] + P[4] + LEVER * LEVER * P[8]), WIDEST);
     for (int i = 0; i < MOST_ITERATIONS; i++, width *= NARROWING) {
         Linearisation l;
@@ -94,13 +95,15 @@ static void assess(Alignment *a, double *guess) {
     clear(shares, KINDS);
     for (int k = 0; k < count; k++) {
         const double distance = end_column(a, END_DISTANCE)[k], widths = distance / a->noise;
-        if (widths > ON_WALL) kinds[k] = trace_beam(a->map, l.out[0], l.out[1], x[k], y[k]);
-        else
-            fit += 1 - pow(widths / ON_WALL, 2), squares += distance * distance,
-                buried += !distance;
+        if (widths > ON_WALL) {
+            kinds[k] = trace_beam(a->map, a->u[0], a->u[1], x[k], y[k]);
+        } else {
+            fit += 1 - pow(widths / ON_WALL, 2);
+            squares += distance * distance, buried += !distance;
+        }
         shares[(int)kinds[k]] += 1.0 / count;
     }
-    guess[GUESS_SCORE] = fit / count - shares[THROUGH_WALL];
+    guess[GUESS_SCORE] = fit / count + BLOCKED * shares[UNEXPLAINED] - shares[THROUGH_WALL];
     const double on_walls = fmax(count * (shares[ON_MAP] + shares[ON_RECENT]), 1);
     a->misfit = sqrt(squares / on_walls), a->buried = buried / on_walls;
 }
@@ -132,12 +135,14 @@ static void predict_guess(const Window *w, int age, const double *offset, double
 /* Aligns a frame from the window's prediction, and if it scores less than `expected` there, from
  * poses round about too: odometry is now and then far worse than it claims. */
 void frame_track(Alignment *a, const Window *w, int age, double expected) {
-    predict_guess(w, age, STARTS[0], a->best);
+    predict_guess(w, age, (const double[POSE]){0}, a->best);
     frame_align(a, a->best, 1);
     if (a->best[GUESS_SCORE] >= expected) return;
     double needed = a->best[GUESS_SCORE] + BETTER, other[GUESS_WIDTH];
-    for (size_t k = 1; k < sizeof STARTS / sizeof *STARTS; k++) {
-        predict_guess(w, age, STARTS[k], other);
+    for (int k = 0; k < 3 * 3 * 5; k++) {
+        const double offset[] = {(k % 3 - 1) * STRIDE[0], (k / 3 % 3 - 1) * STRIDE[1],
+                                 (k / 9 - 2) * STRIDE[2]};
+        predict_guess(w, age, offset, other);
         frame_align(a, other, 1);
         if (other[GUESS_SCORE] <= needed) continue;
         copy(a->best, other, GUESS_WIDTH);
@@ -147,7 +152,7 @@ void frame_track(Alignment *a, const Window *w, int age, double expected) {
 }
 
 /* Keeps the readings that are on walls, with the walls' own directions, and finds the axes. */
-static void fix_planes(const Alignment *a) {
+static void fix_planes(Alignment *a) {
     double *fields = fields_of(a), *weights = column_of(fields, COLUMN_WEIGHT), xx_yy = 0, xy = 0;
     double *nx = column_of(fields, COLUMN_SLOPE_X), *ny = column_of(fields, COLUMN_SLOPE_Y);
     double *levels = column_of(fields, COLUMN_LEVEL);
@@ -158,6 +163,7 @@ static void fix_planes(const Alignment *a) {
             weights[k] = 0;
             continue;
         }
+        if (!end_column(a, END_DISTANCE)[k]) weights[k] *= BURIED;
         Point n = wall_normal(kind == ON_MAP ? a->map : a->recent, x, y, (Point){nx[k], ny[k]});
         if (n.x * (a->u[0] - x) + n.y * (a->u[1] - y) < 0) n = (Point){-n.x, -n.y};
         const double distance = (levels[k] + nx[k] * x + ny[k] * y) * (nx[k] * n.x + ny[k] * n.y);
@@ -165,7 +171,10 @@ static void fix_planes(const Alignment *a) {
         xx_yy += n.x * n.x - n.y * n.y, xy += n.x * n.y;
     }
     const double axis = atan2(2 * xy, xx_yy) / 2;
-    fields[FRAME_COS] = cos(axis), fields[FRAME_SIN] = sin(axis);
+    /* If the axis of a corridor jittered from scan to scan, its turns would seem to fix the length.
+     */
+    if (fabs(remainder(axis - a->axis, M_PI)) > STEADY_AXIS) a->axis = axis;
+    fields[FRAME_COS] = cos(a->axis), fields[FRAME_SIN] = sin(a->axis);
 }
 
 /* Completes the reading for the window, at the pose that was aligned last. `shared` has the error
@@ -198,4 +207,5 @@ void frame_settle(Alignment *a, double spread, double shared) {
                                                                          : c == 2 ? shared / LEVER
                                                                                   : 0);
     }
+    fields[FRAME_ALONG] = !isnan(measured[1]);
 }

@@ -3,7 +3,7 @@
 
 #include "walls.h"
 
-static const int SKIN = 2;          /* cells; deeper inside a solid, no beam can end */
+static const int SKIN = 4;          /* cells; deeper inside a solid, no beam can end */
 static const double JOINED = 0.3;   /* m; ends that lie closer are taken to be of one wall */
 static const double SHORT_OF = 0.3; /* m before its end, where a beam may be grazing its wall */
 enum { STENCIL = 3 };               /* cells to each side, over which a wall's direction is taken */

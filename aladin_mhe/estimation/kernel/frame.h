@@ -26,11 +26,11 @@ static inline int count_of(const double *fields) {
 /* The model's `compare`, with the slopes by x and y turned into those across and along. */
 static inline void compare_readings(const Sensor *s, const double *u, const double *row,
                                     const double *fields, Column *J) {
-    const double cos = fields[FRAME_COS], sin = fields[FRAME_SIN];
+    const double cos = fields[FRAME_COS], sin = fields[FRAME_SIN], along = fields[FRAME_ALONG];
     s->compare(u, row, fields, count_of(fields), J[0]);
     for (int k = 0, count = count_of(fields); k < count; k++) {
         const double across = cos * J[0][k] + sin * J[1][k];
-        J[1][k] = cos * J[1][k] - sin * J[0][k], J[0][k] = across;
+        J[1][k] = along * (cos * J[1][k] - sin * J[0][k]), J[0][k] = across;
     }
 }
 

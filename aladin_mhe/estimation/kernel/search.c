@@ -3,6 +3,10 @@
 
 #include "walls.h"
 
+/* Places that lie side by side, scored at once. Left to itself the compiler takes them singly. */
+enum { LANES = 32 };
+typedef unsigned char Lanes __attribute__((vector_size(LANES), aligned(1), may_alias));
+
 /* Scores BLOCK x BLOCK places, from (left, top) on, by the closeness to a wall, up to CLOSEST, of
  * each point of a scan. `offsets` has each point's column and row for each heading, and
  * `closeness` has an empty margin of BLOCK. For each sector of headings and each place, `best`
@@ -18,13 +22,18 @@ void search_block(const unsigned char *closeness, int columns, int rows, int lef
             if (i >= 0 && j >= 0 && i <= columns - BLOCK && j <= rows - BLOCK)
                 starts[count++] = (size_t)j * columns + i;
         }
-        unsigned short *own = best + heading * SECTORS / HEADINGS * BLOCK * BLOCK;
+        unsigned short *restrict own = best + heading * SECTORS / HEADINGS * BLOCK * BLOCK;
         for (size_t j = 0; j < BLOCK; j++, own += BLOCK) {
-            unsigned char sums[BLOCK] = {0}; /* a row of places at a time, which vectorises */
+            Lanes sums[BLOCK / LANES] = {0};
             for (int k = 0; k < count; k++)
-                for (int i = 0; i < BLOCK; i++) sums[i] += closeness[starts[k] + j * columns + i];
-            for (int i = 0; i < BLOCK; i++)
-                own[i] = (unsigned short)larger(own[i], 256 * sums[i] + heading);
+                for (int i = 0; i < BLOCK / LANES; i++)
+                    sums[i] += ((const Lanes *)(closeness + starts[k] + j * columns))[i];
+            unsigned char scores[BLOCK];
+            memcpy(scores, sums, BLOCK);
+            for (int i = 0; i < BLOCK; i++) {
+                const unsigned short score = (unsigned short)(256 * scores[i] + heading);
+                own[i] = score > own[i] ? score : own[i];
+            }
         }
     }
 }

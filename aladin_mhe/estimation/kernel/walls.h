@@ -41,6 +41,7 @@ typedef struct {
     double *calibration; /* the sensor's */
     double view[VIEW_WIDTH];
     double *reading;
+    double axis;              /* of the last frame that was settled */
     double best[GUESS_WIDTH]; /* what frame_track has found */
 
     /* As of the guess that was tried last: */

@@ -1,8 +1,8 @@
 """The delays between odometry and each sensor: how long they are, and whose.
 
-A log shows only their sum. A short one, of a sensor that gives bearings, is most likely a scan or
-an image that is stamped at its end. Any other is put down to the odometry, so that estimates are on
-the sensor's clock, and the covariance allows for that being wrong.
+A log shows only their sum. A short one, of a sensor that gives bearings or sweeps, is most likely
+a scan or an image that is stamped at its end. Any other is put down to the odometry, so that
+estimates are on the sensor's clock, and the covariance allows for that being wrong.
 """
 
 import itertools
@@ -103,9 +103,8 @@ class Delays(Monitor):
             self._fade(window, entry)
             if deviation < best:
                 best, evident = deviation, delay * evident_share(delay, deviation)
-                sensor = window.sensors[index]
-                has_bearing = sensor.gives_frames or 'bearing' in frame.measured(sensor.channels)
-                scan = _scan_time(window, entry, start) if has_bearing else 0.0
+                is_scan = frame.sweep or 'bearing' in frame.measured(window.sensors[index].channels)
+                scan = _scan_time(window, entry, start) if is_scan else 0.0
                 self.clock_entry = self.search.entry = entry
                 self._of_sensor = start + scan
                 self.of_odometry = max(evident - scan, 0.0)

@@ -10,10 +10,11 @@ import numpy as np
 from aladin_mhe.estimation.horizon.belief import Array
 from aladin_mhe.geometry import Pose, wrap_each
 
-DECISIVE = 5.0
-"""The logarithm of the odds by which one candidate rules out another."""
+DECISIVE, CONCLUSIVE = 5.0, 15.0
+"""Logarithms of the odds by which one candidate rules out another for now, and for good."""
 
 _SAME_PLACE, _SAME_HEADING = 0.5, 0.3  # m and rad
+_TYPICAL = 8  # a place that was never proposed may have fitted as well as the one of this rank
 
 
 class Verdict(NamedTuple):
@@ -21,6 +22,9 @@ class Verdict(NamedTuple):
     covariance: Array
     rivals: Array
     """The poses that the best has not ruled out, with its own first."""
+    evidence: float
+    lead: float
+    """Over the next best, or over being at none of them."""
 
 
 class Candidates:
@@ -34,7 +38,8 @@ class Candidates:
     def move(self, motion: Pose, noise: Array, novelty: float) -> None:
         """`novelty` is 1 if the next view is a new one, and 0 if it repeats the last."""
         self.poses, self.covariances = moved(self.poses, self.covariances, motion, noise)
-        self._past = np.maximum(self._past + novelty * self._present, 0.0)
+        typical = np.sort(np.pad(self._present, (0, _TYPICAL)))[-_TYPICAL]
+        self._past = np.maximum(self._past + novelty * (self._present - typical), 0.0)
 
     def correct(self, poses: Array, covariances: Array, evidence: Array) -> None:
         """Each candidate as the present view has it, and after those any new ones."""
@@ -52,13 +57,13 @@ class Candidates:
         self.correct(*map(np.concatenate, zip(own, new, strict=True)))
 
     def verdict(self) -> Verdict | None:
-        """None unless the best fits now, and is likelier by far than being somewhere else."""
-        evidence = self._past + self._present
-        if not len(evidence) or evidence[0] < DECISIVE or self._present[0] < 0:
+        """None unless the best is likelier than being somewhere else."""
+        evidence = np.append(self._past + self._present, 0.0)
+        if (best := evidence[0]) <= 0:
             return None
         x, y, yaw = self.poses[0].tolist()
-        rivals = self.poses[evidence > evidence[0] - DECISIVE]
-        return Verdict((x, y, yaw), self.covariances[0], rivals)
+        rivals = self.poses[evidence[:-1] > best - DECISIVE]
+        return Verdict((x, y, yaw), self.covariances[0], rivals, best, best - evidence[1:].max())
 
 
 def are_alike(poses: Array, others: Array) -> Array:

@@ -99,7 +99,7 @@ class Recovery:
             self._trusted_calibration = window.calibration_in(window.arrival)
         trail = self._hold(step, placed)
         if self._is_lost and not self._was_lost:
-            self._counters.add('lost', 'lost: the sightings contradict the pose')
+            self._counters.add('lost', 'lost: the readings contradict the pose')
         elif wanted is Search.NEARBY:
             if found := self._locate(step, trail, window.newest):
                 return Relocate(found.pose, found.covariance, found.rival)

@@ -11,8 +11,8 @@ from aladin_mhe.counters import Counters
 from aladin_mhe.estimation.step import Monitor, Restart, Step
 from aladin_mhe.settings.sensors import GYRO
 
-_CERTAIN = 0.005  # rad, the deviation of the angle
-_LEAST = 0.04  # rad; wheels that are out of line account for less
+_CERTAIN = 0.008  # rad, the deviation of the angle
+_LEAST = 0.035  # rad; wheels that are out of line account for less
 
 
 class MountingYawMonitor(Monitor):
@@ -24,8 +24,11 @@ class MountingYawMonitor(Monitor):
             return None
         window = step.window
         entry = 3 + window.names.index('travel_angle')
-        angle = window.newest.values[entry]
-        if abs(angle) < _LEAST or window.newest.covariance[entry, entry] > _CERTAIN**2:
+        angle, deviation = (
+            window.newest.values[entry],
+            window.newest.covariance[entry, entry] ** 0.5,
+        )
+        if deviation > _CERTAIN or abs(angle) - 2 * deviation < _LEAST:
             return None
         sensors = [own for own in window.sensors if not own.is_idle and own.name != GYRO]
         keys = [f'{own.name}.yaw_error' for own in sensors if own.gives_frames]

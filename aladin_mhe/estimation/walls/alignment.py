@@ -36,7 +36,7 @@ class Alignment(Struct):
         self._ends = np.zeros((c.END_WIDTH, c.MOST_READINGS))
         self._reading = bytearray(8 * (2 + 2 * len(model.channels) + field_count(model)))
         self._count = 1 + 2 * len(model.channels) + c.FRAME_COUNT
-        self._window = window  # which owns the struct of the sensor
+        self._window = self._owner = window  # of the sensor's struct, which a later one repeats
         self._kernel = kernel()
         super().__init__(
             'Alignment',
@@ -49,9 +49,9 @@ class Alignment(Struct):
             ends=self._ends,
         )
 
-    def take(self, frame: Frame, view: Sequence[float]) -> None:
-        self.c.view = view
-        self._kernel.frame_take(self.c, self._window.c, frame.readings)
+    def take(self, window: Window, frame: Frame, view: Sequence[float]) -> None:
+        self._window, self.c.view = window, view
+        self._kernel.frame_take(self.c, window.c, frame.readings)
 
     def track(self, age: int, expected: float, recent: Field | None) -> list[float]:
         """The best guess near the window's pose of `age` periods ago."""

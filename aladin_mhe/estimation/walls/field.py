@@ -1,22 +1,16 @@
-"""Distance fields: that of the grid, and that of the walls which only recent scans have shown."""
+"""The distance from each place to the nearest wall. kernel/field.c draws it and reads it."""
 
 import math
-from collections import deque
 
 import numpy as np
 
-from aladin_mhe.aladin.binding import Struct, doubles, ffi
-from aladin_mhe.estimation.horizon.belief import Array
+from aladin_mhe.aladin.binding import Struct, ffi
 from aladin_mhe.estimation.native import c, kernel
 from aladin_mhe.geometry import Pose, compose
 from aladin_mhe.grid import WALL, OccupancyGrid
 
 _REACH = 1.0  # m from a wall, within which a beam's end is drawn to it
 _LEAST_RADIUS = 8  # cells, so that a coarse grid's walls still have a direction
-
-_RECENT_CELL, _RECENT_SIDE = 0.05, 1000  # m and cells
-_KEPT = 40  # key scans
-_ROAMING = 8.0  # m from the middle of the recent walls' field, after which it is drawn anew
 
 
 class Field(Struct):
@@ -53,29 +47,3 @@ class GridField(Field):
         self.grid = grid
         self.assign(occupancy=ffi.from_buffer('signed char[]', grid.cells))
         kernel().field_draw_grid(self.c, WALL)
-
-
-class RecentWalls:
-    """What the last key scans saw and the grid lacks. The first view of a wall is the one kept."""
-
-    def __init__(self) -> None:
-        self.field: Field | None = None
-        self._scans: deque[Array] = deque(maxlen=_KEPT)
-        self._middle, self._drawn = (0.0, 0.0), 0
-
-    def add(self, ends: Array, robot: Pose, known: float) -> None:
-        """`ends` has a row of x and one of y. Those within `known` of a wall add nothing."""
-        self._scans.append(np.ascontiguousarray(ends))
-        fresh = [self._scans[-1]]
-        if (
-            not self.field
-            or self._drawn > 2 * _KEPT
-            or math.dist(robot[:2], self._middle) > _ROAMING
-        ):
-            half = _RECENT_CELL * _RECENT_SIDE / 2
-            corner = robot[0] - half, robot[1] - half, 0.0
-            self.field = Field((_RECENT_SIDE, _RECENT_SIDE), _RECENT_CELL, corner)
-            self._middle, self._drawn, fresh = robot[:2], 0, list(self._scans)
-        for x, y in fresh:
-            kernel().field_draw_ends(self.field.c, doubles(x), doubles(y), len(x), known)
-        self._drawn += len(fresh)

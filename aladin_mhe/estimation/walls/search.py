@@ -17,6 +17,7 @@ from aladin_mhe.estimation.localisation.candidates import Candidates, Verdict, m
 from aladin_mhe.estimation.localisation.trail import Trail
 from aladin_mhe.estimation.native import c, kernel
 from aladin_mhe.estimation.odometry.source import by_gyro
+from aladin_mhe.estimation.status import WAITING
 from aladin_mhe.estimation.step import Step
 from aladin_mhe.estimation.walls.alignment import COVARIANCE, POSE, SCORE, Alignment, guesses_at
 from aladin_mhe.estimation.walls.field import GridField
@@ -27,14 +28,14 @@ _SPACING = 0.2  # m between the places that are tried
 _NEAR = 0.45  # m from a wall, within which a point may be on it from the true place nearby
 _FARTHEST = 10.0  # m; farther points move by more than that from one heading to the next
 _TILE = 8  # places a side, of which each sector of headings proposes the best
-_BLOCKS, _PROPOSALS, _CANDIDATES = 6, 96, 64  # in a slice
+_BLOCKS, _PROPOSALS, _CANDIDATES = 10, 160, 64  # in a slice
 _PROPOSED = np.diag([_SPACING, _SPACING, 0.05]) ** 2
 _LEAST_NOISE = np.diag([0.05, 0.05, 0.03]) ** 2  # of a motion, as odometry may not be learnt yet
 
 _NEW_VIEW = 1.0  # m or rad of motion, after which a scan's errors are new ones
-_NEW_SCENE = 5.0  # s, after which they are as well, for the purpose of a new sweep
-_CHANCE = 0.55  # the score that the best of the wrong places has; fitted to the public logs
-_EVIDENCE = 40.0  # for each unit of a score, in a new view
+_INTERVAL = 0.4  # s between the scans that are weighed
+_SWEEP_MOTION, _SWEEP_TIME = 2.0, 5.0  # new views or seconds, after which the sweep is repeated
+_CHANCE, _BLUR, _EVIDENCE = 0.72, 0.1, 10.0  # see `_weighed`; fitted to the public logs
 
 
 class Lattice:
@@ -98,14 +99,14 @@ class GridSearch:
         self._alignment: Alignment | None = None
         self._robot, self._travelled = ORIGIN, self._trail.travelled  # at the scan in hand
         self._blocks: list[tuple[int, int]] = []
-        self._sweeps, self._staleness, self._time = 0, math.inf, 0.0
+        self._sweeps, self._staleness, self._time = 0, 0.0, -math.inf
         self.verdict: Verdict | None = None
 
     def advance(self, step: Step, scans: list[PlacedFrame]) -> None:
         """Take up the last slice's verdict, and start the next slice. Call once a step."""
         trail = self._trail
         trail.move(step.window, by_gyro(step.stage, step.state))
-        if scans:
+        if scans and step.time - self._time > _INTERVAL:
             scan = scans[-1]
             view = (*step.timeline.in_newest(scan), *scan.view[3:])
             self._newest = scan._replace(view=view), trail.robot_in_trail, trail.travelled
@@ -117,34 +118,43 @@ class GridSearch:
             motion, noise = self._motion_to(trail.robot_in_trail, trail.travelled)
             covariances = np.broadcast_to(found.covariance, (len(found.rivals), 3, 3))
             rivals, covariances = moved(found.rivals, covariances, motion, noise)
-            self.verdict = Verdict(tuple(rivals[0].tolist()), covariances[0], rivals)
+            x, y, yaw = rivals[0].tolist()
+            self.verdict = found._replace(
+                pose=(x, y, yaw), covariance=covariances[0], rivals=rivals
+            )
         move = None
         if self._newest:
             (scan, robot, travelled), self._newest = self._newest, None
             self._alignment = Alignment(step.window, scan.frame.sensor, self._walls)
-            self._alignment.take(scan.frame, scan.view)
+            self._alignment.take(step.window, scan.frame, scan.view)
             move = self._motion_to(robot, travelled)
-            self._staleness += (step.time - self._time) / _NEW_SCENE
+            self._staleness += (step.time - self._time) / _SWEEP_TIME
             self._robot, self._travelled, self._time = robot, travelled, step.time
         if self._alignment and (move or self._blocks):
-            self._started = perf_counter()
-            self._slice = self._thread.submit(self._work, self._alignment, move)
+            self._started, here = (
+                perf_counter(),
+                [step.window.newest.pose] * (step.status != WAITING),
+            )
+            self._slice = self._thread.submit(self._work, self._alignment, move, here)
 
     def _motion_to(self, robot: Pose, travelled: Array) -> tuple[Pose, Array]:
         """From the scan in hand, with its noise."""
         position, yaw = (travelled - self._travelled)[-2:]
         return between(self._robot, robot), _LEAST_NOISE + np.diag([position, position, yaw])
 
-    def _work(self, alignment: Alignment, move: tuple[Pose, Array] | None) -> Verdict | None:
-        """One slice. `move` leads to the scan in hand, if that is a new one."""
+    def _work(
+        self, alignment: Alignment, move: tuple[Pose, Array] | None, here: list[Pose]
+    ) -> Verdict | None:
+        """One slice. `move` leads to the scan in hand, if that is new. `here` has the estimate."""
         candidates = self._candidates
         self._lattice = self._lattice or Lattice(self._walls)
         if move:
             novelty = min(math.hypot(*move[0]) / _NEW_VIEW, 1.0)
-            self._staleness += novelty
+            self._staleness += novelty / _SWEEP_MOTION
             # Until every place has been tried, those that came first must gain no lead.
             candidates.move(*move, novelty if self._sweeps else 0.0)
             candidates.correct(*_weighed(alignment, candidates.poses, candidates.covariances))
+            candidates.add(*_weighed(alignment, np.reshape(here, (-1, 3)), _PROPOSED))
             if not self._blocks and self._staleness >= 1:
                 self._blocks, self._staleness = list(self._lattice.blocks), 0.0
         if blocks := self._blocks[:_BLOCKS]:
@@ -159,6 +169,10 @@ class GridSearch:
 
 
 def _weighed(alignment: Alignment, poses: Array, covariances: Array) -> tuple[Array, Array, Array]:
+    """Evidence goes by the ratio of misfits, since nobody knows how well the true pose will fit.
+
+    The best of the wrong places scores about _CHANCE, and no score is surer than to _BLUR.
+    """
     guesses = alignment.align(guesses_at(poses, covariances))
-    evidence = _EVIDENCE * (guesses[:, SCORE] - _CHANCE)
+    evidence = _EVIDENCE * np.log((1 + _BLUR - _CHANCE) / (1 + _BLUR - guesses[:, SCORE]))
     return guesses[:, POSE], guesses[:, COVARIANCE].reshape(-1, 3, 3), evidence
