@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from aladin_mhe.estimation.estimator import Estimator
+from aladin_mhe.estimation.estimator import Estimator, Values
 from aladin_mhe.estimation.inputs.front_end import FrontEnd
 from aladin_mhe.estimation.records import Estimate, Mounting, Sighting
 from aladin_mhe.geometry import ORIGIN, Pose, between, compose, wrap
@@ -62,6 +62,7 @@ class Feed:
         gyro_frame = all_sensors(settings)[GYRO].frame
         self._gyro = GyroReader(gyro_frame, self._mountings.frames, counters)
         self._now: float | None = None
+        self._first_calibration: Values = {}
         self.datum: Datum | None = None
         self.mountings: dict[str, Mounting] = {}
         """The last that tf or a message gave for each sensor."""
@@ -87,6 +88,8 @@ class Feed:
         except MALFORMED as error:
             self._estimator.counters.add('malformed_odometry', f'unusable odometry: {error}')
             return []
+        if self._tracking and self._now is None:
+            self._first_calibration = self._tracking.calibration
         self._release_sightings(received)
         self._now = self._now if time is None else time
         return [] if time is None else self._estimator.advance(time)
@@ -202,12 +205,16 @@ class Feed:
         return self._tracking.predict(latest.time + self._tracking.settings.period)
 
     def _restart(self, pose: Pose, estimate: Estimate, error: Pose, what: str) -> None:
-        """After a late transform, go on from `pose` with a covariance that covers `error`."""
+        """After a late transform, go on from `pose` with a covariance that covers `error`.
+
+        The calibration has been making up for that error, so it starts again.
+        """
         distance, angle = math.hypot(*error[:2]), abs(wrap(error[2]))
         if self._tracking and max(distance, angle) > _NEGLIGIBLE:
             detail = f'{what} came on tf after estimates had begun'
             self._estimator.counters.add('late_transform', detail)
             widening = np.diag([distance, distance, angle]) ** 2
+            self._tracking.set_calibration(self._first_calibration)
             self._tracking.set_pose(pose, estimate.covariance + widening)
 
 
