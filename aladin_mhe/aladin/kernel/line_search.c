@@ -2,15 +2,34 @@
  *
  * The local solutions are a trial point. If it is refused, the method falls back one stage at a
  * time: to fresh matrices, to y itself without local solves, to shorter steps, and last to
- * restoration. At the end of that way it is an interior-point method with a filter line search. */
+ * restoration. At the end of that way it is an interior-point method with a filter line search:
+ * that of Waechter and Biegler (2006), whose equations are cited as WB. */
 #include "aladin.h"
 
-enum { PATIENCE = 5, MOST_BACKTRACKS = 12, MOST_RECOVERIES = 6, ACCEPTABLE_ROUNDS = 10 };
+/* Sizes are those of the scaled problem. Only the barrier's follow WB; the rest are fitted. */
+enum { PATIENCE = 5, MOST_RECOVERIES = 6, ACCEPTABLE_ROUNDS = 10, MOST_DOUBLINGS = 4 };
+enum { HALVINGS = 3, MOST_BACKTRACKS = 12 }; /* later backtracks quarter the step */
 
-static const double LARGEST_RHO = 1e6, NEARLY_FEASIBLE = 1e-6, NEARLY_OPTIMAL = 1e-9;
+static const double FEASIBLE = 1e-8, NEARLY_FEASIBLE = 1e-6;                      /* violations */
+static const double EXACTLY_OPTIMAL = 1e-13, NEARLY_OPTIMAL = 1e-9, CLOSE = 1e-4; /* errors */
+static const double BETTER = 0.9, MUCH_BETTER = 0.1; /* shares of an earlier error or violation */
+static const double RHO_GROWTH = 10, LARGEST_RHO = 1e6;
+static const double REFINED = 1e-6; /* of the error, that may remain in the QP's solution */
+static const double COST_CHANGE_WEIGHT = 10; /* of the cost's relative change, beside the error */
+static const double STUCK_STEP = 1e-8, STUCK_MULTIPLIERS = 1e6, UNBOUNDED_SIZE = 1e20;
 
-/* A refused step this far out of reach suggests a singular H, which backtracking cannot mend. */
-static const double OVERSHOOT = 100;
+/* The shift of H that damps the steps after a failure: how it starts, grows, fades and ends. */
+static const double FIRST_DAMPING = 1e-4, DAMPING_GROWTH = 100, DAMPING_FADE = 10;
+static const double LEAST_DAMPING = 1e-8;
+
+/* A step reaches this many times the size of the iterate. One that is refused, and is OVERSHOOT
+ * times longer still, suggests a singular H, which backtracking cannot mend. */
+static const double REACH = 10, OVERSHOOT = 100;
+
+/* Of WB 7: kappa_epsilon, kappa_mu, theta_mu, and the last tau as a share of the tolerance. */
+static const double BARRIER_SOLVED = 10, BARRIER_SHARE = 0.2, BARRIER_POWER = 1.5, LAST_SHARE = 0.1;
+static const double LEAST_BARRIER = 1e-14, MOST_BARRIER = 0.1;
+static const double CUT_SHORT = 0.1, BARRIER_GROWTH = 100; /* of a warm start's step, and its tau */
 
 /* Rounds for which something that has failed is left alone: twice as many after each failure. */
 typedef struct {
@@ -18,7 +37,7 @@ typedef struct {
 } Pause;
 
 static void pause_after_failure(Pause *pause) {
-    pause->rounds = 1 << smaller(pause->failures++, 4);
+    pause->rounds = 1 << smaller(pause->failures++, MOST_DOUBLINGS);
 }
 
 /* Counts one round. */
@@ -62,9 +81,10 @@ static int recover(Engine *engine, Search *search, Plan *plan) {
         return_to_local_solutions(engine);
         return search->restoration.goal && violation > NEARLY_FEASIBLE ? INFEASIBLE : NO_PROGRESS;
     }
-    if (violation > 1e-8)
-        search->restoration = (Restoration){.goal = 0.1 * violation, .shift = 1e-4};
-    else search->least_shift = fmax(100 * search->least_shift, 1e-4);
+    if (violation > FEASIBLE)
+        search->restoration =
+            (Restoration){.goal = MUCH_BETTER * violation, .shift = FIRST_DAMPING};
+    else search->least_shift = fmax(DAMPING_GROWTH * search->least_shift, FIRST_DAMPING);
     search->filter.count = 0;
     start_again(engine, search, plan);
     if (search->restoration.goal) reset_multipliers(engine);
@@ -78,19 +98,19 @@ static int refuse_trial(Engine *engine, Search *search, Plan *plan) {
     }
     restart(engine);
     if (plan->steps) { /* the local solutions went too far from y */
-        if (engine->adapt_rho) engine->rho = plan->rho = fmin(10 * plan->rho, LARGEST_RHO);
+        if (engine->adapt_rho) engine->rho = plan->rho = fmin(RHO_GROWTH * plan->rho, LARGEST_RHO);
         pause_after_failure(&search->local_solves);
         plan->steps = 0;
         return OK;
     }
     if (++search->backtracks > MOST_BACKTRACKS) return recover(engine, search, plan);
-    const double reach = 10 * (1 + search->base.size) / search->step_norm;
+    const double reach = REACH * (1 + search->base.size) / search->step_norm;
     const int unshifted = !search->regularisation.shift && !search->restoration.goal;
     if (unshifted && search->alpha > OVERSHOOT * reach) {
         search->least_shift = 1;
         return start_again(engine, search, plan);
     }
-    search->alpha = fmin(search->alpha * (search->backtracks <= 3 ? 0.5 : 0.25), reach);
+    search->alpha = fmin(search->alpha * (search->backtracks <= HALVINGS ? 0.5 : 0.25), reach);
     move(engine, search->alpha);
     if (search->restoration.goal) reset_multipliers(engine);
     return OK;
@@ -102,7 +122,7 @@ static int is_acceptable(const Engine *engine, Search *search, const Plan *plan,
     if (search->restoration.goal) return restoration_accepts(&search->restoration, base, trial);
     const double tau = engine->barrier, error = barrier_error(trial, tau);
     /* Near the optimum cost and violation change by round-off, and only this shows progress. */
-    if (trial->error < NEARLY_OPTIMAL || error < 0.9 * search->least_error) return 1;
+    if (trial->error < NEARLY_OPTIMAL || error < BETTER * search->least_error) return 1;
     const Merit from = {base->violation, base->cost + tau * base->barrier};
     const Merit to = {trial->violation, trial->cost + tau * trial->barrier};
     /* The filter would let a poor local solve, or a step from old matrices, trade away much for
@@ -125,14 +145,15 @@ static void set_barrier(Engine *engine, Search *search, double tau) {
  * small one, which is raised if the bounds cut its steps short. */
 static void update_barrier(Engine *engine, Search *search) {
     const Point *base = &search->base;
-    const double least = fmax(0.1 * engine->tolerance, 1e-14) / base->barrier_weight;
+    const double least = fmax(LAST_SHARE * engine->tolerance, LEAST_BARRIER) / base->barrier_weight;
     if (engine->start == WARM && !search->has_lowered_barrier && engine->rounds > 1 &&
-        search->alpha < 0.1 && base->bounds && engine->barrier < 0.1)
-        set_barrier(engine, search, fmin(100 * engine->barrier, 0.1));
+        search->alpha < CUT_SHORT && base->bounds && engine->barrier < MOST_BARRIER)
+        set_barrier(engine, search, fmin(BARRIER_GROWTH * engine->barrier, MOST_BARRIER));
     while (engine->barrier > least &&
-           barrier_error(base, engine->barrier) <= 10 * engine->barrier) {
-        set_barrier(engine, search,
-                    fmax(least, fmin(0.2 * engine->barrier, pow(engine->barrier, 1.5))));
+           barrier_error(base, engine->barrier) <= BARRIER_SOLVED * engine->barrier) {
+        const double lower =
+            fmin(BARRIER_SHARE * engine->barrier, pow(engine->barrier, BARRIER_POWER));
+        set_barrier(engine, search, fmax(least, lower));
         search->has_lowered_barrier = 1;
     }
     search->least_error = fmin(search->least_error, barrier_error(base, engine->barrier));
@@ -144,7 +165,8 @@ static int find_step(Engine *engine, Search *search, int extra) {
     const int refactor = !search->stale || search->base.bounds; /* nu / d changes in every round */
     if (!search->stale) {
         if (!factor_convex_qp(engine, r, search->least_shift)) return 0;
-        search->least_shift = search->least_shift > 1e-8 ? search->least_shift / 10 : 0;
+        search->least_shift =
+            search->least_shift > LEAST_DAMPING ? search->least_shift / DAMPING_FADE : 0;
     } else if (refactor) {
         if (!factor_qp(engine, 0, r->slack)) return 0;
     } else if (extra == EXTRA_ADJOINT && factor_coupling(engine, r->slack) < 0) {
@@ -153,7 +175,7 @@ static int find_step(Engine *engine, Search *search, int extra) {
     write_right_side(engine, engine->barrier);
     solve_coupled_qp(engine);
     const double error = barrier_error(&search->base, engine->barrier);
-    if (refactor && error > 1e-13) refine_step(engine, 1e-6 * fmin(1, error));
+    if (refactor && error > EXACTLY_OPTIMAL) refine_step(engine, REFINED * fmin(1, error));
     search->slope = slope_of_step(engine);
     return 1;
 }
@@ -176,10 +198,10 @@ static int restore(Engine *engine, Search *search, Plan *plan, double gain) {
     return OK;
 }
 
-/* Notes the error of round k. Returns whether the last few have failed to divide it by ten. */
+/* Notes the error of round k. Returns whether the last few have failed to make it much better. */
 static int is_slow(Search *search, int k, double error) {
     double *earlier = search->errors + k % PATIENCE;
-    const int slow = k > PATIENCE && error > 0.1 * *earlier;
+    const int slow = k > PATIENCE && error > MUCH_BETTER * *earlier;
     *earlier = error;
     return slow;
 }
@@ -192,7 +214,7 @@ static void plan_next_round(Engine *engine, Search *search, Plan *plan) {
     if (slow && (engine->tolerance > 0 || base->error > NEARLY_OPTIMAL)) {
         if (search->stale || !plan->exact) ask_for_better_matrices(engine, search, plan);
         /* A local solve multiplies the round-off of x by rho. */
-        if (!search->stale && base->error < 1e-4) search->local_solves.rounds = 2;
+        if (!search->stale && base->error < CLOSE) search->local_solves.rounds = 2;
     }
     plan->steps = is_paused(&search->local_solves) ? 0 : engine->local_steps;
     const int fresh =
@@ -210,7 +232,8 @@ static int search_judge(Engine *engine, Plan *plan, int status) {
     if (status != OK && search->has_base) return refuse_trial(engine, search, plan);
     if (status != OK) return plan->steps ? start_again(engine, search, plan) : status;
     const Point trial = measure_point(engine, plan->extra >= EXTRA_MATRICES), last = search->base;
-    const double change = 10 * fabs(trial.cost - last.cost) / (1 + fabs(trial.cost));
+    const double change =
+        COST_CHANGE_WEIGHT * fabs(trial.cost - last.cost) / (1 + fabs(trial.cost));
     const int acceptable = fmax(trial.error, change) < engine->acceptable;
     search->acceptable_rounds += acceptable;
     engine->converged = trial.error < engine->tolerance ||
@@ -219,7 +242,7 @@ static int search_judge(Engine *engine, Plan *plan, int status) {
     if (!search->filter.largest_violation) filter_start(&search->filter, trial.violation);
     if (search->has_base && !is_acceptable(engine, search, plan, &trial))
         return refuse_trial(engine, search, plan);
-    if (trial.size > 1e20) return UNBOUNDED;
+    if (trial.size > UNBOUNDED_SIZE) return UNBOUNDED;
 
     const double gain = search->has_base ? 1 - trial.squares / last.squares : 1;
     search->is_worse =
@@ -251,8 +274,8 @@ static int search_step(Engine *engine, Plan *plan) {
         return (search->stale ? refuse_trial : recover)(engine, search, plan);
     search->alpha = step_within_bounds(engine, engine->barrier);
     search->backtracks = 0;
-    const int stuck =
-        search->alpha < 1e-8 || (base->dual_scale > 1e6 && base->violation > NEARLY_FEASIBLE);
+    const int stuck = search->alpha < STUCK_STEP ||
+                      (base->dual_scale > STUCK_MULTIPLIERS && base->violation > NEARLY_FEASIBLE);
     if (stuck && !search->stale) return recover(engine, search, plan);
     plan_next_round(engine, search, plan);
     return OK;

@@ -2,6 +2,14 @@
  */
 #include "aladin.h"
 
+/* For a K that is not convex, as shares of its largest entry: the first shift and the last. */
+static const double FIRST_SHIFT = 1e-8, LAST_SHIFT = 1e6, SHIFT_GROWTH = 4;
+static const double LOCAL_SLACK = 1e-10;     /* over that entry, for dependent constraints */
+static const double PENALTY_MARGIN = 1.5;    /* the penalty is exact above the largest multiplier */
+static const double MERIT_ROUND_OFF = 1e-11; /* relative */
+/* Relative steps that end a local solve. As printed it must be exact, since no QP corrects it. */
+static const double SMALL_STEP = 1e-3, SMALL_STEP_AS_PRINTED = 1e-10;
+
 /* Factorises K with `diagonal`, `shift` on the variables and -`slack` on the multipliers, bordered
  * by A if m has room for it. Returns the number of negative pivots, or -1. */
 static int factor_kkt(const Shape *s, const Envelope *m, const double *entries,
@@ -24,12 +32,13 @@ static double factor_convex(const Shape *s, const Envelope *m, const double *ent
                             const double *diagonal, double shift) {
     const int constraints = s->size - s->variables;
     if (factor_kkt(s, m, entries, diagonal, shift, 0) == constraints) return shift;
-    double largest = 1e-8;
+    double largest = FIRST_SHIFT; /* so that a K of zeros is shifted too */
     for (int e = 0; e < s->entries; e++) largest = fmax(largest, fabs(entries[e]));
-    for (double extra = 1e-8 * largest; extra < 1e6 * largest; extra *= 4)
+    const double slack = LOCAL_SLACK / largest;
+    for (double extra = FIRST_SHIFT * largest; extra < LAST_SHIFT * largest; extra *= SHIFT_GROWTH)
         /* Twice the least that works, since the least leaves the matrix nearly singular. */
-        if (factor_kkt(s, m, entries, diagonal, shift + extra, 1e-10 / largest) == constraints &&
-            factor_kkt(s, m, entries, diagonal, shift + 2 * extra, 1e-10 / largest) == constraints)
+        if (factor_kkt(s, m, entries, diagonal, shift + extra, slack) == constraints &&
+            factor_kkt(s, m, entries, diagonal, shift + 2 * extra, slack) == constraints)
             return shift + 2 * extra;
     return -1;
 }
@@ -70,9 +79,10 @@ static double backtrack(const Local *l, double alpha, double shortest) {
     const Shape *s = l->shape;
     double penalty = 1;
     for (int i = 0; i < s->size; i++)
-        if (!s->is_variable[i]) penalty = fmax(penalty, 1.5 * fabs(l->z[i] + l->step[i]));
+        if (!s->is_variable[i])
+            penalty = fmax(penalty, PENALTY_MARGIN * fabs(l->z[i] + l->step[i]));
     const double start = merit(l, l->z, penalty);
-    const double round_off = 1e-11 * (fabs(start) + penalty);
+    const double round_off = MERIT_ROUND_OFF * (fabs(start) + penalty);
     for (; alpha > shortest; alpha *= 0.5) {
         for (int i = 0; i < s->size; i++) l->trial[i] = l->z[i] + alpha * l->step[i];
         if (merit(l, l->trial, penalty) <= start + round_off) return alpha;
@@ -154,7 +164,7 @@ int local_solve(const Shape *s, void *data, const double *request, double *reply
     Local l = {.shape = s, .data = data, .y = y, .nu = gradient + n, .factors = *s->kkt};
     l.rho = request[ASK_RHO];
     l.tau = request[ASK_BARRIER];
-    l.factors.margin = steps > 1 ? ROUND_OFF : 0; /* see factor_qp; only `solve` has constraints */
+    l.factors.margin = n > s->variables ? ROUND_OFF : 0; /* for constraints; see factor_qp */
     l.z = take(&scratch, n);
     l.trial = take(&scratch, n);
     l.gradient = take(&scratch, n);
@@ -173,8 +183,11 @@ int local_solve(const Shape *s, void *data, const double *request, double *reply
     for (int k = 0; k < s->a_entries; k++)
         l.a_lambda[s->a_column[k]] += s->a_value[k] * lambda[s->a_row[k]];
 
-    int status = steps == 1 ? improve(&l) : minimise(&l, steps, as_printed ? 1e-10 : 1e-3);
-    if (steps != 1 && status != OK) { /* the coordinator's QP can start from y as well */
+    /* A single step is taken whole, and nobody judges it by its cost. */
+    const int is_single_step = steps == 1;
+    const double small = as_printed ? SMALL_STEP_AS_PRINTED : SMALL_STEP;
+    int status = is_single_step ? improve(&l) : minimise(&l, steps, small);
+    if (!is_single_step && status != OK) { /* the coordinator's QP can start from y as well */
         if (!as_printed) copy(l.z, y, n), copy(l.nu, nu, s->bounds);
         status = OK;
     }
@@ -196,8 +209,8 @@ int local_solve(const Shape *s, void *data, const double *request, double *reply
         for (int i = 0; i < n; i++)
             if (s->is_variable[i]) *tail++ = l.gradient[i];
     }
-    if (steps != 1) evaluate(&l, VALUE, l.z);
-    reply[REPLY_COST] = steps != 1 ? l.results[0] : 0;
+    if (!is_single_step) evaluate(&l, VALUE, l.z);
+    reply[REPLY_COST] = is_single_step ? 0 : l.results[0];
     const int size = reply_size(s, extra);
     if (!all_finite(reply + REPLY_COST, size - REPLY_COST)) status = NOT_FINITE;
     if (status != OK) clear(reply, size);
