@@ -19,23 +19,15 @@ class Lagrangian:
     """A dense column for each mode of aladin.h that applies."""
 
 
-def differentiate(
-    x: Any, f: Any, g: Any, *, gauss_newton: Any, gradient: Any = None, exact: bool
-) -> Lagrangian:
-    """`gauss_newton` approximates the Hessian; if it is None the exact one serves instead.
-
-    `gradient` is that of f, for a caller who has it in a cheaper form than CasADi would find.
-    """
+def differentiate(x: Any, f: Any, g: Any, gauss_newton: Any) -> Lagrangian:
+    """`gauss_newton` approximates the Hessian; if it is None the exact one serves instead."""
     mu = type(x).sym('mu', g.numel())
     z = ca.vertcat(x, mu)
     constrained = ca.dot(mu, g)
     adjoint = ca.gradient(constrained, x)
-    gradient = ca.gradient(f, x) if gradient is None else gradient
-    gradient = ca.densify(ca.vertcat(gradient + adjoint, g))
-    hessians = {}
-    if exact or gauss_newton is None:
-        hessians[c.EXACT] = ca.hessian(f + constrained, x)[0]
-    hessians[c.APPROXIMATE] = hessians[c.EXACT] if gauss_newton is None else gauss_newton
+    gradient = ca.densify(ca.vertcat(ca.gradient(f, x) + adjoint, g))
+    exact = ca.hessian(f + constrained, x)[0]
+    hessians = {c.EXACT: exact, c.APPROXIMATE: exact if gauss_newton is None else gauss_newton}
 
     jacobian = ca.jacobian(g, x)
     matrices = {mode: ca.vertcat(ca.tril(h), jacobian) for mode, h in hessians.items()}

@@ -62,9 +62,7 @@ class LocalProblem:
                 ca.sumsqr(problem.residual) / 2,
                 cost_scale * ca.mtimes(slope.T, slope),
             )
-        lagrangian = differentiate(
-            variables, cost_scale * cost, constraints, gauss_newton=gauss_newton, exact=True
-        )
+        lagrangian = differentiate(variables, cost_scale * cost, constraints, gauss_newton)
         self.pattern = lagrangian.pattern
 
         inputs = [lagrangian.z, ca.vertcat(problem.p, cost_scale, scale)]
