@@ -15,12 +15,11 @@ from aladin_mhe.io.bags.writer import BagWriter
 from aladin_mhe.io.messages.clouds import encode_cloud
 from aladin_mhe.io.messages.names import GRID, ODOMETRY, POINT_CLOUD, TF, frame_name
 from aladin_mhe.io.messages.poses import set_planar, spatial_covariance
-from aladin_mhe.io.messages.stamps import NANOSECONDS, split_seconds
+from aladin_mhe.io.messages.stamps import NANOSECONDS, stamp_fields
 from aladin_mhe.landmarks import LandmarkMap
 from aladin_mhe.settings import Settings
 
 _PATH_POSES = 4000
-_LAST_STAMP = 2.0**31 - 1
 
 
 class EstimateBag:
@@ -114,6 +113,6 @@ class EstimateBag:
 
 def _set_stamp(header: Any, time: float) -> int:
     """Stamp a header with the nearest time that it can hold, and return that in nanoseconds."""
-    sec, nanosec = split_seconds(min(max(time, 0.0), _LAST_STAMP))
+    sec, nanosec = stamp_fields(time)
     header.stamp.sec, header.stamp.nanosec = sec, nanosec
     return sec * NANOSECONDS + nanosec

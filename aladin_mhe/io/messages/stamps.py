@@ -14,10 +14,13 @@ def seconds(stamp: Any) -> float:
     return float(stamp.sec + stamp.nanosec * 1e-9)
 
 
-def split_seconds(time: float) -> tuple[int, int]:
-    """The `sec` and `nanosec` of a time."""
-    whole = int(time // 1)
-    return divmod(whole * NANOSECONDS + round((time - whole) * NANOSECONDS), NANOSECONDS)
+def stamp_fields(time: float) -> tuple[int, int]:
+    """The `sec` and `nanosec` of the nearest stamp that a message can hold."""
+    time = min(max(time, 0.0), 2.0**31 - 1)
+    whole = int(time)
+    # A double resolves today's dates to 0.2 microseconds; the digits below that are noise.
+    carry, microseconds = divmod(round((time - whole) * 1e6), 1_000_000)
+    return whole + carry, microseconds * 1000
 
 
 class StampReader:

@@ -7,20 +7,12 @@ from geometry_msgs.msg import TransformStamped
 
 from aladin_mhe.geometry import Pose
 from aladin_mhe.io.messages.poses import set_planar
+from aladin_mhe.io.messages.stamps import stamp_fields
 
 
 def stamp(seconds: float) -> Time:
     sec, nanosec = stamp_fields(seconds)
     return Time(sec=sec, nanosec=nanosec)
-
-
-def stamp_fields(seconds: float) -> tuple[int, int]:
-    """The `sec` and `nanosec` of the nearest stamp that a message can hold."""
-    seconds = min(max(seconds, 0.0), 2.0**31 - 1)
-    whole = int(seconds)
-    # A double resolves today's dates to 0.2 microseconds; the digits below that are noise.
-    carry, microseconds = divmod(round((seconds - whole) * 1e6), 1_000_000)
-    return whole + carry, microseconds * 1000
 
 
 def set_pose(message: Any, pose: Pose) -> None:

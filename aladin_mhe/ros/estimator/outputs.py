@@ -15,7 +15,8 @@ from aladin_mhe.estimation.records import Estimate
 from aladin_mhe.geometry import Pose, compose, invert
 from aladin_mhe.io.messages.cdr import writing
 from aladin_mhe.io.messages.names import frame_name
-from aladin_mhe.ros.common.conversions import set_pose, stamp, stamp_fields
+from aladin_mhe.io.messages.stamps import stamp_fields
+from aladin_mhe.ros.common.conversions import set_pose, stamp
 from aladin_mhe.ros.common.tf_message import tf_message_type
 from aladin_mhe.ros.estimator import estimate_json
 

@@ -19,11 +19,10 @@ from aladin_mhe.io.messages import names
 from aladin_mhe.io.messages.cdr.reading import reader
 from aladin_mhe.io.messages.feed import Feed
 from aladin_mhe.io.messages.poses import planar_covariance, planar_pose
-from aladin_mhe.io.messages.stamps import seconds
+from aladin_mhe.io.messages.stamps import seconds, stamp_fields
 from aladin_mhe.io.messages.tf_tree import TF_QUEUE_DEPTH, TfQueue
 from aladin_mhe.io.sensors import NONE
 from aladin_mhe.io.walls import read_maps, with_walls
-from aladin_mhe.ros.common.conversions import stamp_fields
 from aladin_mhe.ros.common.inbox import Inbox, Input, best_effort, either_reliability, latched
 from aladin_mhe.ros.common.message_types import message_class
 from aladin_mhe.ros.common.tf_message import tf_message_type
