@@ -23,9 +23,6 @@ _COMMENT = re.compile(r'\s*#')
 # A map's rows may be its ids, so a spreadsheet's error in its first column must not hide a row.
 _COMMENT_IN_MAP = re.compile(r'\s*#(?!(DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!))')
 
-_Rows = tuple[NDArray[np.int64], dict[str, Any]]
-"""Line numbers, and the values on those lines by column."""
-
 
 @dataclass(frozen=True)
 class Table:
@@ -67,12 +64,12 @@ def _read_rows(path: Path, file: TextIO, header: Header) -> Table:
     texts: dict[str, list[str]] = {name: [] for name in units if name not in scales}
     all_lines = [np.empty(0, np.int64)]
     for first, text in _blocks(path, file, header.line + 1):
-        lines, columns = _plain_rows(text, first, header) or _any_rows(path, text, first, header)
+        lines, columns = _rows(path, text, first, header)
         all_lines.append(lines)
         for name, parts in numbers.items():
             parts.append(columns[name] / scales[name])
         for name, cells in texts.items():
-            cells += _texts(path, lines, list(columns[name]))
+            cells += _texts(path, lines, columns[name])
     joined = {name: np.concatenate(parts) for name, parts in numbers.items()}
     return Table(path, joined, texts, units, np.concatenate(all_lines), header.unread())
 
@@ -92,29 +89,10 @@ def _blocks(path: Path, file: TextIO, first: int) -> Iterator[tuple[int, str]]:
         first += text.count('\n')
 
 
-def _plain_rows(text: str, first: int, header: Header) -> _Rows | None:
-    """The fast way, which gives up unless every line is a full row of plain numbers and names."""
-    if any(mark in text for mark in '"#\x1a\ufeff') or text.isspace() or not text:
-        return None
-    names = {index: column.name for index, column in header.columns.items()}
-    numeric = {index for index, name in names.items() if name not in TEXT_COLUMNS}
-    fields = [
-        (names.get(index, str(index)), float if index in numeric else object)
-        for index in range(len(header.cells))
-    ]
-    lines = text.split('\n')
-    if text.count(header.separator) != len(lines) * (len(fields) - 1):
-        return None  # before 1.23, NumPy overlooks extra cells
-    try:
-        rows = np.loadtxt(lines, fields, comments=None, delimiter=header.separator, ndmin=1)
-    except (ValueError, IndexError):
-        return None
-    if len(rows) < len(lines):
-        return None
-    return first + np.arange(len(rows)), {name: rows[name] for name in names.values()}
-
-
-def _any_rows(path: Path, text: str, first: int, header: Header) -> _Rows:
+def _rows(
+    path: Path, text: str, first: int, header: Header
+) -> tuple[NDArray[np.int64], dict[str, Any]]:
+    """Line numbers, and the values on those lines by column."""
     width = max(index for index, cell in enumerate(header.cells) if cell.strip()) + 1
     is_map = 0 in header.columns and header.columns[0].name in ('x', 'y')
     comment = _COMMENT_IN_MAP if is_map else _COMMENT
