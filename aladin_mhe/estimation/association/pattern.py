@@ -8,12 +8,11 @@ import itertools
 import math
 from collections import deque
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from aladin_mhe.estimation.association.pattern_fit import Pattern, Prior, fit_pattern
+from aladin_mhe.estimation.association.pattern_fit import Fit, Pattern, Prior, fit_pattern
 from aladin_mhe.estimation.association.spatial_index import Grid
 from aladin_mhe.estimation.association.visibility import MOST_DETECTION, Visibility
 from aladin_mhe.estimation.horizon.belief import Array, Belief
@@ -35,13 +34,6 @@ _LEAST_AREA = 10.0  # m^2 in view, while the field of view is not yet known
 _RETRY, _LANDMARKS_A_SECOND = 0.25, 5000  # s between searches, and more on a large map
 _LARGE_MAP = 500  # landmarks, from which a search tries two pairs at a time to keep steps short
 _INFLATION = 2.0  # of a fit's covariance, since its points share errors of odometry
-
-
-class Match(NamedTuple):
-    pose: Pose
-    covariance: Array
-    share: float
-    """Of the points, those that fall on a landmark."""
 
 
 class PatternSearch:
@@ -92,7 +84,7 @@ class PatternSearch:
             point[_DRIFT] = 0.0
         self._note_view(sensor_in_robot, known, hit, fresh)
 
-    def locate(self, prior: Belief | None) -> Match | None:
+    def locate(self, prior: Belief | None) -> Fit | None:
         """The pose now, if the points leave no doubt of it."""
         points = self._points
         persists = (points[:, _HITS] >= _PERSISTENT) & (points[:, _HITS] > points[:, _MISSES])
@@ -117,7 +109,7 @@ class PatternSearch:
             near = Prior(prior.pose, widest, prior.covariance[2, 2])
         fit = fit_pattern(pattern, self._grid, near, self._seen)
         if fit.is_sure:
-            return Match(fit.pose, _INFLATION * fit.covariance, fit.share)
+            return fit._replace(covariance=_INFLATION * fit.covariance)
         if fit.has_rival:
             self.waiting_for = 'a view that tells places apart: several fit what it sees'
         else:

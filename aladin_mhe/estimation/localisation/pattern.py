@@ -108,9 +108,9 @@ class PatternLocaliser(Localiser):
     def locate(self, step: Step, trail: Trail, prior: Belief | None) -> Located | None:
         if not (self._search and self._next_search <= step.time <= self._last_anonymous + _FRESH):
             return None
-        match = self._search.locate(prior)
+        fit = self._search.locate(prior)
         self._next_search = step.time + self._search.retry
-        return match and Located(*match)
+        return fit and Located(fit.pose, fit.covariance, fit.share)
 
     def prefers(self, found: Located, step: Step) -> bool:
         """If the robot is found where it is thought to be, so few matches are usual here."""
