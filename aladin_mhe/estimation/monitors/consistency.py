@@ -61,6 +61,7 @@ class ConsistencyMonitor:
         fitted, since, is_new = self.fitted, time - _LATELY, False
         is_calm = self.since is None and not (self.streaks or self.is_unconfirmed)
         if is_calm and verdicts.count(c.ACCEPTED) == len(verdicts):
+            # What the rest would do, in a sixth of the time. Most frames come this way.
             if self._whole < _MOST_WHOLE:
                 self._whole = min(self._whole + len(sources), _MOST_WHOLE)
             self._running *= (1 - _PACE) ** len(sources)
