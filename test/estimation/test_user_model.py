@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 from support.aids import START, replayed, run_messages
 from support.bags import cloud, write_bag
 
-from aladin_mhe import Estimator, Settings, Sighting, read_map, read_settings
+from aladin_mhe import AladinMheError, Estimator, Settings, Sighting, read_map, read_settings
 from aladin_mhe.cli.main import main
 from aladin_mhe.simulation.scenario import simulate
 
@@ -58,6 +58,21 @@ class Magnetometer(SensorModel):
 
     def residual(self, sensor, landmark, measured, calibration):
         return [STRENGTH(ca.vertcat(sensor.x, sensor.y)) - measured.strength]
+"""
+DIAL = """
+from aladin_mhe.models import Calibration, Channel, SensorModel
+
+class Dial(SensorModel):
+    channels = (Channel('east', 'm', 0.05),)
+    calibration = tuple(Calibration(f'bias_{k}', 0.0, 0.001) for k in range(48))
+    least_landmarks = 0
+
+    def residual(self, sensor, landmark, measured, calibration):
+        biases = sum(getattr(calibration, value.name) for value in self.calibration)
+        return [sensor.x + sensor.turn + biases - measured.east]
+
+class Larger(Dial):
+    calibration = (*Dial.calibration, Calibration('one_more', 0.0, 1.0))
 """
 
 
@@ -149,6 +164,18 @@ def test_a_model_reads_a_table_through_an_interpolant(tmp_path):
         estimator.add_odometry(k / 10, 0.0, 0.0)
         estimator.add_sightings(k / 10, [{'strength': (3**3 + 4**3) / 2}])
     assert estimator.advance(1.9)[-1].pose[:2] == pytest.approx((3.5, 1.0), abs=0.01)
+
+
+def test_the_most_calibration_values_fit_the_kernel_and_more_are_refused(tmp_path):
+    (tmp_path / 'my_dial.py').write_text(DIAL)
+    settings = Settings().updated({'sensor.model': 'my_dial:Dial'})
+    estimator = Estimator({}, settings, initial_pose=(3.4, 1.0, 0.0))
+    for k in range(20):
+        estimator.add_odometry(k / 10, 0.0, 0.0)
+        estimator.add_sightings(k / 10, [{'east': 3.5}])
+    assert estimator.advance(1.9)[-1].x == pytest.approx(3.5, abs=0.02)
+    with pytest.raises(AladinMheError, match='48 calibration values'):
+        Settings().updated({'sensor.model': 'my_dial:Larger'})
 
 
 def test_the_example_makes_a_map_with_heights():
