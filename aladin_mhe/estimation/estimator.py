@@ -183,7 +183,7 @@ class Estimator(FrontEnd):
         self._latest = None
 
     def reset(self) -> None:
-        """Return to the state at construction. Only the counts and the sensors are kept."""
+        """Return to the state at construction. The counts, the sensors and the grid are kept."""
         self._begin()
         self._start_tracking()
 
