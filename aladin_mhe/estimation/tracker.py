@@ -14,13 +14,14 @@ from aladin_mhe.estimation.horizon.window import Window
 from aladin_mhe.estimation.inputs.readings import Frame
 from aladin_mhe.estimation.inputs.sensors import Sensor, sensor_named
 from aladin_mhe.estimation.inputs.stream import Tick
-from aladin_mhe.estimation.inputs.timeline import Timeline
+from aladin_mhe.estimation.inputs.timeline import PlacedFrame, Timeline
 from aladin_mhe.estimation.learning.delays import Delays
 from aladin_mhe.estimation.learning.schedule import Learning
 from aladin_mhe.estimation.learning.unmodelled import UnmodelledError
 from aladin_mhe.estimation.localisation.anchors import AnchorLocaliser
 from aladin_mhe.estimation.localisation.pattern import PatternLocaliser
 from aladin_mhe.estimation.localisation.recovery import Recovery
+from aladin_mhe.estimation.monitors.arbiter import Arbiter
 from aladin_mhe.estimation.monitors.calibration import CalibrationMonitor
 from aladin_mhe.estimation.monitors.convergence import ConvergenceMonitor
 from aladin_mhe.estimation.monitors.mounting_yaw import MountingYawMonitor
@@ -73,7 +74,8 @@ class Tracker:
         unmodelled = UnmodelledError(landmarks, anchors.consistency.fitted)
         self.walls = WallLocaliser(counters)
         localisers = [anchors, PatternLocaliser(admission, counters), self.walls]
-        self.recovery = Recovery(localisers, counters)
+        self._arbiter = Arbiter(admission.grid, counters)
+        self.recovery = Recovery(localisers, self._arbiter, counters)
         self.learning = Learning()
         self._output = Output(self.recovery, unmodelled, delays, counters)
         self._build([self._sensor(name) for name in settings.sensors])
@@ -104,12 +106,13 @@ class Tracker:
         delays.note_arrivals(tick.arrivals, window)
         state, stage = self._source.next(tick, window.calibration, delays.of_odometry)
         if self._is_slipping:
-            stage, self._is_slipping = motion.slipping(stage, window.calibration), False
+            stage = motion.slipping(stage, window.calibration)
         step = Step(
             tick.time, state, stage, window, self._timeline, self._settings, self.status, []
         )
         self.recovery.move(step)
         if self.given:
+            self._arbiter.trust_pose()
             self._apply(self.given, step)
         elif before and self.status != WAITING:
             if bridged := self._gap.observe(before, step):
@@ -127,21 +130,47 @@ class Tracker:
         """Put the readings into the window, and into the search while the pose is in doubt."""
         admission, recovery, walls = self._admission, self.recovery, self.walls
         placed = self._timeline.place(frames, step.state, step.window)
+        is_contested = self._arbiter.is_needed or self._is_slipping or recovery.is_searching
+        self._is_slipping = False
+        if is_contested:
+            placed = self._arbiter.screen(step, placed)
         placed = walls.set_scans_aside(step, placed)
         if recovery.is_searching and self.learning.widen_for(placed):
             recovery.stop_searching()  # what it holds was weighed by the old noise levels
         if step.status != WAITING:
-            admission.admit_gyro(step)
-            for entry in placed:
-                recovery.observe(step, entry, admission.admit(step, entry))
-            for entry in walls.gate(step):
-                admission.admit(step, entry)
+            if is_contested:
+                placed = self._admit_contested(step, placed)
+            else:
+                for entry in placed:
+                    recovery.observe(step, entry, admission.admit(step, entry))
+                for entry in walls.gate(step):
+                    admission.admit(step, entry)
             self._move_status(recovery.judge(), step)
         action = recovery.search(step, placed) or admission.revision(step) or walls.revision(step)
         if action:
             self._apply(action, step)
         if isinstance(action, Relocate):  # the new pose may have rivals
             self._move_status(recovery.judge(), step)
+
+    def _admit_contested(self, step: Step, placed: list[PlacedFrame]) -> list[PlacedFrame]:
+        """Hold each input against the rest. Returns the frames that a search may go by."""
+        admission, arbiter, gyro = self._admission, self._arbiter, self._source.gyro
+        arbiter.predict(step, gyro)
+        admission.admit_gyro(step)
+        for entry in placed:
+            arbiter.weigh(step, entry)
+            arbiter.hear(step, entry, innovations := admission.admit(step, entry))
+            if entry.frame.sensor not in arbiter.aside:
+                self.recovery.observe(step, entry, innovations)
+        for entry in self.walls.gate(step):
+            arbiter.weigh(step, entry)
+            admission.admit(step, entry)
+        if action := arbiter.decide(step, gyro):
+            self._apply(action, step)
+        if arbiter.has_set_aside or any(step.window.sensors[k].gives_frames for k in arbiter.aside):
+            arbiter.has_set_aside = False
+            self.recovery.forget(Stale.POSE | Stale.PATH)  # its doubts are answered
+        return [entry for entry in placed if entry.frame.sensor not in arbiter.aside]
 
     def _solve(self, step: Step) -> None:
         if failure := step.window.solver.solve():
@@ -196,6 +225,7 @@ class Tracker:
         self._gap.forget(stale)
         self._admission.forget(stale)
         self.recovery.forget(stale)
+        self._arbiter.forget(stale)
         for monitor in self._monitors:
             monitor.forget(stale)
 
@@ -241,6 +271,7 @@ class Tracker:
     def forget_pose(self) -> None:
         """Wait for the readings to give a new one."""
         self.status, self.given = status_after(self.status, Finding.FORGOTTEN), None
+        self._arbiter.trust_pose()
         self._restart(None, None, Stale.POSE | Stale.PATH)
 
     def lose_odometry(self) -> None:
@@ -263,6 +294,7 @@ class Tracker:
         self.window = Window(self._first_settings, sensors, self._admission.table, self._workers)
         self.window.configure(self._settings)
         self._delays.follow(self.window)
+        self._arbiter.follow(self.window)
         self.learning.follow(self.window, self._settings)
         if sensors[-1].name == GYRO and GYRO in self._settings.built_in:
             names = [value.name for value in self.window.values]

@@ -150,6 +150,10 @@ class Window:
         for sensor in sensors:
             self._kernel.window_remove_readings(self.c, sensor)
 
+    def set_aside(self, sensor: int, is_aside: bool) -> None:
+        """The readings of a sensor that is set aside are judged by the gate, but not used."""
+        self._sensors[sensor].c.is_aside = is_aside
+
     def forget_readings(self) -> None:
         """The next reading of each landmark has full weight."""
         for sensor in self._sensors:

@@ -123,6 +123,30 @@ static int candidates(const Window *w, const Sensor *s, const Grid *grid, const 
     return find_near(grid, point[0], point[1], radius, found[0], found);
 }
 
+/* Updates one belief with a frame, each reading as of its likeliest landmark. Returns the frame's
+ * log-likelihood, in which an outlier costs the same for any belief. */
+double filter_frame(const Window *w, const Belief *b, const Grid *grid, int sensor,
+                    const double *view, const double *readings, int count) {
+    const Sensor *s = w->sensors[sensor];
+    const Visibility anywhere = {0, CLUTTER_SPAN, -M_PI, M_PI, 1, 1};
+    double total = 0, row[s->width];
+    int found[MOST_NEAR];
+    Linearisation l;
+    for (int r = 0; r < count; r++, readings += reading_width(s)) {
+        double best = clutter_score(w, s, &anywhere, readings);
+        int landmark = -1;
+        for (int i = candidates(w, s, grid, b, view, readings, found); i--;) {
+            const double fit = try_match(w, s, b, view, readings, found[i], row, &l);
+            if (fit > best) best = fit, landmark = found[i];
+        }
+        if (isfinite(best)) total += best;
+        if (landmark < 0) continue;
+        try_match(w, s, b, view, readings, landmark, row, &l);
+        absorb(b, s, row, &l);
+    }
+    return total;
+}
+
 /* How many readings ago hypothesis k matched a landmark, if within the last `so_far`; else 0. */
 static int taken_ago(const Hypotheses *h, int k, int landmark, int so_far) {
     for (int i = 1; i <= so_far; i++)

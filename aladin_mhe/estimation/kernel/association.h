@@ -56,5 +56,7 @@ void hypotheses_predict(const Hypotheses *h, const Window *w, const double *stag
 void hypotheses_update(Hypotheses *h, const Window *w, const Grid *grid, const Visibility *seen,
                        int sensor, const double *view, const double *readings, int count,
                        double novelty);
+double filter_frame(const Window *w, const Belief *b, const Grid *grid, int sensor,
+                    const double *view, const double *readings, int count);
 void pattern_search(const Grid *grid, const Visibility *seen, const Pattern *p, double *best,
                     double *rival);

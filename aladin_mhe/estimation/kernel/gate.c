@@ -123,7 +123,7 @@ int window_admit(Window *w, int stage, int sensor, const double *view, const voi
         }
         Linearisation l;
         prepare(w, s, before + POSE, before, view, readings, index, row, &l);
-        if (!judge(w, s, &l, is_matched, row, verdicts)) continue;
+        if (!judge(w, s, &l, is_matched, row, verdicts) || s->is_aside) continue;
         accepted++, whole += verdicts[2 * s->channels] == ACCEPTED;
         s->last_seen[index] = view[VIEW_TIME];
         if (s->size > POSE + s->calibrations && stage == w->horizon - 1) {

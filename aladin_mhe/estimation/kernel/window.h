@@ -74,6 +74,7 @@ typedef struct {
     int first_noise;
     int is_polar; /* its first two channels are range and bearing */
     int has_outliers;
+    int is_aside;      /* its readings are judged, but not used */
     int *fails_alone;  /* for each channel */
     int *belief_index; /* of each entry of z, or -1 for a calibration value that is fixed */
     double *last_seen; /* for each landmark */

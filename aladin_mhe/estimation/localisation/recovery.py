@@ -10,6 +10,7 @@ from aladin_mhe.estimation.horizon.belief import Array, Belief
 from aladin_mhe.estimation.inputs.timeline import PlacedFrame
 from aladin_mhe.estimation.localisation.localiser import Doubt, Localiser, Located, Search
 from aladin_mhe.estimation.localisation.trail import Seen, Trail
+from aladin_mhe.estimation.monitors.arbiter import Arbiter
 from aladin_mhe.estimation.monitors.mirrored_pose import MirroredPose
 from aladin_mhe.estimation.odometry.source import by_gyro
 from aladin_mhe.estimation.records import Innovations
@@ -21,9 +22,11 @@ _WHEN_LOST = np.diag([1.0, 1.0, 0.25])  # m^2 and rad^2, at the least
 
 
 class Recovery:
-    def __init__(self, localisers: Sequence[Localiser], counters: Counters) -> None:
+    def __init__(
+        self, localisers: Sequence[Localiser], arbiter: Arbiter, counters: Counters
+    ) -> None:
         """The first of `localisers` to find a pose is heard."""
-        self._localisers, self._counters = localisers, counters
+        self._localisers, self._arbiter, self._counters = localisers, arbiter, counters
         self._doubts: dict[Localiser, Doubt] = {}
         self._is_lost = self._was_lost = False
         self._trail: Trail | None = None
@@ -83,6 +86,8 @@ class Recovery:
         """Add to the covariance of `pose` what the localisers doubt of it."""
         for localiser in self._localisers:
             localiser.widen(covariance)
+        if self._arbiter.is_needed:
+            self._arbiter.widen(covariance)
         if self.rival:
             covariance += self.rival.spread(pose)
         if self._is_lost:
@@ -105,7 +110,8 @@ class Recovery:
                 return Relocate(found.pose, found.covariance, found.rival)
         elif wanted is Search.EVERYWHERE and step.settings.relocalise:
             caller = next(own for own, doubt in doubts.items() if doubt.search is wanted)
-            if (found := self._locate(step, trail, None)) and caller.prefers(found, step):
+            found = self._locate(step, trail, None)
+            if found and caller.prefers(found, step) and self._arbiter.allows(found.pose, step):
                 distance = math.dist(found.pose[:2], window.newest.pose[:2])
                 self._counters.add('relocalised', f'found itself again, {distance:.2f} m away')
                 trusted = self._trusted_calibration

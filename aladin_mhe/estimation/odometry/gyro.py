@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 from aladin_mhe.counters import Counters
 from aladin_mhe.estimation.odometry.excitation import Excitation
-from aladin_mhe.estimation.odometry.motion import LEAST_YAW, Stage
 from aladin_mhe.estimation.odometry.track import Sample, Track
 
-_MEMORY = 10.0  # s, of how the wheels and the gyro have turned
-_LEAST_EVIDENCE = 0.02  # rad^2/s of turning, below which the two cannot be compared
-_REVERSED = -0.7  # their correlation, which slip alone does not bring so low
-_RATIOS = 0.3, 20  # of the gyro's turn to the wheels': a wrong axis, and degrees for radians
-_DISAGREEMENT = 0.5  # s, over which a difference from the wheels is summed
+_MEMORY = 0.5  # s, over which turns are summed
+_LEAST_TURN, _LEAST_SHARE = 0.01, 0.1  # rad, and of the turn: less is no difference from the wheels
+_SLIP_RATE, _SLIP_SHARE = 0.05, 0.65  # rad/s, and of the turn: so much can be slip for long; fitted
+_CONFLICT = 0.3  # rad beyond that
+_AGREEMENT = 0.5  # rad that both must have turned alike
+_REPEATS, _STUCK = 3, 0.05  # stages with the very same rate, and rad by which it differs in them
 _LONGEST_HOLD = 0.5  # s, until the usual rate is known
 
 
@@ -52,12 +52,18 @@ class GyroSource:
     """Reads a gyro's track stage by stage, and holds it against the wheels."""
 
     def __init__(self, counters: Counters) -> None:
-        self.is_reversed = False
+        self.aside = ''
+        """Why it is not to be used, if it is not."""
+        self.differs = False
+        """Whether it has just turned otherwise than the wheels."""
+        self.is_settled = False
+        """Whether anything shows which of the two is right."""
         self._counters = counters
-        self._last: tuple[Track, float] | None = None  # with its angle at the last stage
+        self._last: tuple[Track, float, Sample] | None = None  # with its angle at the last stage
         self._excitation = Excitation()
-        self._difference = 0.0
-        self._agreement = self._by_wheels = self._by_gyro = 0.0
+        self._by_wheels = self._by_gyro = self._conflict = self._agreement = self._missed = 0.0
+        self._opposed = 0.0  # positive if it turns against the wheels, by over half as much
+        self._repeats, self._has_agreed = 0, False
 
     def reading(
         self, track: Track, time: float, known: float, seconds: float, bias: float
@@ -72,35 +78,59 @@ class GyroSource:
             if before is not None:
                 self._counters.add('gyro_silent', 'the gyro is silent: the wheels carry on')
             return None
-        self._last = track, angle
-        if before is None:
+        self._last = track, angle, sample
+        if last is None or before is None:
             return None
+        if sample is not last[2]:
+            self._repeats = self._repeats + 1 if sample.twist == last[2].twist else 0
         omega = (angle - before) / seconds
         excited = self._excitation.real_part(omega, -bias)
         return GyroReading(omega, math.sqrt(sample.yaw_variance), seconds, excited)
 
-    def weigh_wheels(self, stage: Stage, by_wheels: float, by_gyro: float, seconds: float) -> None:
-        """Wheels slip and a gyro does not, so the difference is taken for the wheels' error."""
-        keep = math.exp(-seconds / _DISAGREEMENT)
-        self._difference = keep * self._difference + by_wheels - by_gyro
-        stage[LEAST_YAW] = max(stage[LEAST_YAW], self._difference**2)
+    def compare(self, by_wheels: float, by_gyro: float, seconds: float) -> float:
+        """Take in the turns of a stage. Returns by how much they have differed of late.
 
+        Wheels slip often and a gyro seldom fails, so it is set aside only if it is stuck or has
+        never agreed. Otherwise other sensors must `settle` the matter.
+        """
         keep = math.exp(-seconds / _MEMORY)
-        self._agreement = keep * self._agreement + by_wheels * by_gyro / seconds
-        self._by_wheels = keep * self._by_wheels + by_wheels**2 / seconds
-        self._by_gyro = keep * self._by_gyro + by_gyro**2 / seconds
-        if min(self._by_wheels, self._by_gyro) > _LEAST_EVIDENCE:
-            correlation = self._agreement / math.sqrt(self._by_wheels * self._by_gyro)
-            self.is_reversed = correlation < (0.0 if self.is_reversed else _REVERSED)
-        ratio = math.sqrt((self._by_gyro + _LEAST_EVIDENCE) / (self._by_wheels + _LEAST_EVIDENCE))
-        if self.is_reversed:
-            detail = 'the gyro turns against the wheels, and is not used: is it upside down?'
+        self._by_wheels = wheels = keep * self._by_wheels + by_wheels
+        self._by_gyro = gyro = keep * self._by_gyro + by_gyro
+        difference, turn = abs(wheels - gyro), max(abs(wheels), abs(gyro))
+        self.differs = difference > _LEAST_TURN + _LEAST_SHARE * turn
+        self._missed = self._missed + by_wheels - by_gyro if self._repeats else 0.0
+        self._opposed -= wheels * (gyro + wheels / 2)
+        is_stuck = self._repeats >= _REPEATS and abs(self._missed) > _STUCK
+        excess = (difference - _SLIP_SHARE * turn) * (1 - keep) - _SLIP_RATE * seconds
+        self._conflict = min(max(self._conflict + excess, 0.0), 2 * _CONFLICT)
+        alike = (turn - 2 * difference) * (1 - keep)
+        self._agreement = 0.0 if is_stuck else min(max(self._agreement + alike, 0.0), _AGREEMENT)
+        self._has_agreed |= self._agreement > _AGREEMENT / 3
+        if self._agreement == _AGREEMENT and not self.differs:
+            self.aside, self._conflict = '', 0.0
+        elif is_stuck and not (self.aside or self.is_settled):
+            self.aside, self.is_settled = 'the gyro is stuck at one rate', True
+        elif self._conflict > _CONFLICT and not (self.aside or self._has_agreed):
+            self.aside = 'the gyro does not turn as the wheels do'
+        self.is_settled &= self.differs or bool(self.aside)
+        if self.aside:
+            hint = ': is it upside down?' if self._opposed > 0 else ': check its axis and unit'
+            detail = f'{self.aside}, and is set aside{"" if self._has_agreed else hint}'
             self._counters.raise_alarm('gyro_disagrees', detail)
-        elif ratio < _RATIOS[0] or (ratio > _RATIOS[1] and self._by_wheels):
-            detail = f'the gyro turns {ratio:.2g} times as much as the wheels: check axis and unit'
-            self._counters.raise_alarm('gyro_disagrees', detail)
+        elif self._conflict > _CONFLICT:
+            blamed = 'the wheels are wrong' if self.is_settled else 'one of them is wrong'
+            self._counters.raise_alarm('gyro_disagrees', f'gyro and wheels turn apart: {blamed}')
         else:
             self._counters.clear_alarm('gyro_disagrees')
+        return difference
+
+    def settle(self, is_right: bool) -> None:
+        """Other sensors have shown whether it or the wheels are right."""
+        self.is_settled, self._agreement = True, 0.0
+        if is_right:
+            self.aside, self._has_agreed = '', True
+        elif not self.aside:
+            self.aside = 'the gyro contradicts the wheels and the other sensors'
 
 
 def _hold(track: Track) -> float:

@@ -37,6 +37,8 @@ class State:
     is_missing: bool
     """Whether the odometry has a gap here."""
     gyro: GyroReading | None = None
+    other_stage: Stage | None = None
+    """By the wheels alone, or while the gyro is set aside, with its turn."""
 
 
 class StageSource:
@@ -48,7 +50,7 @@ class StageSource:
         self._counters, self._period = counters, settings.period
         self._given_delay = self._delay = settings.odometry_delay
         gyro = settings.built_in.get(GYRO)
-        self._gyro = GyroSource(counters)
+        self.gyro = GyroSource(counters)
         self._gyro_lead = settings.odometry_delay + (gyro.delay if gyro else 0.0)
         self._wheels_turn = False  # whether they have ever reported a turn
         self._unreported_turn = 0.0
@@ -91,7 +93,7 @@ class StageSource:
     ) -> None:
         seconds, scale, bias = stage[motion.SECONDS], calibration[place], calibration[place + 1]
         then = state.odometry_time + self._gyro_lead
-        reading = self._gyro.reading(track, then, state.time, seconds, bias)
+        reading = self.gyro.reading(track, then, state.time, seconds, bias)
         self._wheels_turn = self._wheels_turn or bool(stage[motion.TURNED])
         is_blind = not self._wheels_turn and bool(stage[motion.DISTANCE])
         if reading is None:
@@ -107,16 +109,20 @@ class StageSource:
             self._unreported_turn += abs(reading.excited) * seconds
             stage[motion.TURN], stage[motion.LEAST_YAW] = turn, _UNKNOWN_TURN
         elif stage[motion.LEAST_YAW] < _UNKNOWN_TURN:  # else the wheels make no claim
-            self._gyro.weigh_wheels(stage, calibrated(stage, calibration)[1], turn, seconds)
-        if not self._gyro.is_reversed:
+            difference = self.gyro.compare(calibrated(stage, calibration)[1], turn, seconds)
+            state.other_stage = _turned(stage, turn) if self.gyro.aside else list(stage)
+            if not self.gyro.aside:  # the difference is taken for the wheels' error
+                stage[motion.LEAST_YAW] = max(stage[motion.LEAST_YAW], difference**2)
+        if not self.gyro.aside:
             state.gyro, state.twist = reading, (*state.twist[:2], omega)
 
 
 def by_gyro(stage: Stage, state: State) -> Stage:
     """The stage with the gyro's turn in place of the wheels', for plain dead reckoning."""
-    if not state.gyro:
-        return stage
+    return _turned(stage, state.twist[2] * stage[motion.SECONDS]) if state.gyro else stage
+
+
+def _turned(stage: Stage, turn: float) -> Stage:
     stage = list(stage)
-    stage[motion.TURN], stage[motion.SCALABLE_TURN] = state.twist[2] * stage[motion.SECONDS], 0.0
-    stage[motion.LEAST_YAW] = 0.0
+    stage[motion.TURN], stage[motion.SCALABLE_TURN], stage[motion.LEAST_YAW] = turn, 0.0, 0.0
     return stage
