@@ -14,6 +14,7 @@ _CLOSE = 0.6  # m: what is this near in the first frame is the robot, until it m
 _SAME_PLACE = 0.05  # m
 _LEFT_BEHIND = 0.3  # m by which a landmark would have moved in the robot's frame
 _MOST_MISSES = {False: 3, True: 50}  # frames, by whether it is the robot
+_LEAST_HITS = 6  # frames, which clutter does not give by chance
 _MOST_POINTS = 32  # the nearest of a frame
 
 
@@ -25,12 +26,13 @@ class _Point:
     since: Pose
     """Where odometry had the robot when it was first seen there."""
     is_robot: bool
+    hits: int = 0
     misses: int = 0
 
     def has_come_along(self, robot: Pose) -> bool:
         x, y, _ = between(robot, self.since)
         left = complex(x, y) + self.place * cmath.rect(1.0, self.since[2] - robot[2])
-        return abs(left - self.place) > _LEFT_BEHIND
+        return self.hits >= _LEAST_HITS and abs(left - self.place) > _LEFT_BEHIND
 
 
 class Body:
@@ -48,7 +50,9 @@ class Body:
         is_first, self._is_first = self._is_first, False
         for point in self._points:
             point.misses += 1
-        self._points = known = [p for p in self._points if p.misses <= _MOST_MISSES[p.is_robot]]
+        self._points = known = [
+            p for p in self._points if p.misses <= min(_MOST_MISSES[p.is_robot], p.hits)
+        ]
         if not polar or polar[0][0] > _REACH:
             return frame
         seen: dict[int, _Point] = {}
@@ -58,6 +62,7 @@ class Body:
                 same = [_Point(place, distance <= _REACH, robot, is_first and distance < _CLOSE)]
                 known += same
             seen[row], same[0].misses = same[0], 0
+            same[0].hits += 1
         along = [p for p in seen.values() if not p.is_robot and p.has_come_along(robot)]
         if all(point.is_near for point in along):
             for point in along:
