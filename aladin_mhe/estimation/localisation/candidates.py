@@ -26,6 +26,11 @@ class Verdict(NamedTuple):
     lead: float
     """Over the next best, or over being at none of them."""
 
+    def after(self, motion: Pose, noise: Array) -> 'Verdict':
+        rivals, covariances = moved(self.rivals, self.covariance[None], motion, noise)
+        x, y, yaw = rivals[0].tolist()
+        return self._replace(pose=(x, y, yaw), covariance=covariances[0], rivals=rivals)
+
 
 class Candidates:
     """Evidence is the logarithm of the odds against the robot being at none of them."""

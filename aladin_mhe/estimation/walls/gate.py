@@ -1,9 +1,4 @@
-"""The gate of one lidar: matches each scan to the walls, and keeps those that the grid lacks.
-
-A scan that the grid explains badly may come from a place that has changed, or from a wrong pose.
-The difference is in how that began: a place changes as the robot drives into it, and all at once
-if the robot is carried. So recent scans stand in for the grid only while the pose is trusted.
-"""
+"""The gate of one lidar: matches each scan to the walls, and keeps those that the grid lacks."""
 
 import math
 
@@ -24,107 +19,88 @@ from aladin_mhe.estimation.walls.alignment import (
 )
 from aladin_mhe.estimation.walls.field import GridField
 from aladin_mhe.estimation.walls.recent import RecentWalls
+from aladin_mhe.estimation.walls.trust import GOOD, LEAST_EXPLAINED, SUDDEN, Trust
 from aladin_mhe.geometry import Pose, between
 
-# Scores (walls.h) and shares of a scan's ends, all fitted to the public logs.
-_GOOD, _POOR = 0.75, 0.6  # scores
-_SUDDEN = 0.25  # a fall of the score from one scan to the next, and as much for each m or rad
-_LEAST_EXPLAINED = 0.3
-_FEW_THROUGH = 0.15  # glass and open doors let this share of the beams through mapped walls
-_WELL_MAPPED, _MOSTLY = 0.7, 0.5
-
-_ALIGNED = np.diag([0.05, 0.05, 0.02]) ** 2  # of a pose on recent walls, beside their drift
+# All fitted to the public logs and the simulator.
+_WELL_MAPPED, _MOSTLY = 0.7, 0.5  # shares of a scan's ends
 _RETRY = 0.8  # of the last score, below which other starts are tried
 _LEAST_NOISE = 0.002  # m, of a beam
 _SHARED = 0.15  # of a beam's error, which the whole scan has
 _MEMORY = 0.1  # the weight of one scan in `thickness`
+_ALIGNED = np.diag([0.05, 0.05, 0.02]) ** 2  # of a pose on recent walls, beside their drift
 
 
 class ScanGate:
     def __init__(self, window: Window, sensor: int, walls: GridField) -> None:
         self._alignment, self._name = Alignment(window, sensor, walls), window.sensors[sensor].name
-        self.recent, self._cell = RecentWalls(), walls.cell
+        self.trust, self.recent, self._cell = Trust(), RecentWalls(), walls.cell
         self.thickness = 0.0
         """The share of the ends that lie within walls of several cells, and so may be anywhere."""
-        self.is_trusted = True
-        """Whether the scans have led here without a break, from a pose that nothing contradicts."""
-        self.is_suspect = self.sees_through = self._is_confirmed = False
         self.correction: tuple[Pose, Array] | None = None
         """Where the grid puts a robot that has drifted, from the estimate, and how surely."""
-        self._score = self._lenient = self._fall = self._on_map = 0.0  # of the last scan
-        self._pose: Pose | None = None
+        self._last: list[float] = []  # the guess of the scan before
 
     def admit(self, window: Window, scan: PlacedFrame) -> tuple[ScanFit, PlacedFrame | None]:
         """How the scan fits, and if it passes, what the window is to take."""
-        alignment, recent = self._alignment, self.recent
-        alignment.take(window, scan.frame, scan.view)
+        frame, alignment = scan.frame, self._alignment
+        alignment.take(window, frame, scan.view)
         guess = self._best_guess(scan.age)
-        (x, y, yaw), shares, ends = guess[POSE], guess[SHARES], alignment.ends()
-        on_map, admitted, self.correction = shares[c.ON_MAP], None, None
-        motion = between(self._pose or (x, y, yaw), (x, y, yaw))
-        passes = self._judge(guess[SCORE], shares, math.hypot(*motion))
-        fit = ScanFit(
-            scan.frame.time,
-            self._name,
-            (alignment.c.u[0], alignment.c.u[1]),
-            ends[: c.END_DISTANCE].T,
-            ends[c.END_DISTANCE],
-            ends[c.END_KIND].astype(np.uint8),
-            on_map,
-            passes,
-        )
-        if passes:
-            admitted = PlacedFrame(scan.frame._replace(readings=self._reading()), *scan[1:])
-        self._on_map, self._pose = on_map, (pose := (x, y, yaw))
-        is_off_map = shares[c.OFF_MAP] > _MOSTLY
-        if passes and (on_map < _MOSTLY or recent.drift is not None):
-            self._compare_with_map(pose, motion, on_map)
-        elif is_off_map and not passes:
-            recent.start_anew()
-        self.is_trusted = self.is_trusted and (passes or is_off_map)
-        self._is_confirmed = self._is_confirmed or (on_map > _GOOD and guess[SCORE] > _GOOD)
-        if self.sees_through and not self._is_confirmed:
-            self.is_trusted, self.recent = False, RecentWalls()
-        elif on_map < _WELL_MAPPED and ((passes and self.is_trusted) or is_off_map):
-            recent.add(ends[: c.END_DISTANCE, fit.kinds != c.ON_MAP], pose)
-        self.is_suspect = not self.is_trusted or recent.is_broken or self._fall > _SUDDEN / 2
+        before, shares = self._last or guess, guess[SHARES]
+        motion = between((before[0], before[1], before[2]), (guess[0], guess[1], guess[2]))
+        passes = self.trust.passes(guess[SCORE], shares, math.hypot(*motion))
+
+        ends, origin = alignment.ends(), (alignment.c.u[0], alignment.c.u[1])
+        places, kinds = ends[: c.END_DISTANCE], ends[c.END_KIND].astype(np.uint8)
+        on_map, distances = shares[c.ON_MAP], ends[c.END_DISTANCE]
+        fit = ScanFit(frame.time, self._name, origin, places.T, distances, kinds, on_map, passes)
+        admitted = scan._replace(frame=frame._replace(readings=self._reading())) if passes else None
+        self.correction = None
+        if on_map < _WELL_MAPPED or self.recent.drift is not None:
+            self._follow_recent(fit, guess, motion)
+        self._last = guess
         return fit, admitted
 
     def _best_guess(self, age: int) -> list[float]:
-        alignment, expected, recent = self._alignment, _RETRY * (self._score or 1.0), self.recent
-        if recent.field and self._on_map >= _WELL_MAPPED:
+        alignment, last, recent = self._alignment, self._last, self.recent.field
+        expected = _RETRY * (last[SCORE] if last else 1.0)
+        if recent and last[SHARES][c.ON_MAP] >= _WELL_MAPPED:
             guess = alignment.track(age, expected, None)
-            if guess[SCORE] > _GOOD:
+            if guess[SCORE] > GOOD:
                 return guess
-        return alignment.track(age, expected, recent.field)
-
-    def _judge(self, score: float, shares: list[float], motion: float) -> bool:
-        """Whether the scan passes. Ends in unknown space speak neither for the pose nor against."""
-        explained, through = shares[c.ON_MAP] + shares[c.ON_RECENT], shares[c.THROUGH_WALL]
-        lenient, before = score + shares[c.OFF_MAP], self._lenient
-        self._score, self._lenient, self.sees_through = score, lenient, through > _FEW_THROUGH
-        self._fall = (before - lenient) / (1 + motion)
-        if lenient > _GOOD or self._fall > _SUDDEN:
-            self.is_trusted = lenient > _GOOD
-        if self.is_trusted and (self._is_confirmed or lenient > _GOOD):
-            return explained > _LEAST_EXPLAINED and through < _MOSTLY * explained
-        return explained > _LEAST_EXPLAINED and (lenient > _POOR or through < _FEW_THROUGH / 2)
+        return alignment.track(age, expected, recent)
 
     def _reading(self) -> bytes:
+        """A beam's error is what the scan shows, and the play that it has within a thick wall."""
         own = self._alignment.c
         self.thickness += (_MEMORY if self.thickness else 1.0) * (own.buried - self.thickness)
         noise = math.hypot(own.misfit, self._cell * own.buried)
         return self._alignment.reading(noise + _LEAST_NOISE, _SHARED * noise)
 
+    def _follow_recent(self, fit: ScanFit, guess: list[float], motion: Pose) -> None:
+        """Recent walls stand in for the grid's only while the pose is trusted, or where the grid
+        knows nothing: else a wrong pose would draw the walls that confirm it."""
+        recent, trust, pose = self.recent, self.trust, (guess[0], guess[1], guess[2])
+        is_off_map = guess[SHARES][c.OFF_MAP] > _MOSTLY
+        if fit.accepted and (fit.fit < _MOSTLY or recent.drift is not None):
+            self._compare_with_map(pose, motion, fit.fit)
+        elif is_off_map and self._last and not fit.accepted:
+            recent.start_anew()
+        is_wanted = trust.holds and (fit.accepted or is_off_map)
+        if fit.fit < _WELL_MAPPED and (is_wanted or (is_off_map and recent.is_broken)):
+            recent.add(fit.ends[fit.kinds != c.ON_MAP].T, pose)
+        elif trust.sees_through and not trust.is_confirmed:
+            self.recent = RecentWalls()
+
     def _compare_with_map(self, pose: Pose, motion: Pose, on_map: float) -> None:
         """Hold the scan against the grid alone, from anywhere that the robot may have drifted."""
-        recent = self.recent
+        recent, trust = self.recent, self.trust
         guess = self._alignment.align(guesses_at(pose, recent.drifted(pose, motion) + _ALIGNED))[0]
         shares, covariance = guess[SHARES].tolist(), guess[COVARIANCE].reshape(3, 3)
-        self.sees_through = shares[c.THROUGH_WALL] > _FEW_THROUGH
-        if shares[c.ON_MAP] > max(on_map + _SUDDEN, _MOSTLY) and not self.sees_through:
+        trust.note_through(shares[c.THROUGH_WALL])
+        if shares[c.ON_MAP] > max(on_map + SUDDEN, _MOSTLY) and not trust.sees_through:
             self.correction = between(pose, tuple(guess[POSE].tolist())), covariance
-        elif on_map >= _MOSTLY and not recent.is_broken:
-            recent.drift = None
-        elif on_map > _LEAST_EXPLAINED and not (self.sees_through or recent.is_broken):
+        elif on_map > (GOOD if recent.is_broken else _MOSTLY):
+            recent.drift, recent.is_broken = None, False
+        elif on_map > LEAST_EXPLAINED and not (trust.sees_through or recent.is_broken):
             recent.drift = covariance

@@ -56,7 +56,6 @@ class RecentWalls:
 
     def start_anew(self) -> None:
         """The scans before no longer tell where the robot is."""
-        if self.field:
-            self.drift = _BROKEN + (0.0 if self.drift is None else self.drift)
-            self.field, self.is_broken = None, True
-            self._scans.clear()
+        self.drift = _BROKEN + (0.0 if self.drift is None or self.is_broken else self.drift)
+        self.field, self.is_broken = None, True
+        self._scans.clear()

@@ -1,7 +1,7 @@
 """Finds the pose on the whole grid: a coarse sweep proposes candidates, and scans thin them out.
 
 The work is done in slices, each on a thread between two steps. Its amount is fixed, so that a
-replay gives the same result every time.
+replay, which waits for each slice, always gives the same result. A live step never waits.
 """
 
 import math
@@ -13,7 +13,7 @@ import numpy as np
 from aladin_mhe.aladin.binding import ffi
 from aladin_mhe.estimation.horizon.belief import Array
 from aladin_mhe.estimation.inputs.timeline import PlacedFrame
-from aladin_mhe.estimation.localisation.candidates import Candidates, Verdict, moved
+from aladin_mhe.estimation.localisation.candidates import Candidates, Verdict
 from aladin_mhe.estimation.localisation.trail import Trail
 from aladin_mhe.estimation.native import c, kernel
 from aladin_mhe.estimation.odometry.source import by_gyro
@@ -89,58 +89,42 @@ class Lattice:
 
 class GridSearch:
     def __init__(self, walls: GridField) -> None:
-        self._walls = walls
-        self._lattice: Lattice | None = None
-        self._candidates, self._trail = Candidates(_CANDIDATES), Trail()
-        self._thread = ThreadPoolExecutor(1, 'grid_search')
+        self._walls, self._trail, self._thread = walls, Trail(), ThreadPoolExecutor(1, 'search')
         self._slice: Future[Verdict | None] | None = None
-        self._started = 0.0
-        self._newest: tuple[PlacedFrame, Pose, Array] | None = None
+        self._started, self._time = 0.0, -math.inf  # of the slice, and of the scan in hand
+        self._robot, self._travelled = ORIGIN, self._trail.travelled  # on the trail, at that scan
         self._alignment: Alignment | None = None
-        self._robot, self._travelled = ORIGIN, self._trail.travelled  # at the scan in hand
+        # While a slice is under way, only its thread touches these.
+        self._lattice: Lattice | None = None
+        self._candidates, self._sweeps, self._staleness = Candidates(_CANDIDATES), 0, math.inf
         self._blocks: list[tuple[int, int]] = []
-        self._sweeps, self._staleness, self._time = 0, 0.0, -math.inf
-        self.verdict: Verdict | None = None
 
-    def advance(self, step: Step, scans: list[PlacedFrame]) -> None:
-        """Take up the last slice's verdict, and start the next slice. Call once a step."""
-        trail = self._trail
-        trail.move(step.window, by_gyro(step.stage, step.state))
-        if scans and step.time - self._time > _INTERVAL:
-            scan = scans[-1]
-            view = (*step.timeline.in_newest(scan), *scan.view[3:])
-            self._newest = scan._replace(view=view), trail.robot_in_trail, trail.travelled
+    def advance(self, step: Step, scans: list[PlacedFrame]) -> Verdict | None:
+        """Start the next slice, and give the last one's verdict as of now. Call once a step."""
+        trail, window = self._trail, step.window
+        trail.move(window, by_gyro(step.stage, step.state))
         is_live = perf_counter() - self._started > step.settings.period / 2
         if self._slice and is_live and not self._slice.done():
-            return
-        self.verdict = found = self._slice.result() if self._slice else None
-        if found:
-            motion, noise = self._motion_to(trail.robot_in_trail, trail.travelled)
-            covariances = np.broadcast_to(found.covariance, (len(found.rivals), 3, 3))
-            rivals, covariances = moved(found.rivals, covariances, motion, noise)
-            x, y, yaw = rivals[0].tolist()
-            self.verdict = found._replace(
-                pose=(x, y, yaw), covariance=covariances[0], rivals=rivals
-            )
-        move = None
-        if self._newest:
-            (scan, robot, travelled), self._newest = self._newest, None
-            self._alignment = Alignment(step.window, scan.frame.sensor, self._walls)
-            self._alignment.take(step.window, scan.frame, scan.view)
-            move = self._motion_to(robot, travelled)
+            return None
+        verdict = self._slice.result() if self._slice else None
+        position, yaw = (trail.travelled - self._travelled)[-2:]
+        noise = _LEAST_NOISE + np.diag([position, position, yaw])
+        move = between(self._robot, trail.robot_in_trail), noise
+        if is_new := bool(scans) and step.time - self._time > _INTERVAL:
+            frame, _, view = scan = scans[-1]
+            self._alignment = Alignment(window, frame.sensor, self._walls)
+            self._alignment.take(window, frame, (*step.timeline.in_newest(scan), *view[3:]))
             self._staleness += (step.time - self._time) / _SWEEP_TIME
-            self._robot, self._travelled, self._time = robot, travelled, step.time
-        if self._alignment and (move or self._blocks):
-            self._started, here = (
-                perf_counter(),
-                [step.window.newest.pose] * (step.status != WAITING),
+            self._robot, self._travelled, self._time = (
+                trail.robot_in_trail,
+                trail.travelled,
+                step.time,
             )
-            self._slice = self._thread.submit(self._work, self._alignment, move, here)
-
-    def _motion_to(self, robot: Pose, travelled: Array) -> tuple[Pose, Array]:
-        """From the scan in hand, with its noise."""
-        position, yaw = (travelled - self._travelled)[-2:]
-        return between(self._robot, robot), _LEAST_NOISE + np.diag([position, position, yaw])
+        if self._alignment and (is_new or self._blocks):
+            here = [] if step.status == WAITING else [window.newest.pose]
+            work = self._work, self._alignment, move if is_new else None, here
+            self._started, self._slice = perf_counter(), self._thread.submit(*work)
+        return verdict and verdict.after(*move)
 
     def _work(
         self, alignment: Alignment, move: tuple[Pose, Array] | None, here: list[Pose]
