@@ -5,6 +5,11 @@ from typing import Any
 from aladin_mhe.models.base import PLACEMENT, Calibration, FrameModel
 from aladin_mhe.models.symbolic import rotate
 
+_PLACEMENT: dict[str, dict[str, Any]] = {
+    'y_error': {'open_prior': None},  # estimating it gains nothing, and widens the covariance
+    'yaw_error': {'open_prior': 0.003},  # see estimation/monitors/mounting_yaw.py
+}
+
 
 class Walls(FrameModel):
     """Each beam ends on a wall.
@@ -14,10 +19,7 @@ class Walls(FrameModel):
     """
 
     columns = ('x', 'y', 'offset', 'swept')
-    placement = tuple(
-        value._replace(open_prior=0.003) if value.name == 'yaw_error' else value
-        for value in PLACEMENT
-    )
+    placement = tuple(value._replace(**_PLACEMENT.get(value.name, {})) for value in PLACEMENT)
     calibration = (
         Calibration(
             'sweep_error',

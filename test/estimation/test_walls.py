@@ -105,6 +105,22 @@ def test_it_learns_that_the_lidar_is_mounted_askew():
     assert run.counts['mounting_turned'] == 1 and abs(run.errors[-20:, 2].mean()) < 0.015
 
 
+def test_it_learns_that_walls_are_drawn_with_their_surface_at_the_edge_of_a_cell():
+    log = simulate(15, 1, lidar=lidar(field_of_view=math.pi))
+    grid = log.site.grid
+    centres, cells = grid.centres(*np.indices(grid.cells.shape)), np.zeros_like(grid.cells)
+    for solid in log.site.solids:
+        own, half = (
+            (centres - complex(solid.x, solid.y)) * np.exp(-1j * solid.yaw),
+            solid.size[0] / 2,
+        )
+        is_box = (abs(own.real) < half) & (abs(own.imag) < solid.size[-1] / 2)
+        cells[is_box if len(solid.size) == 2 else abs(own) < half] = 100
+    run = Run(log, grid=dataclasses.replace(grid, cells=cells))
+    assert run.estimator.calibration['walls.wall_offset'][0] == pytest.approx(0.025, abs=0.006)
+    assert run.rmse(start=5.0) < 0.02
+
+
 def test_two_lidars_combine_and_one_may_be_blind():
     names = {'sensors': ['front', 'rear'], 'front.model': 'walls', 'rear.model': 'walls'}
     estimator = Estimator({}, Settings().updated(names), grid=LOG.site.grid)

@@ -12,6 +12,7 @@ from aladin_mhe.estimation.records import Mounting
 from aladin_mhe.landmarks import LandmarkMap
 
 _MOST_WAITING = 100_000  # frames; it bounds the memory while odometry is silent
+_MOST_BYTES = 100_000_000  # the same for scans, which are large
 _REMEMBERED = 500  # stamps, and messages of each, among which a repeat is noticed
 _TIME, _ORDER = attrgetter('time'), attrgetter('time', 'sensor', 'ids')
 
@@ -62,11 +63,13 @@ class FrameQueue:
 
     def push(self, frame: Frame, odometry_time: float) -> None:
         frames, frame = self._frames, self._without_repeats(frame)
-        if frame.ids:
-            bisect.insort(frames, frame, key=_ORDER)
-        first = len(frames) - _MOST_WAITING
+        if not frame.ids:
+            return
+        bisect.insort(frames, frame, key=_ORDER)
+        most = min(_MOST_WAITING, _MOST_BYTES // len(frame.readings) + 1)
+        first = len(frames) - most
         if first >= 0 and frames[first].time > odometry_time:
-            older = slice(first, first + _MOST_WAITING // 2)
+            older = slice(first, first + most // 2)
             dropped = sum(len(frame.ids) for frame in frames[older])
             self._counters.add('sighting_overflow', 'sightings pile up without odometry', dropped)
             del frames[older]

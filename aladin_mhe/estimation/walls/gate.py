@@ -6,6 +6,7 @@ import numpy as np
 
 from aladin_mhe.estimation.horizon.belief import Array
 from aladin_mhe.estimation.horizon.window import Window
+from aladin_mhe.estimation.inputs.readings import Frame
 from aladin_mhe.estimation.inputs.timeline import PlacedFrame
 from aladin_mhe.estimation.native import c
 from aladin_mhe.estimation.records import ScanFit
@@ -54,8 +55,9 @@ class ScanGate:
         places, kinds = ends[: c.END_DISTANCE], ends[c.END_KIND].astype(np.uint8)
         on_map, distances = shares[c.ON_MAP], ends[c.END_DISTANCE]
         fit = ScanFit(frame.time, self._name, origin, places.T, distances, kinds, on_map, passes)
-        admitted = scan._replace(frame=frame._replace(readings=self._reading())) if passes else None
-        self.correction = None
+        admitted = self.correction = None
+        if passes:
+            admitted = PlacedFrame(Frame(*frame[:3], self._reading(), *frame[4:]), *scan[1:])
         if on_map < _WELL_MAPPED or self.recent.drift is not None:
             self._follow_recent(fit, guess, motion)
         self._last = guess

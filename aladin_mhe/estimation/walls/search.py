@@ -23,6 +23,7 @@ from aladin_mhe.estimation.walls.alignment import COVARIANCE, POSE, SCORE, Align
 from aladin_mhe.estimation.walls.field import GridField
 from aladin_mhe.geometry import ORIGIN, Pose, between
 from aladin_mhe.grid import FREE, WALL
+from aladin_mhe.models.base import FrameModel
 
 _SPACING = 0.2  # m between the places that are tried
 _NEAR = 0.45  # m from a wall, within which a point may be on it from the true place nearby
@@ -155,8 +156,10 @@ class GridSearch:
 def _weighed(alignment: Alignment, poses: Array, covariances: Array) -> tuple[Array, Array, Array]:
     """Evidence goes by the ratio of misfits, since nobody knows how well the true pose will fit.
 
-    The best of the wrong places scores about _CHANCE, and no score is surer than to _BLUR.
+    The best of the wrong places scores about _CHANCE, and no score is surer than to _BLUR. A
+    coarse grid tells places apart less surely.
     """
     guesses = alignment.align(guesses_at(poses, covariances))
-    evidence = _EVIDENCE * np.log((1 + _BLUR - _CHANCE) / (1 + _BLUR - guesses[:, SCORE]))
+    weight = _EVIDENCE * math.sqrt(min(FrameModel.noise / alignment.noise, 1.0))
+    evidence = weight * np.log((1 + _BLUR - _CHANCE) / (1 + _BLUR - guesses[:, SCORE]))
     return guesses[:, POSE], guesses[:, COVARIANCE].reshape(-1, 3, 3), evidence
