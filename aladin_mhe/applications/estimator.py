@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from aladin_mhe.bringup.processes import Node, Process
+from aladin_mhe.bringup.processes import Node
 from aladin_mhe.errors import SettingsError
 from aladin_mhe.io.messages.names import live_sensors, sensor_source
 from aladin_mhe.io.parameter_files import NODE_NAME
@@ -16,7 +16,7 @@ from aladin_mhe.settings import Settings
 
 def estimator_processes(
     parameters: Mapping[str, Any], namespace: str = '', *, start_workers: bool = True
-) -> list[Process]:
+) -> list[Node]:
     """The estimator with these flat `parameters`, and the workers that it will ask for.
 
     Settings and map are checked here, so that a mistake is one line before anything starts.
@@ -37,7 +37,7 @@ def estimator_processes(
 
 def worker_processes(
     indices: Iterable[int], namespace: str = '', models: Iterable[str] = ()
-) -> list[Process]:
+) -> list[Node]:
     """Workers for these sub-windows, which also know the sensor models at these import paths.
 
     They keep to wall time: following /clock is costly.

@@ -8,7 +8,7 @@ from aladin_mhe.applications.arguments import (
 from aladin_mhe.applications.estimator import estimator_processes, worker_indices, worker_processes
 from aladin_mhe.applications.simulation import SENSOR_HELP, robot_processes, set_scene
 from aladin_mhe.bringup.arguments import Arguments, Parent, Values, flag
-from aladin_mhe.bringup.processes import Process
+from aladin_mhe.bringup.processes import Node, Process
 from aladin_mhe.errors import SettingsError
 
 _NAMESPACE: Arguments = {'namespace': ('', 'Namespace of every node.')}
@@ -43,7 +43,7 @@ def describe_live(values: Values, parent: Parent) -> list[Process]:
     return [*estimator_processes(parameters, namespace, start_workers=start_workers), *robot]
 
 
-def describe_workers(values: Values, parent: Parent) -> list[Process]:
+def describe_workers(values: Values, parent: Parent) -> list[Node]:
     """The processes of worker.launch.py."""
     indices = worker_indices([values['indices']])
     models = values['models'].replace(',', ' ').split()

@@ -1,6 +1,6 @@
 """What a launch file is given. Needs no `launch`, so what follows from it is tested everywhere."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from aladin_mhe.errors import SettingsError
@@ -18,6 +18,8 @@ class Parent(NamedTuple):
     """From PushRosNamespace."""
     parameters: Sequence[tuple[str, Any] | str] = ()
     """A name and a value from each SetParameter, and a path from each SetParametersFromFile."""
+    expand: Callable[[Any], Any] = lambda value: value
+    """Carries out any substitution in a value, such as `$(var namespace)`."""
 
     def resolve(self, namespace: str) -> str:
         """The full namespace for our argument `namespace`.

@@ -17,6 +17,8 @@ from launch.actions import (
     Shutdown,
     TimerAction,
 )
+from launch.frontend.parse_substitution import parse_substitution
+from launch.utilities import perform_substitutions
 
 from aladin_mhe.bringup.arguments import Arguments, Parent, Values
 from aladin_mhe.bringup.processes import Node, Process
@@ -34,8 +36,14 @@ def launch_description(
     def start(context: Any) -> list[Any]:
         scope = context.launch_configurations
         values = {name: scope[name] for name in arguments}
+
+        def expand(value: Any) -> Any:
+            if '$(' not in str(value):
+                return value
+            return perform_substitutions(context, parse_substitution(str(value)))
+
         # Taken out of our scope, or launch_ros would give every node all of them, unchecked.
-        parent = Parent(scope.get('ros_namespace', ''), scope.pop('global_params', ()))
+        parent = Parent(scope.get('ros_namespace', ''), scope.pop('global_params', ()), expand)
         _log_through_launch()
         return [action(process) for process in describe(values, parent)]
 
@@ -58,8 +66,9 @@ def action(process: Process) -> Any:
         return ExecuteProcess(cmd=list(process.command), name=process.name, **options)
     # A launch_ros Node also takes the remappings of a file that includes ours.
     return launch_ros.actions.Node(
-        executable=sys.executable,
-        arguments=['-m', process.module],
+        package=process.package or None,
+        executable=process.module if process.package else sys.executable,
+        arguments=[] if process.package else ['-m', process.module],
         ros_arguments=process.ros_arguments,
         name=process.name,
         exec_name=process.name,

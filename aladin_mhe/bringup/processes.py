@@ -28,6 +28,9 @@ class Node:
     parameters: Mapping[str, Any] = field(default_factory=dict)
     namespace: str = ''
     respawn: bool = False
+    package: str = ''
+    """Another ROS package, whose executable `module` then is. Only a launch file can start it."""
+    log_level: str = ''
 
     def __post_init__(self) -> None:
         if not re.fullmatch(r'/?([A-Za-z_]\w*(/|\Z))*', self.namespace, re.ASCII):
@@ -37,9 +40,10 @@ class Node:
 
     @property
     def ros_arguments(self) -> list[str]:
-        """The parameters, as they follow `--ros-args`."""
+        """The log level and the parameters, as they follow `--ros-args`."""
+        level = ['--log-level', self.log_level] if self.log_level else []
         # rcl reads a value as YAML, of which JSON is a subset. It has no type for an empty list.
-        return [
+        return level + [
             word
             for key, value in self.parameters.items()
             if value not in ((), [])

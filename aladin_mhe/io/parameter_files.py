@@ -54,10 +54,7 @@ def file_entries(
     A file with nothing for the node is an error, unless it `may_be_foreign` and looks it.
     """
     path = Path(path).expanduser()
-    try:
-        sections = list(_sections(read_yaml(path, 'parameter file', MAX_PARAMETER_BYTES)))
-    except InputError as error:
-        raise SettingsError(str(error)) from None
+    sections = _read_sections(path)
     ours = [section for section in sections if _addresses(section.node, namespace, name)]
     if all(section.is_wildcard for section in ours):
         ours += _under_former_name(path, sections, namespace, name)
@@ -82,6 +79,23 @@ def file_entries(
         shared = section.is_wildcard and len(others) > len(similar)
         entries += [entry._replace(shared=shared) for entry in _leaves(path, section.body)]
     return [_with_map_found(path, entry) for entry in entries]
+
+
+def node_entries(path: Path, namespace: str, name: str) -> list[Given]:
+    """The entries for any node, in a file that may leave out the namespace, as Nav2's do."""
+    return [
+        entry._replace(shared=section.is_wildcard)
+        for section in _read_sections(path.expanduser())
+        if _addresses(section.node, namespace, name) or _addresses(section.node, '', name)
+        for entry in _leaves(path, section.body)
+    ]
+
+
+def _read_sections(path: Path) -> list[_Section]:
+    try:
+        return list(_sections(read_yaml(path, 'parameter file', MAX_PARAMETER_BYTES)))
+    except InputError as error:
+        raise SettingsError(str(error)) from None
 
 
 def _sections(tree: Any, node: str = '') -> Iterator[_Section]:

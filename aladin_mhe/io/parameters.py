@@ -79,6 +79,11 @@ def unquoted(text: str) -> str:
     return quoted[2] if quoted else text
 
 
+def is_true(value: Any) -> bool:
+    """Whether ROS would read it so."""
+    return _BOOLEANS.get(str(value).lower(), False)
+
+
 def _as_yaml(value: Any) -> str:
     if isinstance(value, list | tuple):
         return f'[{", ".join(map(_as_yaml, value))}]'

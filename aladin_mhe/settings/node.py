@@ -22,6 +22,9 @@ class NodeSettings:
         live=True,
     )
     autostart: bool = setting(True, 'Configure and activate without a lifecycle manager.')
+    replace_amcl: bool = setting(
+        False, "Offer AMCL's topic and services, and move `odometry/filtered` under `~/`."
+    )
     map_frame: str = setting('map', 'The frame of the landmarks and of every estimate.')
     odom_frame: str = setting('odom', 'The frame in which odometry is given.')
     publish_tf: bool = setting(True, 'Broadcast the transform from `map_frame` to `odom_frame`.')

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from support.ros import Graph
 
-from aladin_mhe.shipped import EXAMPLE_MAP, shipped
+from aladin_mhe.shipped import shipped
 
 pytest.importorskip('launch_ros', reason='needs launch_ros, which only a ROS install has')
 pytestmark = [
@@ -30,6 +30,37 @@ def generate_launch_description():
     ])
 """
 
+NAV2 = 'share/nav2_bringup/launch'
+
+NAVIGATION = """
+from launch import LaunchDescription
+from launch.actions import LogInfo
+from launch.substitutions import LaunchConfiguration
+def generate_launch_description():
+    where = LaunchConfiguration('ros_namespace', default='/')
+    return LaunchDescription([LogInfo(msg=['Nav2 navigates in ', where, '.'])])
+"""
+
+
+def bringup(distribution):
+    """Decides as that distribution's does whether to push the namespace and to start AMCL."""
+    pushes = 'True' if distribution == 'kilted' else "given.get('use_namespace') == 'True'"
+    amcl = 'True' if distribution == 'humble' else "given.get('use_localization') != 'False'"
+    return f"""
+import os
+from launch import LaunchDescription
+from launch.actions import IncludeLaunchDescription, LogInfo, OpaqueFunction
+from launch_ros.actions import PushRosNamespace
+def start(context):
+    given, here = context.launch_configurations, os.path.dirname(__file__)
+    push = [PushRosNamespace(given['namespace'])] if {pushes} else []
+    amcl = [LogInfo(msg='AMCL runs')] if {amcl} else []
+    return [*push, *amcl, IncludeLaunchDescription(here + '/navigation_launch.py')]
+def generate_launch_description():
+    return LaunchDescription([OpaqueFunction(function=start)])
+"""
+
+
 PARENT = """
 from launch import LaunchDescription
 from launch.actions import IncludeLaunchDescription
@@ -51,12 +82,13 @@ def graph(tmp_path):
     packages = ('aladin_mhe', 'nav2_bringup', 'nav2_map_server', 'nav2_lifecycle_manager')
     files = {
         **{f'share/ament_index/resource_index/packages/{name}': '' for name in packages},
-        'share/aladin_mhe/launch/estimator.launch.py': (
-            shipped('launch/estimator.launch.py').read_text()
+        'share/aladin_mhe/launch/localization.launch.py': (
+            shipped('launch/localization.launch.py').read_text()
         ),
-        'share/nav2_bringup/launch/bringup_launch.py': BRINGUP,
+        f'{NAV2}/bringup_launch.py': BRINGUP,
+        f'{NAV2}/navigation_launch.py': NAVIGATION,
         'share/nav2_bringup/params/nav2_params.yaml': (
-            'amcl: {ros__parameters: {max_particles: 9}}\n'
+            'amcl: {ros__parameters: {max_particles: 9, scan_topic: $(var namespace)_scan}}\n'
             'aladin_mhe: {ros__parameters: {workers: inline}}\n'
         ),
         'lib/nav2_map_server/map_server': server,
@@ -73,19 +105,26 @@ def graph(tmp_path):
         yield graph
 
 
-def test_the_example_localises_once_in_the_namespace_and_leaves_nav2_its_grid(graph, tmp_path):
+@pytest.mark.parametrize('distribution', ['humble', 'jazzy', 'kilted'])
+def test_the_example_starts_us_and_no_amcl_in_the_namespace(graph, tmp_path, distribution):
     from diagnostic_msgs.msg import DiagnosticArray
+    from lifecycle_msgs.srv import GetState
 
+    (tmp_path / NAV2 / 'bringup_launch.py').write_text(bringup(distribution))
+    graph.environment['ROS_DISTRO'] = distribution
     reports, grid = graph.listen(DiagnosticArray, '/diagnostics'), tmp_path / 'grid.yaml'
-    arguments = [f'map:={grid}', f'landmarks:={shipped(EXAMPLE_MAP)}', 'use_sim_time:=true']
-    arguments += ['namespace:=robot_1', 'use_namespace:=true']
+    arguments = [f'map:={grid}', 'use_sim_time:=true', 'namespace:=robot_1']
     process = graph.run('ros2', 'launch', '--noninteractive', EXAMPLE, *arguments)
     said = {s.name: s.message for s in graph.wait_until(lambda: reports)[-1].status}
     assert said['/robot_1/aladin_mhe: workers'] == 'inline'
-    assert 'waiting for /clock' in said['/robot_1/aladin_mhe: inputs']
-    assert '__node:=lifecycle_manager_localization -r __ns:=/robot_1 ' in process.output
-    assert f'Nav2 has map={grid}.' in process.output
-    assert 'Nav2 has use_localization=False.' in process.output
+    for words in ('/clock', '/robot_1/robot_1_scan', 'a latched grid on /robot_1/map'):
+        assert f'waiting for {words}' in said['/robot_1/aladin_mhe: inputs']
+    assert graph.call(GetState, '/robot_1/amcl/get_state').current_state.label == 'active'
+    for name in ('map_server', 'lifecycle_manager_localization'):
+        assert f'__node:={name} -r __ns:=/robot_1' in process.output
+    assert f'yaml_filename:="{grid}"' in process.output
+    assert process.output.count('are ignored: max_particles') == 1
+    assert 'Nav2 navigates in /robot_1.' in process.output and 'AMCL runs' not in process.output
     assert process.stop() == 0
 
 

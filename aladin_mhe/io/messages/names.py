@@ -22,6 +22,8 @@ NAV_SAT_FIX = 'sensor_msgs/msg/NavSatFix'
 POSE = 'geometry_msgs/msg/PoseStamped'
 POSE_WITH_COVARIANCE = 'geometry_msgs/msg/PoseWithCovarianceStamped'
 
+AMCL_POSE = 'amcl_pose'
+
 ODOMETRY_TYPES = (ODOMETRY, TWIST_STAMPED, TWIST)
 FIX_TYPES = (NAV_SAT_FIX, POSE_WITH_COVARIANCE, POSE, ODOMETRY)
 

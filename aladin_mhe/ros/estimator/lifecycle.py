@@ -15,6 +15,7 @@ from aladin_mhe.io.parameter_files import NODE_NAME
 from aladin_mhe.ros.common.chores import Schedule
 from aladin_mhe.ros.common.inbox import Inbox
 from aladin_mhe.ros.common.parameters import declare_settings, settings_among
+from aladin_mhe.ros.estimator import amcl
 from aladin_mhe.ros.estimator.checkpoint import SAVE_PERIOD
 from aladin_mhe.ros.estimator.diagnostics import DIAGNOSTICS_PERIOD, Diagnostics
 from aladin_mhe.ros.estimator.display import DISPLAY_PERIOD
@@ -84,7 +85,11 @@ class EstimatorNode(LifecycleNode):
             if pipeline.checkpointer:
                 self._every(SAVE_PERIOD, pipeline.checkpointer.save)
             self._offer('~/reset', pipeline.estimator.reset, pipeline.display.clear)
-            self._offer('~/relocalise', pipeline.estimator.relocalise, pipeline.display.clear)
+            relocalise = pipeline.estimator.relocalise, pipeline.display.clear
+            self._offer('~/relocalise', *relocalise)
+            if self._settings.replace_amcl:
+                self._offer('reinitialize_global_localization', *relocalise)
+                amcl.offer_services(self, pipeline.set_pose)
         finally:
             self._configured |= self._entities() - permanent
 

@@ -14,9 +14,10 @@ from aladin_mhe.estimation.estimator import Estimator
 from aladin_mhe.estimation.records import Estimate
 from aladin_mhe.geometry import Pose, compose, invert
 from aladin_mhe.io.messages.cdr import writing
-from aladin_mhe.io.messages.names import frame_name
+from aladin_mhe.io.messages.names import AMCL_POSE, frame_name
 from aladin_mhe.io.messages.stamps import stamp_fields
 from aladin_mhe.ros.common.conversions import set_pose, stamp
+from aladin_mhe.ros.common.inbox import latched
 from aladin_mhe.ros.common.tf_message import tf_message_type
 from aladin_mhe.ros.estimator import estimate_json
 
@@ -51,8 +52,13 @@ class Outputs:
         self._steps, self._filtered = _IncreasingTimes(), _IncreasingTimes()
         self._timing_name = f'{node.get_fully_qualified_name()}: timing'
 
-        self._odometry_out = node.create_publisher(Odometry, 'odometry/filtered', _DEPTH)
-        self._pose_out = node.create_publisher(PoseWithCovarianceStamped, 'pose', _DEPTH)
+        # Beside AMCL, the plain name is often robot_localization's, and Nav2 steers by it.
+        filtered = '~/odometry/filtered' if settings.replace_amcl else 'odometry/filtered'
+        self._odometry_out = node.create_publisher(Odometry, filtered, _DEPTH)
+        poses = {'pose': _DEPTH} | ({AMCL_POSE: latched(1)} if settings.replace_amcl else {})
+        self._poses_out = [
+            node.create_publisher(PoseWithCovarianceStamped, *each) for each in poses.items()
+        ]
         self._smoothed_out = node.create_publisher(PoseStamped, '~/smoothed_pose', _DEPTH)
         self._timing_out = node.create_publisher(DiagnosticArray, '~/timing', _DEPTH)
         self._json_out = node.create_publisher(String, f'~/{estimate_json.TOPIC}', _DEPTH)
@@ -68,7 +74,9 @@ class Outputs:
         if not self._settings.predict:
             self.publish_odometry(estimate, time)
         belief = estimate.pose, estimate.covariance.tolist()
-        self._pose_out.publish(writing.pose_with_covariance(time, self.map_frame, *belief))
+        message = writing.pose_with_covariance(time, self.map_frame, *belief)
+        for publisher in self._poses_out:
+            publisher.publish(message)
         return True
 
     def publish_odometry(self, estimate: Estimate, time: writing.Stamp) -> None:

@@ -26,6 +26,7 @@ from aladin_mhe.io.walls import read_maps, with_walls
 from aladin_mhe.ros.common.inbox import Inbox, Input, best_effort, either_reliability, latched
 from aladin_mhe.ros.common.message_types import message_class
 from aladin_mhe.ros.common.tf_message import tf_message_type
+from aladin_mhe.ros.estimator.amcl import OdometryCheck
 from aladin_mhe.ros.estimator.checkpoint import Checkpointer
 from aladin_mhe.ros.estimator.diagnostics import Diagnostics
 from aladin_mhe.ros.estimator.display import Display
@@ -68,6 +69,7 @@ class Pipeline:
         self._monitors: list[TopicMonitor] = []
         self._steps = self._solved_locally = 0
         self._odometry: Any = None
+        self._odometry_check = OdometryCheck(node) if settings.replace_amcl else None
         motion = self._subscribe(settings)
         self.inbox = Inbox(node, self._inputs, self._renew_deadline, deferrable=motion)
         can_wait = not (self._commands or settings.predict) and settings.queue_size >= _ROOMY_QUEUE
@@ -108,6 +110,8 @@ class Pipeline:
             frame = names.frame_name(self._odometry.header.frame_id)
             if frame not in ('', self._outputs.odom_frame):
                 troubles.append(f'odometry is in the frame {frame!r}: set odom_frame to that')
+            if self._odometry_check:
+                troubles.append(self._odometry_check.trouble(self._odometry))
         return [
             diagnostics.localisation(self.estimator, self._steps),
             diagnostics.inputs(
@@ -151,7 +155,7 @@ class Pipeline:
         static = functools.partial(self._feed.transforms, static=True)
         self._inputs.append(Input(self._node, tf_message_type(), 'tf_static', static, latched(100)))
         self._inputs += either_reliability(
-            self._node, PoseWithCovarianceStamped, 'initialpose', self._on_pose
+            self._node, PoseWithCovarianceStamped, 'initialpose', self.set_pose
         )
         return motion
 
@@ -200,7 +204,8 @@ class Pipeline:
     def _on_sightings(self, sensor: str, message: Any, received: float) -> None:
         self._feed.sightings(message, sensor, received)
 
-    def _on_pose(self, message: Any) -> None:
+    def set_pose(self, message: Any) -> None:
+        """Take a message of `initialpose`."""
         frame = names.frame_name(message.header.frame_id)
         pose = planar_pose(message.pose.pose)
         try:
