@@ -40,6 +40,9 @@ def print_summary(summary: Mapping[str, Any], timing: Mapping[str, str], output:
     if summary['sightings_used'] or summary['sightings_rejected'] or 'scans' not in lines:
         sightings = '{sightings_used} used, {sightings_rejected} rejected'
         lines['sightings'] = sightings.format_map(summary)
+    if 'amcl' in summary:
+        fit = '{fit:.0%} of beams at a wall, to our {our_fit:.0%}; {median_distance:.2f} m from us'
+        lines['AMCL'] = fit.format_map(summary['amcl'])
     if summary['counts']:
         lines['counted'] = ', '.join(f'{cause} {n}' for cause, n in summary['counts'].items())
     if 'position_rmse' in summary:

@@ -51,6 +51,10 @@ class ArrayLog:
     def has_sightings(self) -> bool:
         return self.of_landmarks and len(self.sightings) > 0
 
+    @property
+    def amcl(self) -> tuple[()]:
+        return ()
+
     def findings(self) -> dict[str, Any]:
         return {}
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from aladin_mhe.errors import InputError
 from aladin_mhe.estimation.records import Estimate
+from aladin_mhe.io.bags.amcl import PosedScan
 from aladin_mhe.io.csv_log import is_csv_folder, read_csv_folder
 from aladin_mhe.settings import Settings
 
@@ -28,6 +29,10 @@ class Log(Protocol):
     @property
     def has_sightings(self) -> bool:
         """False for a log without landmarks, which needs no map."""
+
+    @property
+    def amcl(self) -> Sequence[PosedScan]:
+        """AMCL's poses that the last run came across."""
 
     def run(self, estimator: 'FrontEnd') -> Iterator[Estimate]:
         """Feed the whole log to `estimator`. May be called again with another."""

@@ -70,6 +70,7 @@ def replay(
             counters.counts,
             estimator.window(),
             grid=estimator.grid,
+            amcl=log.amcl,
             why_empty=_why_empty(estimator),
             extra={'alarms': dict(counters.raised), 'alarms_at_end': list(counters.alarms)}
             | {'learnt': {name: value for name, (value, _) in estimator.learnt.items()}}

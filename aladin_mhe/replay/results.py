@@ -16,9 +16,11 @@ from numpy.typing import NDArray
 from aladin_mhe import __version__
 from aladin_mhe.errors import InputError
 from aladin_mhe.estimation.records import Estimate, SmoothedPose
+from aladin_mhe.evaluation.amcl import beside_amcl
 from aladin_mhe.evaluation.history import STATUSES, Columns, History, stacked
 from aladin_mhe.evaluation.scoring import compare, position_rmse
 from aladin_mhe.grid import OccupancyGrid
+from aladin_mhe.io.bags.amcl import PosedScan
 from aladin_mhe.io.staging import Staging
 from aladin_mhe.landmarks import LandmarkMap
 from aladin_mhe.settings import Settings
@@ -111,13 +113,14 @@ class ResultWriter:
         window: Sequence[SmoothedPose] = (),
         *,
         grid: OccupancyGrid | None = None,
+        amcl: Sequence[PosedScan] = (),
         why_empty: str = 'the estimator gave none',
         extra: Mapping[str, Any] | None = None,
     ) -> dict[str, Any]:
         """Score the run, put the files in place, and return what summary.json holds.
 
-        `window` ends the smoothed trajectory, `grid` is drawn, and `extra` joins the summary. A run
-        without estimates raises InputError, with `why_empty`.
+        `window` ends the smoothed trajectory, `grid` is drawn, `amcl` is compared, and `extra`
+        joins the summary. A run without estimates raises InputError, with `why_empty`.
         """
         self._write_batch()
         if not (steps := self._history.steps()):
@@ -136,11 +139,16 @@ class ResultWriter:
         if truth is not None and not comparison.scores:
             logger.warning('no estimate has ground truth within 0.1 s, so none is scored')
         summary = self._summary(steps, comparison.scores, truth, counts or {}) | dict(extra or {})
+        poses = stacked(steps, 'time', 'x', 'y', 'yaw')
+        if beside := beside_amcl(amcl, poses, grid, truth) if amcl and grid else None:
+            summary['amcl'] = beside.figures
         if self._report:
             from aladin_mhe.report.page import render
 
             begun = time.perf_counter()
-            page = render(self._title, summary, self._history, comparison, self._landmarks, grid)
+            page = render(
+                self._title, summary, self._history, comparison, self._landmarks, grid, beside
+            )
             (self._staging.path / 'report.html').write_text(page, 'utf-8', 'replace')
             summary['report_seconds'] = time.perf_counter() - begun
         (self._staging.path / 'summary.json').write_text(json.dumps(summary, indent=2) + '\n')

@@ -59,12 +59,17 @@ class TimeCharts:
 
     def fits(self, fits: Mapping[str, Array]) -> list[str]:
         """A chart for each lidar, from its rows of time, share and whether the scan was used."""
-        charts = []
-        for sensor, rows in fits.items():
-            chart = self._chart(_WIDE, (0.0, 105.0), f'{sensor}: beams on a wall (%)')
-            chart.band(*envelope(rows[:, 0] - self._start, 100 * rows[:, 1], _SLICES), 'estimate')
-            charts.append(chart.svg())
-        return charts
+        return [
+            self.shares(f'{sensor}: beams on a wall', {'estimate': rows})
+            for sensor, rows in fits.items()
+        ]
+
+    def shares(self, title: str, series: Mapping[str, Array]) -> str:
+        """One chart of rows of time and share, by style."""
+        chart = self._chart(_WIDE, (0.0, 105.0), f'{title} (%)')
+        for style, rows in series.items():
+            chart.band(*envelope(rows[:, 0] - self._start, 100 * rows[:, 1], _SLICES), style)
+        return chart.svg()
 
     def calibration(self, series: Mapping[str, Array]) -> list[str]:
         charts = []

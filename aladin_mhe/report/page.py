@@ -4,10 +4,12 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from html import escape
 from typing import Any
 
+from aladin_mhe.evaluation.amcl import BesideAmcl
 from aladin_mhe.evaluation.history import History
 from aladin_mhe.evaluation.scoring import Comparison
 from aladin_mhe.grid import OccupancyGrid
 from aladin_mhe.landmarks import LandmarkMap
+from aladin_mhe.report.amcl import AMCL_LEGEND, amcl_section
 from aladin_mhe.report.detections import detections
 from aladin_mhe.report.map_view import draw_map
 from aladin_mhe.report.over_time import TimeCharts
@@ -51,6 +53,7 @@ def render(
     comparison: Comparison,
     landmarks: LandmarkMap,
     grid: OccupancyGrid | None = None,
+    amcl: BesideAmcl | None = None,
 ) -> str:
     checks = check_landmarks(history, landmarks)
     charts = TimeCharts(history.steps())
@@ -59,6 +62,7 @@ def render(
         *_headlines(summary),
         *_map(history, comparison, landmarks, grid, checks, summary),
         *_scans(charts, history),
+        *(amcl_section(amcl, grid, charts, legend(AMCL_LEGEND)) if amcl and grid else ()),
         *_errors(charts, comparison),
         *(_landmarks(checks) if landmarks else ()),
         *_sensors(history, summary),

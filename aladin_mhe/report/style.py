@@ -37,6 +37,7 @@ text { fill: var(--faint); font-size: 12px }
 .estimate { color: var(--estimate) }
 .truth { color: var(--truth) }
 .odometry { color: var(--odometry) }
+.amcl { color: var(--added) }
 .bounds { color: var(--bounds) }
 .rejected, .suspect, .suspect .estimate { color: var(--bad) }
 .line { fill: none; stroke: currentColor; stroke-width: 1.3; stroke-linejoin: round }

@@ -91,6 +91,19 @@ class TopicChooser:
             'truth', search.single(found, 'ground truth', 'truth_topic', ['ground_truth'])
         )
 
+    def amcl(self, inputs: Inputs) -> Topic | None:
+        """AMCL's poses, which a run on a grid is compared with unless it takes them as fixes."""
+        posed = self._search.of_this_robot([names.POSE_WITH_COVARIANCE])
+        found = [topic for topic in posed if topic.name.rpartition('/')[2] == names.AMCL_POSE]
+        found = self._search.likeliest(found, [names.AMCL_POSE])
+        if (
+            found
+            and (inputs.grid or self._settings.grid)
+            and found[0] not in inputs.sensors.values()
+        ):
+            return announce('to compare with', found[0])
+        return None
+
     def why_no_sightings(self) -> str:
         """In words, for a bag in which no sensor found a topic."""
         if self._search.of_this_robot([names.SCAN]):

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from aladin_mhe.errors import InputError
 from aladin_mhe.estimation.records import Estimate
 from aladin_mhe.geometry import Pose
+from aladin_mhe.io.bags.amcl import PosedScan, with_its_scan
 from aladin_mhe.io.bags.bag import Bag
 from aladin_mhe.io.bags.choice import TopicChooser
 from aladin_mhe.io.bags.definitions import Definitions
@@ -49,7 +50,8 @@ class BagLog:
         self._sensors = {sensor: topic.name for sensor, topic in sensors.items()}
         self._truth_topic = truth.name if truth else ''
         inputs = filter(None, (self._odometry, self._truth_topic, *self._sensors.values()))
-        aids = [topic.name for topic in (gyro, grid) if topic]
+        self._amcl_topic = amcl = chooser.amcl(self._inputs)
+        aids = [topic.name for topic in (gyro, grid, amcl) if topic]
         self._timeline = Timeline(bag, definitions, list(inputs), aids)
         self._static = tf_of_robot(self._timeline.static, odometry.name)
         self._moving = tf_of_robot(self._timeline.moving, odometry.name)
@@ -59,6 +61,7 @@ class BagLog:
         self.has_sightings = any(sees_landmarks(all_sensors(settings)[name]) for name in sensors)
         self._feed: Feed | None = None
         self._truth = array.array('d')
+        self.amcl: list[PosedScan] = []
         self.progress = 0.0
 
     def run(self, estimator: 'FrontEnd') -> Iterator[Estimate]:
@@ -70,6 +73,7 @@ class BagLog:
         tf_queue = TfQueue(take_tf, self._tf_codec.decode) if self._tf_codec else None
         feed, timeline = Feed(estimator, tf_queue), self._timeline
         self._feed, self._truth, gyro = feed, array.array('d'), self._inputs.gyro
+        self.amcl = []
         for sensor, source in (self._inputs.sensors | ({GYRO: gyro} if gyro else {})).items():
             feed.expect(sensor, source.type)
         for arrival in timeline.latched():
@@ -86,6 +90,8 @@ class BagLog:
                 feed.gyro(message, now)
             elif self._inputs.grid and record.topic == self._inputs.grid.name:
                 feed.grid(message)
+            elif self._amcl_topic and record.topic == self._amcl_topic.name:
+                self.amcl += with_its_scan(message, feed.recent_scans)
             elif record.topic in self._static:
                 feed.transforms(message, static=True)
             elif record.topic in self._moving:

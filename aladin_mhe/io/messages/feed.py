@@ -1,6 +1,7 @@
 """The one way from messages into an estimator, live and from a bag."""
 
 import math
+from collections import deque
 from typing import Any
 
 import numpy as np
@@ -29,10 +30,12 @@ from aladin_mhe.io.messages.odometry import OdometryReader
 from aladin_mhe.io.messages.relay import Batches
 from aladin_mhe.io.messages.sensor import SensorReader
 from aladin_mhe.io.messages.tf_tree import TfQueue
+from aladin_mhe.io.scans.scan import Scan
 from aladin_mhe.io.sensors import all_sensors, fix_sensors, wall_sensors
 from aladin_mhe.settings.sensors import GYRO
 
 _NEGLIGIBLE = 0.01  # m and rad
+_RECENT_SCANS = 40  # a second of a fast lidar, within which AMCL has answered
 
 
 class Feed:
@@ -66,6 +69,7 @@ class Feed:
         self.datum: Datum | None = None
         self.mountings: dict[str, Mounting] = {}
         """The last that tf or a message gave for each sensor."""
+        self.recent_scans: deque[tuple[Scan, Mounting]] = deque(maxlen=_RECENT_SCANS)
         self._tag_sensors = [
             name for name in settings.sensors if sensor_source(settings, name).type == TF
         ]
@@ -173,7 +177,9 @@ class Feed:
                     self._estimator.add_fix(time, **fix, sensor=sensor, mounting=mounting)
                 continue
             if isinstance(self._sensors[sensor], ScanReader):
+                own = all_sensors(self._estimator.settings)[sensor]
                 for scan in sightings:
+                    self.recent_scans.append((scan, mounting or Mounting(own.x, own.y, own.yaw)))
                     scan.add_to(self._estimator, sensor, mounting)
                 continue
             keywords: dict[str, Any] = {'mounting': mounting, 'planar': planar}
