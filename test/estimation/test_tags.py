@@ -90,6 +90,7 @@ def _listing(kind, field, element, pose, **values):
 
 MESSAGES = {
     'aruco': _listing('aruco_opencv_msgs/ArucoDetection', 'markers', 'MarkerPose', 'pose'),
+    'aruco_ros': _listing('aruco_msgs/MarkerArray', 'markers', 'Marker', 'pose__pose'),
     'apriltags': _listing(
         'apriltag_ros/AprilTagDetectionArray',
         'detections',

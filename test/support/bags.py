@@ -50,6 +50,11 @@ DEFINITIONS = {
     'apriltag_ros/AprilTagDetectionArray': f'{HEADER}; AprilTagDetection[] detections',
     'apriltag_ros/AprilTagDetection': 'int32[] id; float64[] size; '
     f'{POSE}WithCovarianceStamped pose',
+    'apriltag_msgs/AprilTagDetectionArray': f'{HEADER}; AprilTagDetection[] detections',
+    'apriltag_msgs/AprilTagDetection': 'string family; int32 id; int32 hamming; float32 goodness; '
+    'float32 decision_margin; float64[2] centre; float64[8] corners; float64[9] homography',
+    'aruco_msgs/MarkerArray': f'{HEADER}; Marker[] markers',
+    'aruco_msgs/Marker': f'{HEADER}; uint32 id; {POSE}WithCovariance pose; float64 confidence',
     'own_msgs/Columns': f'{HEADER}; int64[] tags; float32[] metres; {POSE}[] poses; float64 sigma',
     'own_msgs/Ping': 'string anchor; float64 distance',
 }

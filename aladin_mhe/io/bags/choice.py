@@ -106,6 +106,8 @@ class TopicChooser:
 
     def why_no_sightings(self) -> str:
         """In words, for a bag in which no sensor found a topic."""
+        if self._search.of_type([names.TAG_PIXELS]):
+            return f'{self._bag.path} has no tag frames. {names.TAGS_ARE_ON_TF}'
         if self._search.of_this_robot([names.SCAN]):
             return f'{self._bag.path} has scans but no map: give one with --map FILE'
         undefined = [
@@ -166,6 +168,8 @@ class TopicChooser:
             topic = self._search.single(
                 found, f'the landmarks of {sensor}', key, ['landmarks', 'scan']
             )
+        if topic.type == names.TAG_PIXELS:
+            raise InputError(f'{topic.name}: {names.TAGS_ARE_ON_TF}')
         self._definitions.codec(topic)  # asks for --msg-path
         if topic.type != names.TF and (problem := self._sighting_topics.problem(topic, own)):
             raise InputError(f'{topic.name}: {problem}; check the field paths of {sensor}')

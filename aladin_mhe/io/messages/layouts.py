@@ -47,6 +47,7 @@ _STAMPED = _posed('id', 'pose.pose', covariance='pose.covariance', header='heade
 _FIDUCIAL = Layout('fiducial_id', position='transform.translation', yaw='transform.rotation')
 
 ARUCO = 'aruco_opencv_msgs/msg/ArucoDetection'
+ARUCO_MARKERS = 'aruco_msgs/msg/MarkerArray'
 APRILTAGS = 'apriltag_ros/msg/AprilTagDetectionArray'
 FIDUCIALS = 'fiducial_msgs/msg/FiducialTransformArray'
 DETECTIONS_3D = 'vision_msgs/msg/Detection3DArray'
@@ -60,6 +61,7 @@ KNOWN: dict[str, tuple[Layout, ...]] = {
         ),
     ),
     ARUCO: (_posed('marker_id', 'pose').inside('markers'),),
+    ARUCO_MARKERS: (_STAMPED.inside('markers'),),
     APRILTAGS: (_STAMPED.inside('detections.pose')._replace(id='detections.id.0'),),
     FIDUCIALS: (_FIDUCIAL.inside('transforms'),),
     'cartographer_ros_msgs/msg/LandmarkList': (
@@ -74,7 +76,7 @@ KNOWN: dict[str, tuple[Layout, ...]] = {
 
 _POSES = Layout(position='position', yaw='orientation').inside('poses')
 
-CAMERA_TYPES = (APRILTAGS, ARUCO, FIDUCIALS, TF)
+CAMERA_TYPES = (APRILTAGS, ARUCO, ARUCO_MARKERS, FIDUCIALS, TF)
 """Their detectors give positions in optical axes."""
 
 _BY_NAME = ('id', 'range', 'bearing', 'range_noise', 'bearing_noise')

@@ -24,6 +24,12 @@ POSE_WITH_COVARIANCE = 'geometry_msgs/msg/PoseWithCovarianceStamped'
 
 AMCL_POSE = 'amcl_pose'
 
+TAG_PIXELS = 'apriltag_msgs/msg/AprilTagDetectionArray'
+TAGS_ARE_ON_TF = (
+    f'{TAG_PIXELS} has only pixels, and apriltag_ros puts the poses on /tf: give the sensor '
+    'the topic tf and no type'
+)
+
 ODOMETRY_TYPES = (ODOMETRY, TWIST_STAMPED, TWIST)
 FIX_TYPES = (NAV_SAT_FIX, POSE_WITH_COVARIANCE, POSE, ODOMETRY)
 
@@ -89,7 +95,8 @@ def sensor_source(settings: Settings, sensor: str) -> Source:
         is_alone = len(wall_sensors(settings)) < 2
         return Source(own.topic or ('scan' if is_alone else f'{sensor}/scan'), SCAN)
     default = {'tf': TF, 'scan': SCAN}.get(last_word, POINT_CLOUD)
-    kind = full_type(own.type or default, f'{sensor}.type')
+    if (kind := full_type(own.type or default, f'{sensor}.type')) == TAG_PIXELS:
+        raise SettingsError(f'{sensor}.type: {TAGS_ARE_ON_TF}')
     if own.topic:
         return Source(own.topic, kind)
     if kind == TF:

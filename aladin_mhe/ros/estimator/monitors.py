@@ -6,6 +6,7 @@ from typing import Any
 from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
 
+from aladin_mhe.io.messages.names import TAG_PIXELS, TAGS_ARE_ON_TF
 from aladin_mhe.io.messages.stamps import seconds
 
 _PAUSE = 1.0  # s of wall time
@@ -101,6 +102,8 @@ class TopicMonitor:
         }
         if not offered:
             return 'nobody publishes it'
+        if TAG_PIXELS in offered:
+            return TAGS_ARE_ON_TF
         if wanted and not offered & wanted:
             return f'it carries {min(offered)}, not {min(wanted)}'
         return 'its publisher has sent nothing'

@@ -12,11 +12,12 @@ from support.bags import (
     write_package,
 )
 
-from aladin_mhe.errors import InputError
+from aladin_mhe.errors import InputError, SettingsError
 from aladin_mhe.io.bags.bag import Bag
 from aladin_mhe.io.bags.choice import TopicChooser
 from aladin_mhe.io.bags.definitions import Definitions
 from aladin_mhe.io.messages.layouts import KNOWN
+from aladin_mhe.io.messages.names import TAG_PIXELS, sensor_source
 from aladin_mhe.settings import Settings
 
 ODOMETRY = odometry(1.0)
@@ -45,6 +46,16 @@ def test_topics_are_found_by_type_whatever_their_names_and_printed(choose, caplo
     topics['/vicon/robot'] = make('geometry_msgs/PoseStamped')
     assert choose(topics) == ['/a', '/b', '/vicon/robot']
     assert 'odometry: /a (nav_msgs/msg/Odometry, 1 messages)' in caplog.text
+
+
+@pytest.mark.parametrize('defined', [True, False])
+def test_the_poses_of_apriltag_ros_are_taken_from_tf_or_the_error_says_so(choose, defined):
+    pixels = {'/odom': ODOMETRY, '/detections': make('apriltag_msgs/AprilTagDetectionArray')}
+    assert choose(pixels | {'/tf': TAGS}, defined=defined) == ['/odom', '/tf', None]
+    with pytest.raises(InputError, match=r'/detections: .* poses on /tf'):
+        choose(pixels | {'/tf': TAGS}, {'sensor.topic': 'detections'}, defined=defined)
+    with pytest.raises(SettingsError, match=r'sensor.type: .* poses on /tf'):
+        sensor_source(Settings().updated({'sensor.type': TAG_PIXELS}), 'sensor')
 
 
 def test_customary_names_decide_between_topics_of_one_type(choose):

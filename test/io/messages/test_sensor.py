@@ -104,7 +104,14 @@ def fiducials():
     return make('fiducial_msgs/FiducialTransformArray', 2.0, 'raspicam', transforms=[one])
 
 
+def aruco_ros(point, frame):
+    one = make('aruco_msgs/Marker', 2.0, frame, id=7, pose__pose__position=point)
+    return make('aruco_msgs/MarkerArray', 2.0, frame, markers=[one])
+
+
 MESSAGES = {
+    'aruco_ros with no camera_frame': lambda: aruco_ros((-3.0, -1.0, 4.0), ''),
+    'aruco_ros with a reference_frame': lambda: aruco_ros(POINT, 'base_link'),
     'apriltags': apriltags,
     'fiducials': fiducials,
     'customary names': lambda: cloud(2.0, [(7, 5.0, BEARING)], names=('id', 'distance', 'azimuth')),
