@@ -20,8 +20,8 @@ class OdometryCalibration(NamedTuple):
 class Motion(NamedTuple):
     """Odometry over one period, in the frame of the heading halfway through it.
 
-    The scales multiply only `scalable_forward` and `scalable_turn`: motion that cannot be told
-    from noise comes already scaled, so that it teaches the scales nothing.
+    Calibration multiplies only `scalable_forward`, `scalable_turn` and `dragging_turn`: motion that
+    cannot be told from noise comes already scaled, so that it teaches the calibration nothing.
     """
 
     forward: Any
@@ -41,7 +41,7 @@ def calibrated(motion: Sequence[Any], calibration: Sequence[Any]) -> tuple[Any, 
     """
     forward, scalable_forward, _, turn, scalable_turn, seconds, dragging_turn = motion[:7]
     speed_scale, speed_bias, turn_scale, turn_bias, curvature_bias, _, turn_drag = calibration[:7]
-    unreported_turn = turn_bias * seconds + curvature_bias * (forward + scalable_forward)
+    unreported_turn = turn_bias * seconds + curvature_bias * scalable_forward
     return (
         forward + speed_scale * scalable_forward + speed_bias * seconds - turn_drag * dragging_turn,
         turn + turn_scale * scalable_turn + unreported_turn,
@@ -56,6 +56,7 @@ class DifferentialDrive:
         """
         forward, turn = calibrated(motion, calibration)
         direction = pose[2] + turn / 2 + calibration.travel_angle
-        lateral = motion.lateral + calibration.axle_offset * turn
+        is_moving = ca.logic_or(motion.scalable_forward != 0, motion.scalable_turn != 0)
+        lateral = motion.lateral + calibration.axle_offset * turn * is_moving
         dx, dy = rotate(forward + error[0], lateral + error[1], direction)
         return pose + ca.vertcat(dx, dy, turn + error[2])

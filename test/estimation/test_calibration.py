@@ -40,7 +40,7 @@ def parked_for_an_hour(learn):
 @pytest.mark.parametrize(
     ('learn', 'scale_limit', 'angle_limit'),
     # Learning widens the priors, to 0.1 for a scale and 0.05 for the angle. Its limits are 0.3 and
-    # 1.2 of those, against 0.2 and 0.7 without: the angle shares in the drift of the next test.
+    # 1.2 of those, against 0.2 and 0.7 without.
     [(False, 0.01, 0.02), (True, 0.03, 0.06)],
 )
 def test_an_hour_parked_leaves_the_scales_and_the_pose_sound(learn, scale_limit, angle_limit):
@@ -53,10 +53,9 @@ def test_an_hour_parked_leaves_the_scales_and_the_pose_sound(learn, scale_limit,
 
 
 @pytest.mark.xdist_group('parked')
-@pytest.mark.xfail(strict=True, reason='they drift at rest, although nothing shows them there')
-def test_an_hour_parked_leaves_drag_and_axle_offset_within_one_deviation_of_their_priors():
+def test_an_hour_parked_leaves_drag_and_axle_offset_where_they_were():
     parked, _, _ = parked_for_an_hour(True)
-    assert abs(parked['turn_drag']) < 0.05 and abs(parked['axle_offset']) < 0.1
+    assert abs(parked['turn_drag']) < 0.005 and abs(parked['axle_offset']) < 0.03
 
 
 @pytest.mark.parametrize(

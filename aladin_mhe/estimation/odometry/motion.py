@@ -55,14 +55,13 @@ class StageBuilder:
             turn_scale * (turn - omega * seconds),
             omega * seconds,
         )
+        stage[DRAGGING_TURN] = _dragging(v, omega) * seconds
         return stage
 
 
 def plain_stage(step: Pose, seconds: float, sample: Sample) -> Stage:
     """A stage of any length, with all of its motion scalable."""
     forward, lateral, turn = step
-    distance, turned = math.hypot(forward, lateral), abs(turn)
-    tightest = abs(forward) / _TIGHTEST_RADIUS
     return [
         0.0,
         forward,
@@ -70,15 +69,19 @@ def plain_stage(step: Pose, seconds: float, sample: Sample) -> Stage:
         0.0,
         turn,
         seconds if forward or turn else 0.0,  # a robot that reads exactly zero is standing
-        # The turn that costs distance; a robot that spins on the spot has none to lose.
-        math.copysign(turned if turned < tightest else tightest, forward),
+        _dragging(forward, turn),
         seconds,
-        distance,
-        turned,
+        math.hypot(forward, lateral),
+        abs(turn),
         sample.position_variance * seconds,
         0.0,
         sample.yaw_variance * seconds,
     ]
+
+
+def _dragging(forward: float, turn: float) -> float:
+    """The turn that costs distance; a robot that spins on the spot has none to lose."""
+    return math.copysign(min(abs(turn), abs(forward) / _TIGHTEST_RADIUS), forward)
 
 
 def allow_for_gap(stage: Stage, twist: Twist, start: float, end: float) -> None:
