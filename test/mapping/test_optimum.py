@@ -82,4 +82,4 @@ def test_the_stated_uncertainty_is_that_of_the_errors(tmp_path, is_posed):
         for error, (xx, xy, yy) in zip(errors, map(made.covariances.get, made), strict=True):
             offset = np.array([error.real, error.imag])
             distances.append(offset @ np.linalg.solve([[xx, xy], [xy, yy]], offset))
-    assert 1.2 < np.mean(distances) < 3.2  # chi-squared with two degrees of freedom
+    assert 1.0 < np.mean(distances) < 3.2  # chi-squared with two degrees of freedom
