@@ -20,16 +20,25 @@ from benchmarks.datasets import (
     CREDITS,
     MRCLAM_ROBOTS,
     Dataset,
+    load_byu,
     load_mrclam,
     load_plaza,
     load_woods,
 )
 from benchmarks.mapping_central import distance_to_central
-from benchmarks.mapping_scores import best_fit, landmark_rmse, path_errors, rms
+from benchmarks.mapping_scores import (
+    best_fit,
+    landmark_rmse,
+    path_errors,
+    rms,
+    share_inside,
+    size_error,
+)
+from benchmarks.mapping_site import simulate_circles
 from benchmarks.peers.command import print_heading, print_machine, print_row, run_command
 from benchmarks.peers.fitted import CALIBRATED, POSE_ONLY
 
-_MOUNTINGS = {'woods': {'sensor.x': 0.219}}
+_MOUNTINGS = {'woods': {'sensor.x': 0.219, 'sensor.kind': 'lidar'}}
 
 
 def mapped(*datasets: Dataset, defaults: bool = False) -> MapResult:
@@ -96,6 +105,20 @@ def print_accuracy(arguments: argparse.Namespace) -> None:
     print_row('Victoria Park: median distance to the GPS', len(result.landmarks), f'{median:.2f}')
 
 
+def print_verdicts(arguments: argparse.Namespace) -> None:
+    columns = 'size error', 'stated', 'inside their ellipses', 'verdict'
+    print_heading('With no settings but the mounting', '', *columns)
+    circles = (simulate_circles(60.0 * minutes) for minutes in (2, 20, 60))
+    for log in (*circles, load_woods(), load_plaza(), load_byu()):
+        result = mapped(log, defaults=True)
+        made, stated = result.landmarks, result.figures['size_uncertainty']
+        size, inside = size_error(made, log.landmarks), share_inside(made, log.landmarks)
+        print_row(log.name, f'{size:+.2%}', f'{stated:.1%}', f'{inside:.0%}', result.verdict)
+    for robot in MRCLAM_ROBOTS:
+        result = mapped(anonymous_data.load_mrclam(robot), defaults=True)
+        print_row(f'MRCLAM robot {robot} without ids', '', '', '', result.verdict)
+
+
 def print_localisation(arguments: argparse.Namespace) -> None:
     """The made map is laid on the surveyed one, only so that the truth can score the poses."""
     robots = [*map(load_mrclam, MRCLAM_ROBOTS)]
@@ -151,6 +174,7 @@ def print_optimum(arguments: argparse.Namespace) -> None:
 
 SECTIONS = {
     'accuracy': print_accuracy,
+    'verdicts': print_verdicts,
     'localisation': print_localisation,
     'optimum': print_optimum,
     'woods': mapping_speed.print_woods,
@@ -163,7 +187,7 @@ def run(arguments: argparse.Namespace) -> None:
     for name in arguments.only or SECTIONS:
         SECTIONS[name](arguments)
     print_machine()
-    credits = [CREDITS[name] for name in ('mrclam', 'woods', 'plaza')]
+    credits = [CREDITS[name] for name in ('mrclam', 'woods', 'plaza', 'byu')]
     print(f'Data: {"; ".join([*credits, anonymous_data.CREDITS["victoria"]])}.')
 
 

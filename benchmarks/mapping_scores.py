@@ -4,9 +4,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from aladin_mhe.evaluation.scoring import truth_at
+from aladin_mhe.evaluation.scoring import CHI_SQUARED_95, truth_at
 from aladin_mhe.geometry import Pose
-from aladin_mhe.mapping.poses import Similarity, as_complex
+from aladin_mhe.landmarks import LandmarkMap
+from aladin_mhe.mapping.poses import Similarity, as_complex, as_rows
 from benchmarks.peers import Array
 
 Places = Mapping[str, Sequence[float]]
@@ -36,6 +37,21 @@ def best_fit(made: Places, true: Places, start: Pose | None = None) -> tuple[Sim
 
 def landmark_rmse(made: Places, true: Places, start: Pose | None = None) -> float:
     return rms(best_fit(made, true, start)[1])
+
+
+def size_error(made: Places, true: Places) -> float:
+    """Relative, by ids."""
+    names = [name for name in made if name in true]
+    return abs(Similarity.fit(points_of(true, names), points_of(made, names), False).turn) - 1
+
+
+def share_inside(made: LandmarkMap, true: Places) -> float:
+    """Of the landmarks, those whose 95 % ellipse holds the truth after the best fit by ids."""
+    names, motion = [name for name in made if name in true], best_fit(made, true)[0]
+    errors = as_rows((motion(points_of(made, names)) - points_of(true, names)) / motion.turn)
+    spreads = np.array([made.covariances[name] for name in names])[:, [[0, 1], [1, 2]]]
+    squares = np.einsum('ni,nij,nj->n', errors, np.linalg.inv(spreads), errors)
+    return float(np.mean(squares < CHI_SQUARED_95))
 
 
 def path_errors(rows: Array, truth: Array, motion: Similarity) -> Array:

@@ -60,6 +60,27 @@ def simulate_site(
     return AnonymousRun(**vars(replace(site, observations=site.observations * [1, np.nan, 1, 1])))
 
 
+def simulate_circles(seconds: float, seed: int = 0) -> Dataset:
+    """A steady 0.5 m/s, which odometry reads with 4 % of noise. Nothing is miscalibrated."""
+    random, speed, radius = np.random.default_rng(seed), 0.5, 4.0
+    places = np.append(6.5 * np.exp(0.25j * np.pi * np.arange(8)), [1 + 0.5j, -1.2j, -1.5 + 1j])
+    times = np.arange(0.0, seconds, PERIOD)
+    heading = np.exp(1j * speed / radius * times)
+    path = -1j * radius * heading
+    offsets = ((places - path[:, None]) / heading[:, None])[::2]
+    frame, seen = np.nonzero(abs(offsets) < REACH)
+    polar = np.column_stack([abs(offsets[frame, seen]), np.angle(offsets[frame, seen])])
+    twists = random.normal((speed, speed / radius), (0.04 * speed, 0.01), (len(times), 2))
+    return Dataset(
+        'circles',
+        f'circles, {seconds / 60:.0f} min',
+        np.column_stack([times, twists]),
+        np.column_stack([times[2 * frame], seen + 1, random.normal(polar, (0.03, 0.01))]),
+        LandmarkMap({k: (place.real, place.imag) for k, place in enumerate(places, 1)}),
+        np.column_stack([times, path.real, path.imag, np.angle(heading)]),
+    )
+
+
 def _commands(random: np.random.Generator, steps: int, size: tuple[int, int]) -> np.ndarray:
     """Rows of v and omega. At each crossing the robot prefers the way that it has used least."""
     rows, visits, here, heading = [], {}, 0j, 1 + 0j

@@ -90,7 +90,7 @@ def run(arguments: argparse.Namespace) -> int:
         )
         given.pop('initial_pose', None)  # the next drive starts elsewhere
         given |= topics_of(arguments.logs[0], settings, arguments.msg_path)
-        given['map'] = str(output.absolute() / FILES[0])
+        given['map'] = FILES[0]
         summary = write_result(staging.path, result, settings, given, time.perf_counter() - started)
         staging.commit()
     _print(result, summary, output)
@@ -114,5 +114,6 @@ def _print(result: MapResult, summary: dict[str, Any], output: Path) -> None:
     lines.append(('time', f'{summary["seconds"]:.1f} s, {result.effort.rounds} rounds'))
     lines.append(('result', f'{output / "report.html"}'))
     lines.append(('use it with', f'--config {output / "parameters.yaml"}'))
+    lines.append(('verdict', result.verdict))
     for label, text in lines:
         print(f'{label:<15}{text}')

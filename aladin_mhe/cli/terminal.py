@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from aladin_mhe.evaluation.scoring import frame_note
+
 
 @contextlib.contextmanager
 def progress_bar(doing: str) -> Iterator[Callable[[float], object]]:
@@ -48,7 +50,11 @@ def print_summary(summary: Mapping[str, Any], timing: Mapping[str, str], output:
     if 'position_rmse' in summary:
         error = '{position_rmse:.4f} m (odometry alone {odometry_rmse:.4f} m)'
         lines['position RMSE'] = error.format_map(summary)
+        if note := frame_note(summary):
+            lines['aligned RMSE'] = note
         lines['95% ellipse'] = f'holds the truth in {summary["inside_95_ellipse"]:.1%} of steps'
+    if 'map_doubt' in summary:
+        lines['WARNING'] = f'the map is doubtful: {summary["map_doubt"]}'
     report = output / 'report.html'
     lines['result'] = str(report if report.exists() else output)
     for label, text in lines.items():

@@ -1,7 +1,9 @@
-"""Errors against ground truth: interpolated, where it lies near in time, and never aligned."""
+"""Errors against ground truth: interpolated, and only where it lies near in time."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +18,7 @@ CHI_SQUARED_95 = -2.0 * math.log(0.05)
 """Bounds the squared Mahalanobis distance of 95 % of errors in the plane."""
 
 _SLACK = 1e-6
+_OTHER_FRAME = 0.2, 0.2  # m of RMSE, and the share of it that a turn and a shift leave at most
 
 
 def truth_at(times: Array, truth: Array | None) -> Array:
@@ -85,8 +88,27 @@ def compare(
         'inside_95_ellipse': float(np.mean(spread < CHI_SQUARED_95 * (var_x * var_y - cov_xy**2))),
         'odometry_rmse': _distance_rms(odometry[:, :2] - true_poses[:, :2]),
     }
+    aligned = _aligned_rmse(poses[scored, :2] @ (1, 1j), true_poses[scored, :2] @ (1, 1j))
+    if (rmse := scores['position_rmse']) > _OTHER_FRAME[0] and aligned < _OTHER_FRAME[1] * rmse:
+        scores['aligned_position_rmse'] = aligned
     known = {name: value for name, value in scores.items() if math.isfinite(value)}
     return Comparison(true_poses, errors, odometry, known)
+
+
+def frame_note(scores: Mapping[str, Any]) -> str:
+    """Empty unless one turn and shift explain nearly all of the error."""
+    if (aligned := scores.get('aligned_position_rmse')) is None:
+        return ''
+    return (
+        f'{aligned:.4f} m after the best turn and shift, so the truth seems to be in another frame '
+        'than the map. If it is not, the robot was placed wrongly throughout'
+    )
+
+
+def _aligned_rmse(points: Any, targets: Any) -> float:
+    points, targets = points - points.mean(), targets - targets.mean()
+    turn = np.exp(1j * np.angle(np.vdot(points, targets)))
+    return math.sqrt(np.mean(abs(turn * points - targets) ** 2))
 
 
 def _distance_rms(errors: Array) -> float:

@@ -22,7 +22,7 @@ UNITS = {
     **dict.fromkeys(['x', 'y', 'z', 'range', 'range_noise', 'position_noise'], _LENGTH),
     **dict.fromkeys(['yaw', 'yaw_noise', 'bearing', 'bearing_noise'], _ANGLE),
 }
-TEXT_COLUMNS = ('id', 'class', 'sensor')
+TEXT_COLUMNS = ('id', 'class', 'sensor', 'doubt')
 
 OTHER_NAMES = {'t': 'time', 'stamp': 'time', 'timestamp': 'time', 'landmark_id': 'id'}
 # Beside an id these could as well be a bearing, or the robot's own heading.

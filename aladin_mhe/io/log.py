@@ -69,6 +69,13 @@ def topics_of(path: Path, settings: Settings, msg_paths: Sequence[Path] = ()) ->
     return live_topics(path, settings, msg_paths)
 
 
+def with_types(path: Path, settings: Settings, msg_paths: Sequence[Path] = ()) -> Settings:
+    """With the types of the sensors' messages in a bag, which tell what kind each sensor is."""
+    types = {f'{name}.type' for name in settings.sensors}
+    found = topics_of(path, settings, msg_paths)
+    return settings.updated({key: found[key] for key in types & found.keys()})
+
+
 def map_of(log: Log, path: Path, settings: Settings) -> Path:
     """The map of the settings, or else the one that comes with the log at `path`."""
     if not (map_path := settings.map or log.map_path):

@@ -1,6 +1,7 @@
 """Which entries of a ROS 2 parameter file are meant for the estimator."""
 
 import difflib
+import filecmp
 import logging
 import os
 import re
@@ -17,6 +18,7 @@ logger = logging.getLogger('aladin_mhe')
 
 MAX_PARAMETER_BYTES = 1 * MEGABYTE
 NODE_NAME = 'aladin_mhe'
+MADE_MAP, MADE_PARAMETERS = 'landmarks.csv', 'parameters.yaml'  # in a folder that `map` writes
 
 # Settings whose names other packages use too, so that they do not show whose a section is.
 _COMMON = re.compile(
@@ -146,6 +148,10 @@ def _with_map_found(path: Path, entry: Given) -> Given:
     """A relative map is looked for in the working directory, and then beside the file."""
     if entry.key.lower() not in ('map', 'grid') or not isinstance(entry.value, str):
         return entry
+    if (path.name, os.path.basename(entry.value)) == (MADE_PARAMETERS, MADE_MAP) and (
+        own := _made_map(path, entry)
+    ):
+        return entry._replace(value=str(own))
     here = os.path.abspath(entry.value)
     beside = os.path.join(path.absolute().parent, entry.value)
     if not os.path.isfile(beside):
@@ -155,3 +161,15 @@ def _with_map_found(path: Path, entry: Given) -> Given:
     if not os.path.samefile(here, beside):
         logger.warning('%s: map means %s, not %s; give a full path', entry.place, here, beside)
     return entry
+
+
+def _made_map(path: Path, entry: Given) -> Path | None:
+    """A folder that `map` wrote has its map with it, though release 2 named its first place."""
+    own, named = path.absolute().with_name(MADE_MAP), os.path.expanduser(entry.value)
+    if not os.path.isfile(own):
+        return None
+    if named == MADE_MAP or (os.path.isabs(named) and not os.path.isfile(named)):
+        return own
+    if os.path.isabs(named) and os.access(named, os.R_OK) and not filecmp.cmp(named, own):
+        logger.warning('%s: map means %s, not the other map %s', entry.place, named, own)
+    return None

@@ -1,5 +1,6 @@
 """From what users say of maps and scans, to the settings with which lidars follow walls."""
 
+import logging
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,8 @@ from aladin_mhe.io.sensors import NONE, sees_landmarks
 from aladin_mhe.landmarks import LandmarkMap
 from aladin_mhe.settings import Settings
 from aladin_mhe.settings.sensors import WALLS
+
+logger = logging.getLogger('aladin_mhe')
 
 _SOURCE_AND_MOUNTING = ('topic', 'frame', 'x', 'y', 'yaw')
 
@@ -45,6 +48,8 @@ def without_walls(settings: Settings) -> Settings:
 def read_maps(settings: Settings) -> tuple[LandmarkMap, OccupancyGrid | None]:
     """The files that the settings from `with_walls` name."""
     landmarks = read_map(settings.map) if settings.map else LandmarkMap({})
+    if landmarks.doubt:
+        logger.warning('the map %s is doubtful: %s', settings.map, landmarks.doubt)
     return landmarks, read_grid(settings.grid) if settings.grid else None
 
 

@@ -36,9 +36,14 @@ def open_heights(survey: Survey, least_channels: int) -> None:
 
 
 def hold_low_heights(survey: Survey) -> None:
-    """A range depends on the square of the height, about whose zero Gauss-Newton would swing."""
+    """A range depends on the square of the height, about whose zero Gauss-Newton would swing.
+
+    One that has swung through to below the sensor is mirrored back.
+    """
     table = survey.landmarks
     above_sensor = table['point'][:, c.POINT_Z] - table['prior'][:, c.POINT_Z, 0] + _HEIGHT
+    is_below = table['is_free'][:, c.POINT_Z] & (above_sensor < 0)
+    table['point'][is_below, c.POINT_Z] -= 2 * above_sensor[is_below]
     table['is_free'][abs(above_sensor) < _LOW, c.POINT_Z] = False
 
 

@@ -5,7 +5,11 @@ A keyframe is a period that has readings, or ends a stretch of motion too long t
 
 import numpy as np
 
-from aladin_mhe.estimation.horizon.calibration import ODOMETRY_VALUES, calibration_values
+from aladin_mhe.estimation.horizon.calibration import (
+    ODOMETRY_VALUES,
+    CalibrationValue,
+    calibration_values,
+)
 from aladin_mhe.estimation.horizon.subwindow import calibration_count
 from aladin_mhe.estimation.inputs.sensors import sensor_named
 from aladin_mhe.estimation.odometry import motion
@@ -26,6 +30,7 @@ SPEED_SCALE = OdometryCalibration._fields.index('speed_scale')
 _LONGEST_STAGE = 1.0, 0.5, 0.2  # s, m and rad, over which the error of odometry stays linear
 _VELOCITY_SPAN = 0.15  # s to either side; the jitter of one period would hide a delay
 _SLIP_WIDTH = 5.0  # sigmas at which odometry has half weight
+_SAMPLES = 1000  # readings, enough to show the field of view
 _NOT_ROBUST = 1e-18  # the sharpness of a loss that is as good as quadratic
 
 
@@ -38,15 +43,18 @@ class Graph:
         if np.isfinite(drive.gyro[:, 0]).any():
             sensors.append(sensor_named(GYRO, settings, LandmarkMap({})))
         self.sensors = sensors
-        self.priors = calibration_values(settings, sensors)
+        self.priors = _narrowed(calibration_values(settings, sensors), drive)
         self.names = [prior.name for prior in self.priors]
         self.calibration = np.array([*(prior.value for prior in self.priors), 1.0])
         """Every value by `names`, and last a constant."""
         self.estimated = np.array([*(prior.estimated for prior in self.priors), False])
         counts = np.cumsum([ODOMETRY_VALUES, *(calibration_count(s.model) for s in sensors)])
         self._own_values = np.split(np.arange(counts[-1]), counts[:-1])[1:]
-        ranging = [f'{r.sensor.name}.range_scale' for r in drive.readings if _measures_lengths(r)]
-        self.range_scales = [self.names.index(name) for name in ranging if name in self.names]
+        lengths = {f'{r.sensor.name}.range_scale': _lengths(r) for r in drive.readings}
+        ranging = {name: float(np.median(own)) for name, own in lengths.items() if len(own)}
+        self.usual_ranges = {self.names.index(n): r for n, r in ranging.items() if n in self.names}
+        """By the place of each sensor's range scale in the calibration."""
+        self.range_scales = list(self.usual_ranges)
         self.has_true_ranges = len(ranging) > len(self.range_scales)
         """Whether a sensor measures lengths, and its model has no scale for them."""
         self.sightings: list[Factors] = []
@@ -84,6 +92,10 @@ class Graph:
             self.sightings.append(
                 Factors(readings.sensor.model, self._own_values[k], state, landmark, rows)
             )
+
+    def offset_of(self, range_scale: int) -> str:
+        """The name of the offset that goes with one of `range_scales`."""
+        return self.names[range_scale].removesuffix('scale') + 'offset'
 
     def delay_change(self) -> float:
         """How far the estimated delays are from those that the readings were placed with."""
@@ -202,10 +214,22 @@ class Graph:
         return np.hstack([sensor_at(0.0), velocity])[np.cumsum(is_new) - 1]
 
 
-def _measures_lengths(readings: Readings) -> bool:
+def _narrowed(priors: list[CalibrationValue], drive: Drive) -> list[CalibrationValue]:
+    """As the estimator narrows them, by what each sensor turns out to measure."""
+    widths: dict[str, float] = {}
+    for readings in drive.readings:
+        sensor, columns = readings.sensor, readings.values[:: 1 + len(readings.time) // _SAMPLES].T
+        finite = zip(sensor.channels, (own[np.isfinite(own)] for own in columns), strict=True)
+        found = sensor.model.open_priors({name: own.tolist() for name, own in finite if len(own)})
+        widths |= {f'{sensor.name}.{name}': width for name, width in found.items()}
+    return [p._replace(prior=widths.get(p.name, p.prior)) if p.is_open else p for p in priors]
+
+
+def _lengths(readings: Readings) -> Array:
+    """Those that it measured to landmarks."""
     model = readings.sensor.model
     lengths = readings.values[:, [channel.unit == 'm' for channel in model.channels]]
-    return bool(model.least_landmarks and np.isfinite(lengths).any())
+    return np.asarray(abs(lengths[np.isfinite(lengths) & bool(model.least_landmarks)]))
 
 
 def _fill(rows: Array, values: Array, extras: Array, of_each: Array) -> None:

@@ -15,7 +15,7 @@ def known_survey(known: LandmarkMap, labels: Labels) -> Survey:
     table = new_landmarks(positions, np.array([labels[name] for name in known]))
     table['known'] = np.arange(len(known))
     for record, (name, position) in zip(table, known.items(), strict=True):
-        var_x, cov_xy, var_y = known.covariances.get(name, (0.0, 0.0, 0.0))
+        var_x, cov_xy, var_y = known.own_covariance(name)
         cov_xy = np.clip(cov_xy, *np.multiply((-0.999, 0.999), np.sqrt(var_x * var_y)))
         information = np.linalg.inv(
             np.array([[var_x, cov_xy], [cov_xy, var_y]]) + np.eye(2) / FIXED

@@ -1,24 +1,29 @@
-"""The noise of a drive, as far as the user has left it open."""
+"""Runs the estimator on a map that was just made, to learn the noise and to test the map."""
 
 import contextlib
 import logging
+import math
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from aladin_mhe.errors import InputError
 from aladin_mhe.estimation.estimator import Estimator
-from aladin_mhe.estimation.learning.noise import noise_values
+from aladin_mhe.estimation.status import TRACKING
 from aladin_mhe.io.log import Log
 from aladin_mhe.landmarks import LandmarkMap
-from aladin_mhe.mapping.association import errors, named_landmarks
+from aladin_mhe.mapping.association import errors, named_landmarks, reading_uncertainty
 from aladin_mhe.mapping.graph import Graph
+from aladin_mhe.mapping.poses import as_complex, interpolate
 from aladin_mhe.mapping.survey import Survey
 from aladin_mhe.settings import Settings
 
 _MEDIAN_TO_SIGMA = 1.4826  # of a normal distribution
 _SOLVED = 0.2  # of its prior: how far a calibration value may be off after the first solve
 _MOST_STEPS, _MOST_SIGHTINGS = 9000, 20_000  # by when the noise has settled; fitted
+_FAR = 3.0  # deviations
 
 
 def widen_noise(survey: Survey, noise: dict[str, float], open_names: set[str]) -> None:
@@ -35,26 +40,41 @@ def widen_noise(survey: Survey, noise: dict[str, float], open_names: set[str]) -
                         noise[name] *= max(1.0, _MEDIAN_TO_SIGMA * float(np.median(known)))
 
 
-def learn_noise(
-    log: Log, graph: Graph, landmarks: LandmarkMap, settings: Settings
-) -> dict[str, float]:
-    """What the estimator learns from the start of the log, when it runs on a first map."""
-    if not any(value.is_open for value in noise_values(settings, graph.sensors)):
-        return {}
+class Trial(NamedTuple):
+    """How the estimator fared on the start of a drive, from its first pose."""
+
+    noise: dict[str, float]
+    """What it learnt."""
+    astray: float
+    """The share of steps in which it was not tracking, or was far from the map's own path."""
+    alarms: dict[str, str]
+
+
+def localise(log: Log, graph: Graph, landmarks: LandmarkMap, settings: Settings) -> Trial:
+    times, rows, sightings = graph.drive.times, [], 0
     with _quiet():  # the log's faults have been reported, and what was left out is no fault
         estimator = Estimator(landmarks, settings, initial_pose=tuple(graph.poses[0]))
         found = zip(graph.priors, graph.calibration.tolist(), strict=False)
-        estimator.set_calibration(
-            {p.name: (value, _SOLVED * p.prior) for p, value in found if p.estimated}
-        )
-        sightings = 0
+        with contextlib.suppress(InputError):  # a wild value is among the doubts
+            estimator.set_calibration(
+                {p.name: (value, _SOLVED * p.prior) for p, value in found if p.estimated}
+            )
         for step, estimate in enumerate(log.run(estimator)):
+            if times[0] <= estimate.time <= times[-1]:
+                spread = math.sqrt(estimate.covariance[0, 0] + estimate.covariance[1, 1])
+                rows.append((estimate.time, *estimate.pose, spread, estimate.status == TRACKING))
             sightings += sum(
                 len(frame.ids) for frame in estimate.innovations if frame.sensor in settings.sensors
             )
             if step >= _MOST_STEPS or sightings >= _MOST_SIGHTINGS:
                 break
-    return {name: value for name, (value, _) in estimator.learnt.items()}
+    noise, astray = {name: value for name, (value, _) in estimator.learnt.items()}, 1.0
+    if rows:
+        then, x, y, _, spread, is_tracking = np.transpose(rows)
+        gaps = abs(x + 1j * y - as_complex(interpolate(then, times, graph.path())))
+        limits = _FAR * np.hypot(spread, reading_uncertainty(graph))
+        astray = float(np.mean((gaps > limits) | (is_tracking == 0)))
+    return Trial(noise, astray, estimator.counters.raised)
 
 
 @contextlib.contextmanager

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections import Counter
+from collections.abc import Set
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -12,10 +13,15 @@ from aladin_mhe.geometry import wrap_each
 from aladin_mhe.landmarks import LandmarkMap
 from aladin_mhe.mapping.association import named_landmarks
 from aladin_mhe.mapping.drive import Array
+from aladin_mhe.mapping.graph import Graph
 from aladin_mhe.mapping.native import c
+from aladin_mhe.mapping.poses import as_complex
 from aladin_mhe.mapping.review import GLIMPSE, GLIMPSED, MOVES, UNDETERMINED
 from aladin_mhe.mapping.solver import Effort
 from aladin_mhe.mapping.survey import Survey
+
+_BETWEEN_DRIVES = 0.5  # of its prior: how far a value may differ with another floor, load or day
+_MOST_DOTS = 4000  # for each sensor and drive
 
 
 class LeftOut(NamedTuple):
@@ -52,6 +58,15 @@ class MapResult:
     warnings: list[str] = field(default_factory=list)
     figures: dict[str, Any] = field(default_factory=dict)
     """Further entries for the summary."""
+    calibration_deviations: dict[str, float] = field(default_factory=dict)
+    """Of the values in `parameters`."""
+    dots: dict[str, Any] = field(default_factory=dict)
+    """A sample of the `unmatched` and the `matched` sightings, as complex points on the map."""
+
+    @property
+    def verdict(self) -> str:
+        doubt = self.landmarks.doubt
+        return f'DOUBTFUL: {doubt}' if doubt else 'sound: it passed every check'
 
 
 def landmark_names(survey: Survey, names: list[str]) -> dict[int, str]:
@@ -63,29 +78,35 @@ def landmark_names(survey: Survey, names: list[str]) -> dict[int, str]:
 
 
 def landmark_map(
-    survey: Survey, names: list[str], known: LandmarkMap, covariances: dict[int, Array]
+    survey: Survey, names: list[str], known: LandmarkMap, errors: dict[int, tuple[Array, Array]]
 ) -> LandmarkMap:
-    """Known landmarks that are fixed, or were not seen, come out exactly as they went in."""
+    """`errors` has a landmark's own covariance, and its part of the error that all share.
+
+    Known landmarks that are fixed, or were not seen, come out exactly as they went in.
+    """
     positions: dict[str, Any] = {}
-    yaws, classes, spreads = {}, _classes(survey, names), {}
+    yaws, classes, spreads, shared = {}, _classes(survey, names), {}, dict(known.shared)
     named = landmark_names(survey, names)
     for k, name in named.items():
         record = survey.landmarks[k]
         positions[name] = record['point'][: 2 + record['has_height']].tolist()
         if math.isfinite(yaw := record['point'][c.POINT_YAW]):
             yaws[name] = wrap_each(yaw)
-        if k in covariances:
-            spreads[name] = covariances[k].ravel()[[0, 1, 3]].tolist()
+        if k in errors:
+            own, move = errors[k]
+            spreads[name] = (own + np.outer(move, move)).ravel()[[0, 1, 3]].tolist()
+            shared |= {name: tuple(move.tolist())} if move.any() else {}
         if record['known'] >= 0 and not record['has_moved']:
             yaws |= {name: known.yaws[name]} if name in known.yaws else {}
             if not any(known.covariances.get(name, ())):
                 positions[name][:2] = known[name][:2]
                 spreads.pop(name, None)
-            elif k not in covariances:
+            elif k not in errors:
                 spreads[name] = known.covariances[name]
     in_order = {name: positions[name] for name in sorted(positions, key=lambda n: (len(n), n))}
     kinds = {named[k]: kind for k, kind in classes.items() if k in named} | known.classes
-    return LandmarkMap(in_order, yaws=yaws, classes=kinds, covariances=spreads)
+    shared = {name: move for name, move in shared.items() if name in spreads}
+    return LandmarkMap(in_order, yaws=yaws, classes=kinds, covariances=spreads, shared=shared)
 
 
 def left_out(survey: Survey, names: list[str]) -> list[LeftOut]:
@@ -124,6 +145,30 @@ def trajectories(survey: Survey) -> list[Trajectory]:
         calibration = {prior.name: value for prior, value in values if prior.estimated}
         found.append(Trajectory(graph.drive.log, graph.drive.name, rows, calibration))
     return found
+
+
+def starting_points(graph: Graph, deviations: dict[str, float], given: Set[str]) -> dict[str, Any]:
+    """The calibration as settings with which the next drive goes on estimating it."""
+    found: dict[str, Any] = {}
+    for prior, value in zip(graph.priors, graph.calibration.tolist(), strict=False):
+        if prior.estimated:
+            sensor, dot, name = prior.name.rpartition('.')
+            found |= {prior.name: value, f'{sensor}{dot}calibrate_{name}': True}
+            if (key := f'{prior.name}_prior') not in given:
+                width = math.hypot(deviations[prior.name], _BETWEEN_DRIVES * prior.prior)
+                found[key] = min(width, prior.prior)
+    return found
+
+
+def dots(survey: Survey) -> dict[str, Any]:
+    points, is_matched = [], []
+    for graph, _, factors in survey.sightings():
+        some = factors.select(slice(None, None, 1 + len(factors.rows) // _MOST_DOTS))
+        points.append(as_complex(some.locate(graph.poses, graph.calibration)))
+        is_matched.append(some.landmark >= 0)
+    every, used = np.hstack(points), np.hstack(is_matched)
+    found = {'unmatched': every[~used], 'matched': every[used]}
+    return {key: own[np.isfinite(own)] for key, own in found.items() if np.isfinite(own).any()}
 
 
 def _classes(survey: Survey, names: list[str]) -> dict[int, str]:

@@ -7,10 +7,18 @@ from typing import Any
 
 import numpy as np
 
+from aladin_mhe.estimation.learning.noise import is_noise
 from aladin_mhe.mapping.outcome import MapResult
-from aladin_mhe.report.map_view import MAX_PATH_POINTS, draw_ellipses, draw_landmarks, plan_chart
+from aladin_mhe.report.map_view import (
+    MAX_PATH_POINTS,
+    draw_dots,
+    draw_ellipses,
+    draw_landmarks,
+    plan_chart,
+)
 from aladin_mhe.report.page import legend, opening
 from aladin_mhe.report.tables import pairs_table, text_table
+from aladin_mhe.settings import Settings
 
 FRAMES = {
     'start': "the robot's first pose",
@@ -30,7 +38,7 @@ def deviations(result: MapResult) -> dict[str, float]:
     }
 
 
-def render(result: MapResult, summary: Mapping[str, Any]) -> str:
+def render(result: MapResult, summary: Mapping[str, Any], settings: Settings) -> str:
     names = list(dict.fromkeys(trajectory.name for trajectory in result.trajectories))
     solver = {
         key.replace('_', ' '): f'{v:.3g}' if isinstance(v, float) else v
@@ -42,8 +50,7 @@ def render(result: MapResult, summary: Mapping[str, Any]) -> str:
         *_picture(result),
         *_landmarks(result),
         *_left_out(result),
-        '<h2>Calibration and noise</h2><p>As parameters.yaml has them.</p>',
-        pairs_table(('setting', 'value'), summary['parameters']),
+        *_parameters(result, summary['parameters'], settings),
         '<details><summary>Solver and counted events</summary>',
         pairs_table(('', ''), solver | summary['counts']),
         '</details></body></html>\n',
@@ -52,6 +59,8 @@ def render(result: MapResult, summary: Mapping[str, Any]) -> str:
 
 
 def _headlines(result: MapResult, summary: Mapping[str, Any]) -> Iterator[str]:
+    style = 'warning' if result.landmarks.doubt else 'sound'
+    yield f'<p class="verdict {style}">This map is {escape(result.verdict)}.</p>'
     seconds = sum(rows[-1, 0] - rows[0, 0] for _, _, rows, _ in result.trajectories)
     yield f'<p>{seconds:,.0f} s of driving, mapped by aladin_mhe {summary["version"]}. '
     yield f'The frame is {escape(FRAMES[result.frame])}.</p><dl>'
@@ -85,6 +94,7 @@ def _picture(result: MapResult) -> Iterator[str]:
     seen = [name for name in landmarks if result.sightings[name]]
     points = np.array([landmarks[name][:2] for name in seen])
     chart, pixels_per_metre = plan_chart(np.vstack([*paths, points]))
+    draw_dots(chart, result.dots)
     stride = math.ceil(sum(map(len, paths)) / MAX_PATH_POINTS)
     for path in paths:
         x, y = path[::stride].T
@@ -104,6 +114,7 @@ def _picture(result: MapResult) -> Iterator[str]:
             ('start', 'start'),
             ('landmark', 'landmark'),
             ('ellipse', f'95% ellipse{enlarged}'),
+            *((f'dots {style}', f'{style} sightings') for style in result.dots),
         ]
     )
     yield chart.svg()
@@ -124,6 +135,17 @@ def _landmarks(result: MapResult) -> Iterator[str]:
     )
     yield text_table(('landmark', 'x (m)', 'y (m)', 'uncertainty (m)', 'sightings'), rows)
     yield f'<p>landmarks.csv has all {len(names):,}.</p>' * (len(names) > _MOST_ROWS)
+
+
+def _parameters(result: MapResult, found: Mapping[str, Any], settings: Settings) -> Iterator[str]:
+    known, spread = settings.declarations(), result.calibration_deviations
+    yield '<h2>Calibration and noise</h2><p>parameters.yaml starts the next drive from these.</p>'
+    rows = (
+        [name, f'{value:.4g}', f'± {spread[name]:.2g}' if name in spread else '', known[name].unit]
+        for name, value in found.items()
+        if name in spread or is_noise(name)
+    )
+    yield text_table(('setting', 'value', 'uncertainty', 'unit'), rows)
 
 
 def _left_out(result: MapResult) -> Iterator[str]:

@@ -9,7 +9,7 @@ from aladin_mhe.counters import Counters
 from aladin_mhe.errors import InputError, SettingsError
 from aladin_mhe.estimation.exchange.workers import Transport
 from aladin_mhe.io.csv_log import is_csv_folder
-from aladin_mhe.io.log import Log, open_log
+from aladin_mhe.io.log import Log, open_log, with_types
 from aladin_mhe.landmarks import LandmarkMap
 from aladin_mhe.mapping.drive import Drive
 from aladin_mhe.mapping.mapper import TOLERANCE, Mapper
@@ -49,6 +49,7 @@ def make_map(
     for number, source in enumerate(logs):
         if isinstance(source, Path | str):
             log = open_log(Path(source), settings, msg_paths)
+            settings = with_types(Path(source), settings, msg_paths)
             name, as_given = Path(source).resolve().name, str(source)
         else:
             log = source

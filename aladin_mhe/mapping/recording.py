@@ -69,6 +69,14 @@ class _Piece:
         self.frames: dict[int, array.array[float]] = defaultdict(lambda: array.array('d'))
         """By sensor: each frame's count of readings, stamp and mounting."""
         self.rows: dict[int, bytearray] = defaultdict(bytearray)
+        self.disputed = 0
+        """For how many of the last steps the gyro has differed from the wheels."""
+
+    def forget_disputed_gyro(self) -> None:
+        """It takes some steps to find out that a gyro is wrong, and it was wrong in those too."""
+        table, first = np.frombuffer(self.steps).reshape(-1, sum(_COLUMNS)), sum(_COLUMNS[:2])
+        table[len(table) - self.disputed :, first : first + len(_NO_GYRO)] = math.nan
+        self.disputed = 0
 
     def drive(self, log: int, name: str) -> Drive:
         table = np.frombuffer(self.steps).reshape(-1, sum(_COLUMNS))
@@ -119,6 +127,9 @@ class _Recorder(FrontEnd):
         state, stage = self._source.next(tick, self._calibration)
         robot_in_odom = state.sample.in_odom(state.track)
         piece.steps.fromlist([tick.time, *stage, *(state.gyro or _NO_GYRO), *robot_in_odom])
+        piece.disputed = piece.disputed + 1 if self._source.gyro.differs else 0
+        if self._source.gyro.aside:
+            piece.forget_disputed_gyro()
         for frame in tick.frames:
             mounting = frame.mounting or self.sensors[frame.sensor].mounting
             piece.frames[frame.sensor].fromlist([len(frame.ids), frame.time, *mounting])

@@ -10,30 +10,37 @@ from typing import Any
 
 from aladin_mhe import __version__
 from aladin_mhe.errors import SettingsError
+from aladin_mhe.io.parameter_files import MADE_MAP, MADE_PARAMETERS
 from aladin_mhe.io.parameters import write_parameters
 from aladin_mhe.mapping.outcome import MapResult
 from aladin_mhe.mapping.page import render
 from aladin_mhe.settings import Settings
 
-FILES = 'landmarks.csv', 'smoothed.csv', 'parameters.yaml', 'report.html', 'summary.json'
+FILES = MADE_MAP, 'smoothed.csv', MADE_PARAMETERS, 'report.html', 'summary.json'
 FORMAT_VERSION = 1
+
+_COLUMNS = (
+    *('id', 'x', 'y', 'z', 'yaw', 'class', 'var_x', 'cov_xy', 'var_y', 'sightings'),
+    *('shared_x', 'shared_y', 'doubt'),
+)
 
 
 def write_result(
     folder: Path, result: MapResult, settings: Settings, given: Mapping[str, Any], seconds: float
 ) -> dict[str, Any]:
     """`given` goes into the parameter file, under what was found. Returns the summary."""
-    _write_landmarks(folder / 'landmarks.csv', result)
+    _write_landmarks(folder / MADE_MAP, result)
     with (folder / 'smoothed.csv').open('w', encoding='ascii') as file:
         file.write('time,x,y,yaw,log\n')
         for log, _, rows, _ in result.trajectories:
             line = f'%.6f,%.6f,%.6f,%.6f,{log + 1}\n'
             file.write(line * len(rows) % tuple(rows.ravel().tolist()))
     found = _usable(result, settings)
-    write_parameters(folder / 'parameters.yaml', {**given, **found})
+    write_parameters(folder / MADE_PARAMETERS, {**given, **found})
     summary = {
         'format_version': FORMAT_VERSION,
         'version': __version__,
+        'verdict': 'doubtful' if result.landmarks.doubt else 'sound',
         'landmarks': len(result.landmarks),
         'frame': result.frame,
         **result.figures,
@@ -57,7 +64,7 @@ def write_result(
         'solver': {'variant': settings.variant, **dataclasses.asdict(result.effort)},
         'seconds': seconds,
     }
-    (folder / 'report.html').write_text(render(result, summary), 'utf-8', 'replace')
+    (folder / 'report.html').write_text(render(result, summary, settings), 'utf-8', 'replace')
     (folder / 'summary.json').write_text(json.dumps(summary, indent=2) + '\n', 'utf-8')
     return summary
 
@@ -71,7 +78,7 @@ def _usable(result: MapResult, settings: Settings) -> dict[str, Any]:
                 name, float(f'{value:.5g}') if isinstance(value, float) else value
             )
         except SettingsError as error:
-            result.warnings.append(f'the map is doubtful, as {error}')
+            result.warnings.append(f'a value is left out of {MADE_PARAMETERS}, as {error}')
     return usable
 
 
@@ -86,12 +93,14 @@ def _write_landmarks(path: Path, result: MapResult) -> None:
             row['class'] = landmarks.classes[name]
         var_x, cov_xy, var_y = landmarks.covariances.get(name, (0.0, 0.0, 0.0))
         cov_xy = math.copysign(min(abs(cov_xy), math.sqrt(var_x * var_y)), cov_xy)
-        row |= {'var_x': f'{var_x:.6g}', 'cov_xy': f'{cov_xy:.6g}', 'var_y': f'{var_y:.6g}'}
+        errors = {'var_x': var_x, 'cov_xy': cov_xy, 'var_y': var_y}
+        errors |= zip(('shared_x', 'shared_y'), landmarks.shared.get(name, ()), strict=False)
+        row |= {key: f'{value:.10g}' for key, value in errors.items()}
+        row |= {'doubt': landmarks.doubt} if landmarks.doubt else {}
         rows.append(row | {'sightings': result.sightings[name]})
-    columns = 'id', 'x', 'y', 'z', 'yaw', 'class', 'var_x', 'cov_xy', 'var_y', 'sightings'
     with path.open('w', newline='', encoding='utf-8') as file:
         writer = csv.DictWriter(
-            file, [c for c in columns if any(c in row for row in rows)], lineterminator='\n'
+            file, [c for c in _COLUMNS if any(c in row for row in rows)], lineterminator='\n'
         )
         writer.writeheader()
         writer.writerows(rows)

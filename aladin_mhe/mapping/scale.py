@@ -5,6 +5,7 @@ Beside thousands of readings they are so weak that any flaw of the model would o
 scale is held during a solve, and afterwards the map is resized as the priors would have it.
 """
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -14,6 +15,7 @@ from aladin_mhe.mapping.poses import Similarity, as_complex
 from aladin_mhe.mapping.survey import Survey
 
 _LEAST_UNCERTAINTY = 0.004  # of the size, however well its scales agree; fitted
+_BEND = 0.03  # m by which the errors of ranges depart from a line, and feign an offset; fitted
 
 
 def held_value(survey: Survey) -> int | None:
@@ -36,25 +38,41 @@ def resize(survey: Survey) -> None:
             graph.calibration[k] *= factor**power
 
 
-def size_uncertainty(survey: Survey) -> float:
+def size_uncertainty(survey: Survey, speed_deviation: float) -> float:
     """Relative. Most scales are far better than their priors, and two that agree are likely so.
 
+    They agree no better than the speed's scale is known against the ranges: `speed_deviation`.
     Several drives may well be of one robot, so they make it no smaller.
     """
     if held_value(survey) is None:
         return 0.0
-    wishes = _wishes(survey)
     by_priors = (len(survey.graphs) / sum(_weights(survey))) ** 0.5
-    by_agreement = np.hypot(_LEAST_UNCERTAINTY, np.ptp(wishes) / 2)
-    return float(min(by_priors, by_agreement) if len(wishes) > len(survey.graphs) else by_priors)
+    by_agreement = math.hypot(_LEAST_UNCERTAINTY, disagreement(survey) / 2, speed_deviation / 2)
+    usual_range = max(survey.graphs[0].usual_ranges.values(), default=math.inf)
+    return math.hypot(min(by_priors, by_agreement), _BEND / 2 / usual_range)
+
+
+def disagreement(survey: Survey) -> float:
+    """Between the sizes that the scales ask for. Infinite if only the wheels measure lengths."""
+    wishes = _wishes(survey)
+    return float(np.ptp(wishes)) if len(wishes) > len(survey.graphs) else math.inf
 
 
 def _wishes(survey: Survey) -> list[float]:
     """The logarithm of the factor that would bring each scale back to where it started."""
     return [
-        -power * np.log(abs(g.calibration[k]) / g.priors[k].value)
+        -power * np.log(abs(g.calibration[k] / (g.priors[k].value - _feigned_offset(g, k))))
         for g, k, power in _scales(survey)
     ]
+
+
+def _feigned_offset(graph: Graph, scale: int) -> float:
+    """As a share of the usual range. An offset that its prior rules out belongs to the scale."""
+    if scale == SPEED_SCALE or (name := graph.offset_of(scale)) not in graph.names:
+        return 0.0
+    offset = graph.priors[k := graph.names.index(name)]
+    share = _BEND**2 / (_BEND**2 + offset.prior**2)
+    return float(share * (graph.calibration[k] - offset.value) / graph.usual_ranges[scale])
 
 
 def _scales(survey: Survey) -> Iterator[tuple[Graph, int, int]]:

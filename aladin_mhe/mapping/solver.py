@@ -49,13 +49,19 @@ class Posterior(NamedTuple):
     size: int
     of_landmarks: Indices
     of_start: Indices
+    of_calibration: Indices
+    """That of the first drive."""
 
 
 class Solver:
     def __init__(self, settings: Settings, jobs: int, remote: RemoteSubmaps | None = None) -> None:
         self.effort = Effort()
-        self._settings, self._remote = settings, remote
+        self._settings, self._remote, self._job_count = settings, remote, jobs
         self.jobs = Jobs(jobs)
+
+    def aside(self) -> 'Solver':
+        """One that works in this process, and whose effort is not counted as the map's."""
+        return Solver(self._settings, self._job_count)
 
     def solve(self, survey: Survey, tolerance: float, most_rounds: int) -> Posterior:
         """Leaves the optimum in `survey`."""
@@ -76,7 +82,8 @@ class Solver:
         self.effort.parallel_cpu_seconds = self.jobs.cpu_seconds
         self.effort.submaps = len(starts)
         self.effort.seconds += time.perf_counter() - started
-        return Posterior(engine.factors, len(engine.common), parts.of_landmarks, parts.of_start)
+        places = parts.of_landmarks, parts.of_start, parts.of_calibration[0]
+        return Posterior(engine.factors, len(engine.common), *places)
 
     def _iterate(self, engine: Consensus, rounds: int) -> None:
         """The covariance is to come from exact blocks, so the last round has fresh matrices."""

@@ -10,7 +10,6 @@ from aladin_mhe.mapping.registration import SAME_PLACE
 from aladin_mhe.mapping.survey import Survey
 
 _TOGETHER = 0.1  # the share of a twin's frames that may have the other too, as clutter; fitted
-_FEWEST, _SAMPLES = 4, 300  # landmarks, to speak of a share of them
 
 
 def merge_twins(survey: Survey) -> bool:
@@ -30,21 +29,6 @@ def merge_twins(survey: Survey) -> bool:
             frames[original] |= frames[copy]
             merged = True
     return merged
-
-
-def share_of_strangers(survey: Survey) -> float:
-    """Of the landmarks without an id, those never seen with the nearest one that was seen at all.
-
-    It is large where a loop has stayed open, and two copies of a place lie over one another.
-    """
-    seen = np.flatnonzero(survey.counts())
-    nameless = seen[survey.landmarks['label'][seen] < 0]
-    if len(nameless) < _FEWEST:
-        return 0.0
-    _, nearest = survey.tree(seen).query(survey.landmarks['point'][nameless, :2], [2])
-    pairs = np.column_stack([nameless, seen[nearest]])[:: 1 + len(nameless) // _SAMPLES]
-    frames = _frames(survey, pairs)
-    return float(np.mean([frames[a].isdisjoint(frames[b]) for a, b in pairs.tolist()]))
 
 
 def _frames(survey: Survey, landmarks: Any) -> dict[int, set[tuple[int, float]]]:

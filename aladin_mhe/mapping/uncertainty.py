@@ -1,14 +1,17 @@
-"""The covariance of each landmark."""
+"""How far each landmark and calibration value may be off."""
 
 import numpy as np
 
+from aladin_mhe.landmarks import LandmarkMap
+from aladin_mhe.mapping.association import reading_uncertainty
 from aladin_mhe.mapping.drive import Array, Indices
+from aladin_mhe.mapping.graph import SPEED_SCALE
 from aladin_mhe.mapping.poses import as_complex, as_rows
 from aladin_mhe.mapping.scale import size_uncertainty
 from aladin_mhe.mapping.solver import Posterior
 from aladin_mhe.mapping.survey import Survey
 
-_REACH = 0.99  # the quantile of the distances that counts as how far the sensor sees
+_LASTING, _LEAST = 0.15, 0.01  # of a sighting's error, and m; fitted
 
 
 def landmark_covariances(
@@ -24,7 +27,6 @@ def landmark_covariances(
     covariances = posterior.information.inverse_at(first.ravel(), second.ravel()).reshape(-1, 2, 2)
     points, of_frame = as_complex(survey.landmarks['point'][rows]), np.zeros((3, 3))
     start = as_complex(survey.graphs[0].poses[0])
-    centre = start if survey.frame == 'initial_pose' else points.mean()
     if survey.frame in ('start', 'initial_pose'):
         modes = np.stack([as_rows(m + 0 * points) for m in (1, 1j, 1j * (points - start))], axis=-1)
         by_start, by_landmarks = np.zeros((2, posterior.size, 3))  # each picks out a rigid motion
@@ -37,17 +39,29 @@ def landmark_covariances(
         covariances += modes @ fit.T @ with_fit @ modes.transpose(0, 2, 1)
         covariances -= cross + cross.transpose(0, 2, 1)
         of_frame = (by_start - fit).T @ posterior.information.solve(by_start - fit)
-    # Beyond the sensor's reach, a wrong size is a matter of units, and moves no landmark in view.
-    levers = (points - centre) / np.maximum(abs(points - centre) / _reach(survey), 1.0)
-    outward = as_rows(levers) * size_uncertainty(survey)
-    return covariances + outward[:, :, None] * outward[:, None, :] + 1e-10 * np.eye(2), of_frame
+    return covariances + 1e-10 * np.eye(2), of_frame
 
 
-def _reach(survey: Survey) -> float:
-    points, reach = as_complex(survey.landmarks['point']), 1.0
-    for graph, _, factors in survey.sightings():
-        if (used := factors.landmark >= 0).any():
-            robot = as_complex(graph.poses)[factors.state[used]]
-            distances = abs(points[factors.landmark[used]] - robot)
-            reach = max(reach, float(np.quantile(distances, _REACH)))
-    return reach
+def widened(covariances: Array, survey: Survey, factor: float) -> Array:
+    """Also by what no number of sightings averages away, as it depends on the point of view."""
+    least = max(_LASTING * min(map(reading_uncertainty, survey.graphs)), _LEAST)
+    return np.asarray(factor * covariances + least**2 * np.eye(2))
+
+
+def size_errors(survey: Survey, rows: Indices, size: float, known: LandmarkMap) -> Array:
+    """How far a relative error `size` moves each of `rows`. A known map hands on its own."""
+    points = as_complex(survey.landmarks['point'][rows])
+    centre = points.mean() if survey.frame == 'start' else as_complex(survey.graphs[0].poses[0])
+    if known.shared and not survey.uses_fixes:
+        size, centre = known.size_error()
+    return as_rows(size * (points - centre))
+
+
+def calibration_deviations(survey: Survey, posterior: Posterior) -> tuple[dict[str, float], float]:
+    """Of the first drive; and that of the map's size, which its scales share."""
+    graph, places = survey.graphs[0], posterior.of_calibration
+    own, variances = np.flatnonzero(places >= 0), np.zeros(len(places))
+    variances[own] = posterior.information.inverse_at(places[own], places[own])
+    size = size_uncertainty(survey, variances[SPEED_SCALE] ** 0.5)
+    variances[[SPEED_SCALE, *graph.range_scales]] += size**2
+    return {graph.names[k]: float(variances[k]) ** 0.5 for k in own}, size

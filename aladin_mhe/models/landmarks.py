@@ -11,6 +11,21 @@ _ALWAYS, _NEVER, _WITHOUT_BEARING = 1.0, 0.0, -1.0
 _WIDEST_VIEW = 0.4  # the cosine of a bearing beyond which a range is no depth, unless we are told
 _SLANT = {'direct': _ALWAYS, 'auto': _WITHOUT_BEARING}
 
+# A lidar and a radio time a signal, though a radio's clock and antenna add their own errors. A
+# camera's ranges rest on its focal length and on the size of a tag.
+_BY_KIND = {
+    'lidar': {
+        'range_scale_prior': 0.005,
+        'range_offset_prior': 0.01,
+        'range_depth': 0.0,
+        'bearing_scale': 1.0,
+    },
+    'camera': {'range_scale_prior': 0.05, 'range_offset_prior': 0.1},
+    'radio': {'range_scale_prior': 0.03, 'range_offset_prior': 0.3},
+}
+_USUAL_RADIUS = 0.1  # m, by which a range to the surface of a landmark falls short
+_TAG_PACKAGES = 'aruco', 'apriltag', 'fiducial'
+
 
 class RangeBearing(SensorModel):
     """The range to a landmark, its bearing, or both."""
@@ -66,8 +81,8 @@ class RangeBearing(SensorModel):
 
     def defaults(self, settings: Any, planar: bool) -> dict[str, float]:
         kind = settings.range_kind
-        slant = {'slant': _NEVER if planar else _SLANT.get(kind, _NEVER)}
-        return slant if kind == 'auto' else slant | {'range_depth': float(kind == 'depth')}
+        values = {'slant': _NEVER if planar else _SLANT.get(kind, _NEVER)} | _of_kind(settings)
+        return values if kind == 'auto' else values | {'range_depth': float(kind == 'depth')}
 
     def open_priors(self, measured: Mapping[str, Sequence[float]]) -> dict[str, float]:
         """Only a radio's ranges are usually far off, and only a camera's are depths."""
@@ -94,3 +109,15 @@ class TagPose(RangeBearing):
     def residual(self, sensor: Any, landmark: Any, measured: Any, calibration: Any) -> list[Any]:
         position = super().residual(sensor, landmark, measured, calibration)
         return [*position, landmark.yaw - sensor.yaw - measured.yaw]
+
+
+def _of_kind(settings: Any) -> dict[str, float]:
+    kind, is_scan = settings.kind, settings.type.endswith('LaserScan')
+    if kind == 'auto' and is_scan:
+        kind = 'lidar'
+    elif kind == 'auto' and settings.type.startswith(_TAG_PACKAGES):
+        kind = 'camera'
+    elif kind == 'auto' and settings.type.endswith('RangeBeacon'):
+        kind = 'radio'
+    to_surface = is_scan and not settings.landmark_radius
+    return _BY_KIND.get(kind, {}) | ({'range_offset_prior': _USUAL_RADIUS} if to_surface else {})

@@ -114,13 +114,14 @@ class ResultWriter:
         *,
         grid: OccupancyGrid | None = None,
         amcl: Sequence[PosedScan] = (),
+        fixes: Sequence[complex] = (),
         why_empty: str = 'the estimator gave none',
         extra: Mapping[str, Any] | None = None,
     ) -> dict[str, Any]:
         """Score the run, put the files in place, and return what summary.json holds.
 
-        `window` ends the smoothed trajectory, `grid` is drawn, `amcl` is compared, and `extra`
-        joins the summary. A run without estimates raises InputError, with `why_empty`.
+        `window` ends the smoothed trajectory, `grid` and `fixes` are drawn, `amcl` is compared, and
+        `extra` joins the summary. A run without estimates raises InputError, with `why_empty`.
         """
         self._write_batch()
         if not (steps := self._history.steps()):
@@ -147,7 +148,14 @@ class ResultWriter:
 
             begun = time.perf_counter()
             page = render(
-                self._title, summary, self._history, comparison, self._landmarks, grid, beside
+                self._title,
+                summary,
+                self._history,
+                comparison,
+                self._landmarks,
+                grid,
+                beside,
+                fixes,
             )
             (self._staging.path / 'report.html').write_text(page, 'utf-8', 'replace')
             summary['report_seconds'] = time.perf_counter() - begun

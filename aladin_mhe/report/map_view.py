@@ -21,6 +21,7 @@ MAX_LABELS = 60
 
 _SIZE = 1000, 600
 _ELLIPSES = 50
+_HUGE = 60  # pixels of radius, beyond which a filled ellipse would hide the map
 
 
 def draw_map(
@@ -53,7 +54,7 @@ def draw_map(
     x, y = chart.x(path[0, 0]), chart.y(path[0, 1])
     chart.add(f'<circle class="start" cx="{x:.1f}" cy="{y:.1f}" r="5"/>')
     draw_landmarks(chart, landmarks, checks)
-    _draw_dots(chart, dots)
+    draw_dots(chart, dots)
     return chart.svg(), enlargement
 
 
@@ -73,19 +74,21 @@ def draw_ellipses(chart: Chart, centres: Array, covariances: Array, pixels_per_m
     """Returns how many times they are enlarged."""
     variances, axes = np.linalg.eigh(covariances)
     radii = pixels_per_metre * np.sqrt(CHI_SQUARED_95 * variances.clip(0.0))
-    typical = np.median(radii[:, 1])
-    enlargement = next((times for times in (1, 2, 5, 10, 20, 50) if times * typical >= 6), 100)
+    typical, large = np.quantile(radii[:, 1], (0.5, 0.9))
+    enough = (n for n in (1, 2, 5, 10, 20, 50) if n * typical >= 6 or 2 * n * large > _HUGE)
+    enlargement = next(enough, 100)
     angles = -np.degrees(np.arctan2(axes[:, 1, 1], axes[:, 0, 1]))
     xs, ys = chart.x(centres[:, 0]), chart.y(centres[:, 1])
     for x, y, angle, (minor, major) in zip(xs, ys, angles, enlargement * radii, strict=True):
+        style = 'ellipse huge' if major > _HUGE else 'ellipse'
         chart.add(
-            f'<ellipse class="ellipse" rx="{major:.1f}" ry="{minor:.1f}" '
+            f'<ellipse class="{style}" rx="{major:.1f}" ry="{minor:.1f}" '
             f'transform="translate({x:.1f} {y:.1f})rotate({angle:.0f})"/>'
         )
     return enlargement
 
 
-def _draw_dots(chart: Chart, dots: Mapping[str, Points]) -> None:
+def draw_dots(chart: Chart, dots: Mapping[str, Points]) -> None:
     for style, points in dots.items():
         pixels = np.column_stack([chart.x(points.real), chart.y(points.imag)])
         in_view = ((pixels >= 0) & (pixels <= (chart.width, chart.height))).all(axis=1)

@@ -15,13 +15,13 @@ _SIGMAS_95 = 1.96
 
 
 class TimeCharts:
-    """Charts that share one time axis: seconds since the first estimate."""
+    """Charts that share one time axis: seconds since `start`, when the log began."""
 
-    def __init__(self, steps: Columns) -> None:
+    def __init__(self, steps: Columns, start: float) -> None:
         self._steps = steps
-        self._start = steps['time'].min()
+        self._start = min(start, steps['time'].min())
         self._times = steps['time'] - self._start
-        self._span = span(self._times, 0.0)
+        self._span = span(np.append(self._times, 0.0), 0.0)
 
     def errors(self, comparison: Comparison) -> list[str]:
         """Each axis's error within its 95 % bounds. Without truth, the bounds alone."""

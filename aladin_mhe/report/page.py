@@ -1,16 +1,19 @@
 """report.html: one file with no script and nothing to fetch, small however long the run."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from html import escape
 from typing import Any
 
+import numpy as np
+
 from aladin_mhe.evaluation.amcl import BesideAmcl
 from aladin_mhe.evaluation.history import History
-from aladin_mhe.evaluation.scoring import Comparison
+from aladin_mhe.evaluation.scoring import Comparison, frame_note
 from aladin_mhe.grid import OccupancyGrid
 from aladin_mhe.landmarks import LandmarkMap
 from aladin_mhe.report.amcl import AMCL_LEGEND, amcl_section
-from aladin_mhe.report.detections import detections
+from aladin_mhe.report.detections import MAX_POINTS, detections
 from aladin_mhe.report.map_view import draw_map
 from aladin_mhe.report.over_time import TimeCharts
 from aladin_mhe.report.style import STYLE
@@ -20,6 +23,7 @@ from aladin_mhe.report.walls import scan_layers
 
 _HEADLINES = (
     ('position_rmse', 'position RMSE', '{:.3f} m'),
+    ('aligned_position_rmse', 'aligned', '{:.3f} m'),
     ('odometry_rmse', 'odometry alone', '{:.3f} m'),
     ('inside_95_ellipse', 'truth in 95% ellipse', '{:.1%}'),
     ('sightings_used', 'sightings used', '{:,}'),
@@ -38,6 +42,7 @@ _SWATCHES = {
 _DOTS = {
     'matched': 'matched sightings',
     'unmatched': 'unmatched sightings',
+    'fix': 'position fixes',
     'on-map': 'beams on a wall',
     'elsewhere': 'other beams',
     'added': 'there, but not on the grid',
@@ -54,13 +59,14 @@ def render(
     landmarks: LandmarkMap,
     grid: OccupancyGrid | None = None,
     amcl: BesideAmcl | None = None,
+    fixes: Sequence[complex] = (),
 ) -> str:
     checks = check_landmarks(history, landmarks)
-    charts = TimeCharts(history.steps())
+    charts = TimeCharts(history.steps(), _log_start(summary))
     parts = [
         opening(title),
         *_headlines(summary),
-        *_map(history, comparison, landmarks, grid, checks, summary),
+        *_map(history, comparison, landmarks, grid, checks, summary, fixes),
         *_scans(charts, history),
         *(amcl_section(amcl, grid, charts, legend(AMCL_LEGEND)) if amcl and grid else ()),
         *_errors(charts, comparison),
@@ -98,9 +104,20 @@ def _headlines(summary: Mapping[str, Any]) -> Iterator[str]:
     for key, label, form in _HEADLINES:
         if summary.get(key) or (key in summary and 'scans_used' not in summary):
             yield f'<div><dt>{label}</dt><dd>{form.format(summary[key])}</dd></div>'
-    yield '</dl>'
-    for words in summary.get('alarms', {}).values():
-        yield f'<p class="warning">Alarm: {escape(words)}</p>'
+    start, times = _log_start(summary), summary.get('alarm_times', {})
+    yield f'<div><dt>first pose after</dt><dd>{summary["start_time"] - start:.1f} s</dd></div></dl>'
+    if note := frame_note(summary):
+        yield f'<p class="warning">The RMSE is {note}.</p>'
+    if 'map_doubt' in summary:
+        yield f'<p class="warning">The map is doubtful: {escape(summary["map_doubt"])}.</p>'
+    for cause, words in summary.get('alarms', {}).items():
+        when = f', first at {times[cause] - start:.1f} s' if cause in times else ''
+        lasts = ' and still raised at the end' * (cause in summary.get('alarms_at_end', ()))
+        yield f'<p class="warning">Alarm{when}{lasts}: {escape(words)}</p>'
+
+
+def _log_start(summary: Mapping[str, Any]) -> float:
+    return float(min(summary.get('log_start_time', math.inf), summary['start_time']))
 
 
 def _map(
@@ -110,8 +127,10 @@ def _map(
     grid: OccupancyGrid | None,
     checks: Sequence[LandmarkCheck],
     summary: Mapping[str, Any],
+    fixes: Sequence[complex],
 ) -> Iterator[str]:
     seen = detections(history, landmarks, summary)
+    seen |= {'fix': np.array(fixes[:: 1 + len(fixes) // MAX_POINTS])} if fixes else {}
     seen |= scan_layers(grid, history.scans()) if grid else {}
     picture, enlargement = draw_map(history.steps(), comparison, landmarks, checks, seen, grid)
     enlarged = f', enlarged {enlargement} times' if enlargement > 1 else ''

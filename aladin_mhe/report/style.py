@@ -13,6 +13,8 @@ h1 { margin: 0; font-size: 24px }
 h2 { margin: 32px 0 4px; font-size: 18px }
 p { margin: 4px 0 10px; color: var(--faint) }
 p.warning, tr.suspect { color: var(--bad); font-weight: 600 }
+p.verdict { font-size: 18px; font-weight: 600 }
+p.sound { color: var(--good) }
 dl { display: flex; flex-wrap: wrap; gap: 8px 36px; margin: 14px 0 }
 dt { color: var(--faint); font-size: 13px }
 dd { margin: 0; font-size: 22px; font-weight: 600 }
@@ -48,11 +50,13 @@ text { fill: var(--faint); font-size: 12px }
 .dots.added, .dots.removed { stroke-width: 4; stroke-linecap: square; stroke-opacity: .9 }
 .dots.added { stroke: var(--added) }
 .dots.removed { stroke: var(--bad) }
+.dots.fix { stroke: var(--added) }
 .dots.elsewhere { stroke: var(--odometry) }
 .dots.unmatched { stroke: var(--faint); stroke-opacity: .4 }
 .band { fill: currentColor; stroke: currentColor; stroke-linejoin: round }
 .band.rejected { stroke: none }
 .ellipse { fill: var(--estimate); fill-opacity: .1; stroke: var(--estimate); stroke-opacity: .6 }
+.ellipse.huge { fill: none; stroke-opacity: .15 }
 .start { fill: var(--page); stroke: var(--estimate); stroke-width: 2.5 }
 .landmark, .landmark text { fill: currentColor }
 .landmark text { paint-order: stroke; stroke: var(--page); stroke-width: 3 }

@@ -13,6 +13,7 @@ Array = NDArray[np.float64]
 Span = tuple[float, float]
 
 LEFT, RIGHT, TOP, BOTTOM = 60, 14, 24, 36
+_DIGIT = 8  # pixels, in the widest of the usual fonts
 
 
 class Chart:
@@ -55,18 +56,20 @@ class Chart:
     def svg(self) -> str:
         x_label, title = map(escape, self._labels)
         axes = [f'<text class="title" y="-8">{title}</text>']
+        left, right = LEFT, RIGHT  # which grow to hold long labels
         for value, label in _ticks(self.spans[0], self.width / 90):
             x = f'{self.x(value):.1f}'
+            right = max(right, int(self.x(value)) + _DIGIT * len(label) // 2 - self.width)
             axes.append(f'<path class="grid" d="M{x} 0V{self.height}"/>')
             axes.append(f'<text class="middle" x="{x}" y="{self.height + 15}">{label}</text>')
         for value, label in _ticks(self.spans[1], max(self.height / 60, 4)):
-            y = f'{self.y(value):.1f}'
+            y, left = f'{self.y(value):.1f}', max(left, _DIGIT * (len(label) + 1))
             axes.append(f'<path class="grid" d="M0 {y}H{self.width}"/>')
             axes.append(f'<text class="end" x="-6" y="{y}" dy="4">{label}</text>')
         box = f'width="{self.width}" height="{self.height}"'
         return (
             f'<svg role="img" aria-label="{title}" '
-            f'viewBox="{-LEFT} {-TOP} {self._size[0]} {self._size[1]}">{"".join(axes)}'
+            f'viewBox="{-left} {-TOP} {left + self.width + right} {self._size[1]}">{"".join(axes)}'
             f'<text class="middle" x="{self.width / 2}" y="{self.height + 31}">{x_label}</text>'
             f'<svg {box}>{"".join(self._shapes)}</svg><rect class="frame" {box}/></svg>'
         )

@@ -34,6 +34,13 @@ class SensorModelSettings:
         '`range_bearing`, `tag_pose`, `fix`, `walls`, or your own as `package.module:Class`. Empty '
         'is `tag_pose` if the map has a yaw for any landmark, and else `range_bearing`.',
     )
+    kind: str = setting(
+        'auto',
+        'Sets the priors of the calibration that you do not give: a `lidar` measures true metres, '
+        "a `camera`'s ranges may be a few percent off, and a `radio`'s have an offset. `auto` goes "
+        'by the message type.',
+        choices=('auto', 'lidar', 'camera', 'radio'),
+    )
     x: float = setting(0.0, 'Mounting, ahead of the base frame.', 'm', (-100.0, 100.0))
     y: float = setting(0.0, 'Mounting, left of the base frame.', 'm', (-100.0, 100.0))
     z: float = setting(0.0, "Height above the map's z = 0.", 'm', (-100.0, 100.0))

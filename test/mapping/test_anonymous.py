@@ -30,6 +30,7 @@ def test_each_landmark_is_mapped_once(tmp_path, sensor):
     run, log = drive(tmp_path, 80.0, **sensor)
     made = make_map([log], QUICK).landmarks
     assert len(made) == len(ROOM)
+    assert 'clutter' in sensor or not made.doubt
     assert landmark_rmse(made, run.landmarks, run.initial_pose) < 0.08
 
 
@@ -40,7 +41,15 @@ def test_loops_close_on_a_site_that_is_never_seen_whole(jitter):
     motion, errors = best_fit(made, site.landmarks, site.initial_pose)
     nearest = abs(motion(points_of(made))[:, None] - points_of(site.landmarks)).argmin(axis=1)
     assert len(set(nearest)) == len(made) > 85
-    assert errors.max() < 0.5
+    assert errors.max() < 0.5 and not made.doubt
+
+
+def test_landmarks_that_are_there_in_only_half_of_the_drive_make_it_doubtful(tmp_path):
+    _, log = drive(tmp_path, 80.0, anonymous=1.0)
+    truth = log.truth()[::2]
+    for place in (0.5 + 1.5j, -1.0 - 0.5j):
+        sight(log, truth[: len(truth) * 9 // 20], '', place)
+    assert 'gone in half of the drive' in make_map([log], QUICK).landmarks.doubt
 
 
 def test_a_person_who_stood_for_a_while_is_left_out(tmp_path):

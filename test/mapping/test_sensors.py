@@ -119,16 +119,22 @@ def test_bad_readings_are_counted_and_change_nothing(tmp_path):
     assert landmark_rmse(result.landmarks, run.landmarks) < 0.08
 
 
-def test_mirrored_bearings_give_no_map_without_a_word(tmp_path):
+@pytest.mark.parametrize('settings', [QUICK, Settings()], ids=['given', 'learning'])
+def test_mirrored_bearings_are_named(tmp_path, settings):
     _, log = drive(tmp_path, 60.0)
     log.sightings[:, 2] *= -1
-    try:
-        words = make_map([log], QUICK).warnings
-    except InputError as error:
-        words = [str(error)]
-    assert any('sign of bearings' in text for text in words)
+    with pytest.raises(InputError, match='bearings are mirrored'):
+        make_map([log], settings)
 
 
 def test_the_papers_model_is_refused(tmp_path):
     with pytest.raises(SettingsError, match='paper'):
         make_map([drive(tmp_path, 1.0)[1]], Settings(model='paper'))
+
+
+def test_a_gyro_that_sticks_is_set_aside_and_named(tmp_path):
+    run, log = drive(tmp_path, 50.0, events={'gyro': GyroSettings()})
+    log.gyro[log.gyro[:, 0] > 20.0, 1] = 0.25
+    result = make_map([log], QUICK)
+    assert landmark_rmse(result.landmarks, run.landmarks) < 0.08
+    assert any('gyro' in words for words in result.warnings)

@@ -9,7 +9,10 @@ import pytest
 from support.records import LANDMARKS, circle, estimates, write_result
 
 from aladin_mhe.landmarks import LandmarkMap
-from aladin_mhe.report.svg import envelope
+from aladin_mhe.replay.pipeline import replay
+from aladin_mhe.report.svg import Chart, envelope
+from aladin_mhe.settings import Settings
+from aladin_mhe.simulation.scenario import simulate
 
 MARKUP = '<img src=x> & "q"'
 
@@ -91,3 +94,22 @@ def test_thinning_keeps_a_spike():
     values[54_321] = 7.0
     times, least, most = envelope(np.arange(len(values)), values, 600)
     assert len(times) <= 600 and (least.min(), most.max()) == (0.0, 7.0)
+
+
+def test_a_replay_shows_its_fixes_its_wait_and_when_an_alarm_came(tmp_path):
+    run = simulate(20.0, 1, blackout=(0.0, 5.0), kidnap=(12.0, (2.0, -2.0, 2.5)))
+    summary = replay(run.write(tmp_path / 'log'), tmp_path / 'out', Settings(learn=False))
+    text = (tmp_path / 'out' / 'report.html').read_text('utf-8')
+    assert 5.0 <= float(re.search(r'first pose after</dt><dd>([\d.]+) s', text)[1]) < 7.0
+    assert summary['alarms'].keys() == summary['alarm_times'].keys()
+    assert 12.0 <= float(re.search(r'Alarm, first at ([\d.]+) s', text)[1]) < 15.0
+
+    (tmp_path / 'log' / 'fixes.csv').write_text('time,x,y,position_noise\n8.0,1.0,1.0,5.0\n')
+    replay(tmp_path / 'log', tmp_path / 'out', Settings(learn=False))
+    text = (tmp_path / 'out' / 'report.html').read_text('utf-8')
+    assert re.search(r'class="dots fix" d="M\d+ \d+h0"', text)
+
+
+def test_long_axis_labels_widen_the_margin():
+    svg = Chart((500, 200), (0.0, 1.0), (5412345.0, 5412345.5), 'x', 'y').svg()
+    assert int(re.search(r'viewBox="-(\d+)', svg)[1]) >= 8 * len('5412345.2')

@@ -223,7 +223,7 @@ def landmark_table(landmarks: LandmarkMap) -> Array:
             *(*position, math.nan)[:3],
             landmarks.yaws.get(name, math.nan),
             1.0,
-            *landmarks.covariances.get(name, (0.0, 0.0, 0.0)),
+            *landmarks.own_covariance(name),
             kinds[landmarks.classes.get(name, '')],
         )
         for name, position in landmarks.items()

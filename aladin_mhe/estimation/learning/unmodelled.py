@@ -1,10 +1,11 @@
 """Errors that no innovation shows, and that the covariance given out must cover all the same."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from aladin_mhe.estimation.horizon.belief import Array
 from aladin_mhe.estimation.native import c
 from aladin_mhe.estimation.step import Monitor, Step
 from aladin_mhe.landmarks import LandmarkMap
@@ -20,10 +21,12 @@ class UnmodelledError(Monitor):
     def __init__(self, landmarks: LandmarkMap, fitted: Mapping[str, float]) -> None:
         """`fitted` keeps telling when each landmark last passed the gate."""
         self.of_map = np.zeros((3, 3))
-        """What the landmarks in view are off by. Seeing them again does not average that out."""
+        """What the landmarks in view and the map's size are off by, which never averages out."""
         self.inflation = 1.0
         """Of the covariance, for errors that last longer than the window's weights allow for."""
         self._landmarks, self._fitted = landmarks, fitted
+        self._size, self._centre = landmarks.size_error()
+        self._of_view = np.zeros((3, 3))
 
     def observe(self, step: Step) -> None:
         window, time, fitted = step.window, step.time, self._fitted
@@ -34,14 +37,22 @@ class UnmodelledError(Monitor):
         longest = max(share * lasts for share, lasts in zip(shares, times, strict=True))
         self.inflation = min(math.sqrt(max(longest / window.c.weighting_time, 1)), _MOST_INFLATION)
 
-        known = self._landmarks.covariances
-        seen = [n for n, when in fitted.items() if when > time - _IN_VIEW] if known else []
-        if not (seen := [name for name in seen if name in self._landmarks]):
+        if not self._landmarks.covariances:
             return
+        here = window.newest.pose[:2]
+        seen = [n for n, when in fitted.items() if when > time - _IN_VIEW and n in self._landmarks]
+        if seen:
+            self._of_view = self._error_of(seen, here)
+        # The robot may be further out than what it sees, so the size counts again where it is.
+        move = self._size * (complex(*here) - self._centre)
+        of_size = np.array([move.real, move.imag, 0.0])
+        self.of_map[:] = self._of_view + np.outer(of_size, of_size)
+
+    def _error_of(self, seen: list[str], here: Sequence[float]) -> Array:
+        known = self._landmarks.covariances
         rows = np.array([known.get(name, (0.0, 0.0, 0.0)) for name in seen])
         weights = 1 / (rows[:, 0] + rows[:, 2] + _USUAL_NOISE**2)
         var_x, cov_xy, var_y = weights @ rows / weights.sum()
-        here = window.newest.pose[:2]
         reach = max(1.0, *(math.dist(here, self._landmarks[name][:2]) for name in seen))
         yaw = (var_x + var_y) / (2 * reach**2)
-        self.of_map[:] = [[var_x, cov_xy, 0], [cov_xy, var_y, 0], [0, 0, yaw]]
+        return np.array([[var_x, cov_xy, 0], [cov_xy, var_y, 0], [0, 0, yaw]])

@@ -64,6 +64,8 @@ def _checked(path: Path, entries: Iterable[Entry]) -> LandmarkMap:
             yaws=_yaws(path, named),
             classes={n: kind for n, e in named.items() if (kind := class_name(e.class_name))},
             covariances={name: e.covariance for name, e in named.items() if e.covariance},
+            shared={name: e.shared for name, e in named.items() if e.shared},
+            doubt=next((entry.doubt for entry in listed if entry.doubt), ''),
         )
     except InputError as error:
         raise InputError(f'{path}: {error}') from None
@@ -92,13 +94,15 @@ def _yaws(path: Path, named: dict[str, Entry]) -> dict[str, float]:
 
 
 def _csv_entries(path: Path) -> Iterator[Entry]:
-    table = read_table(path, 'map', MAX_MAP_BYTES, ('x', 'y'), ('z', 'class', *DETAILS), ('id',))
+    optional = 'z', 'class', 'doubt', *DETAILS
+    table = read_table(path, 'map', MAX_MAP_BYTES, ('x', 'y'), optional, ('id',))
     if 'id' not in table.texts and table.unread:
         logger.warning(
             '%s has no id column, so its rows count from 1. If one of %s holds ids, name it id',
             *(path, listing(table.unread)),
         )
-    names, classes = (table.texts.get(key, [''] * len(table.lines)) for key in ('id', 'class'))
+    blank = [''] * len(table.lines)
+    names, classes, doubts = (table.texts.get(key, blank) for key in ('id', 'class', 'doubt'))
     numbers = {key: column.tolist() for key, column in table.numbers.items()}
     for row, line in enumerate(table.lines.tolist()):
         if _SUMMARY_ROW.fullmatch(name := names[row]):
@@ -106,4 +110,5 @@ def _csv_entries(path: Path) -> Iterator[Entry]:
             continue
         position = [numbers[axis][row] for axis in AXES if axis in numbers]
         details = {key: numbers[key][row] for key in DETAILS if key in numbers}
-        yield Entry(line, name, position, class_name=classes[row]).with_details(details)
+        entry = Entry(line, name, position, class_name=classes[row], doubt=doubts[row])
+        yield entry.with_details(details)

@@ -8,7 +8,7 @@ from aladin_mhe.io.text import MEGABYTE
 
 MAX_MAP_BYTES = 20 * MEGABYTE
 AXES = ('x', 'y', 'z')
-DETAILS = ('yaw', 'var_x', 'cov_xy', 'var_y', 'position_noise')
+DETAILS = ('yaw', 'var_x', 'cov_xy', 'var_y', 'position_noise', 'shared_x', 'shared_y')
 
 
 class Entry(NamedTuple):
@@ -19,6 +19,8 @@ class Entry(NamedTuple):
     """The direction in which a tag faces, where the file gives one."""
     class_name: str = ''
     covariance: tuple[float, float, float] | None = None
+    shared: tuple[float, float] | None = None
+    doubt: str = ''
 
     def with_details(self, numbers: Mapping[str, float]) -> 'Entry':
         """With those of DETAILS that are given, and are not NaN."""
@@ -28,4 +30,5 @@ class Entry(NamedTuple):
             covariance = variances[0], known.get('cov_xy', 0.0), variances[-1]
         elif (noise := known.get('position_noise')) is not None:
             covariance = noise * abs(noise), 0.0, noise * abs(noise)
-        return self._replace(yaw=known.get('yaw'), covariance=covariance)
+        shared = (known['shared_x'], known.get('shared_y', 0.0)) if 'shared_x' in known else None
+        return self._replace(yaw=known.get('yaw'), covariance=covariance, shared=shared)

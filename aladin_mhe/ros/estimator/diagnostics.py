@@ -52,7 +52,7 @@ class Diagnostics:
         return self._status('localisation', WARN, f'{state}: waiting for the lifecycle manager', {})
 
     def localisation(self, estimator: Estimator, steps: int) -> DiagnosticStatus:
-        """OK only while the estimator is tracking and no alarm is raised."""
+        """OK only while the estimator is tracking on a sound map, and no alarm is raised."""
         status, alarms = estimator.status, estimator.counters.alarms
         values: dict[str, Any] = {'status': status, 'steps': steps}
         level, words = _STATUSES.get(status, (WARN, status))
@@ -64,6 +64,8 @@ class Diagnostics:
         if alarms:
             level, values['alarms'] = max(level, WARN), ', '.join(alarms)
             words = '; '.join([words, *(f'{cause}: {detail}' for cause, detail in alarms.items())])
+        if doubt := estimator.landmarks.doubt:
+            level, words = max(level, WARN), f'{words}; the map is doubtful: {doubt}'
         return self._status('localisation', level, words, values)
 
     def inputs(self, troubles: Sequence[str], counts: dict[str, int]) -> DiagnosticStatus:
