@@ -17,7 +17,7 @@ from aladin_mhe.simulation.lidar import LidarSettings
 from aladin_mhe.simulation.robot import RobotSettings
 from aladin_mhe.simulation.route import Route
 from aladin_mhe.simulation.scenario import simulate
-from aladin_mhe.simulation.scenery import Site, corridor
+from aladin_mhe.simulation.scenery import Site, Solid, corridor
 from aladin_mhe.simulation.sensor import LandmarkSensorSettings
 
 lidar = functools.partial(LidarSettings, beams=180, rate=5.0)
@@ -150,6 +150,17 @@ def test_along_a_bare_corridor_the_covariance_grows_until_one_landmark_is_seen()
     across, along = np.linalg.eigvalsh([own.covariance[:2, :2] for own in run.estimates]).T ** 0.5
     assert along[200] > max(1.5 * along[100], 0.4) and across[100:200].max() < 0.03
     assert along[-1] < 0.1 and run.distances[-1] < 0.2 and run.covered().mean() > 0.85
+
+
+def test_crates_that_the_grid_lacks_do_not_seem_to_fix_the_place_along_a_corridor():
+    site, along = corridor(40.0), np.exp(0.1j)
+    places = along * (np.arange(18.0, 21.0, 0.6) + 0.75j * (-1) ** np.arange(5))
+    crates = [Solid('stray_crate', (0.5, 0.4), at.real, at.imag, 0.1) for at in places]
+    site = Site(Route(along * np.arange(10.0, 40.0, 0.05)), [*site.solids, *crates])
+    run = Run(simulate(30, 6, site=site, lidar=lidar(max_range=4.0)))
+    assert min(scan.fit for own in run.estimates for scan in own.scans) < 0.6
+    assert min(own.covariance[:2, :2].trace() for own in run.estimates[120:]) > 0.2**2
+    assert run.covered().mean() > 0.85
 
 
 @pytest.mark.parametrize('fill', [UNKNOWN, FREE])

@@ -6,6 +6,7 @@
 #include "field.c"
 #include "gate.c"
 
+/* Those that are not derived are fitted to the public logs and the simulator. */
 static const double ON_WALL = 2.5;      /* loss widths, within which a reading is explained */
 static const double NARROWING = 0.6;    /* of the loss, in each iteration */
 static const double WIDEST = 0.5;       /* m, of the loss */
@@ -171,14 +172,14 @@ static void fix_planes(Alignment *a) {
         xx_yy += n.x * n.x - n.y * n.y, xy += n.x * n.y;
     }
     const double axis = atan2(2 * xy, xx_yy) / 2;
-    /* If the axis of a corridor jittered from scan to scan, its turns would seem to fix the length.
-     */
+    /* If a corridor's axis jittered from scan to scan, its turns would seem to fix the length. */
     if (fabs(remainder(axis - a->axis, M_PI)) > STEADY_AXIS) a->axis = axis;
     fields[FRAME_COS] = cos(a->axis), fields[FRAME_SIN] = sin(a->axis);
 }
 
-/* Completes the reading for the window, at the pose that was aligned last. `shared` has the error
- * of each channel that all readings share. A channel of which they say nothing is not measured. */
+/* Completes the reading for the window, at the guess that was tried last. `spread` is the error of
+ * one reading, and `shared` that of all together, in metres. A channel of which they say nothing is
+ * not measured. */
 void frame_settle(Alignment *a, double spread, double shared) {
     const Sensor *s = a->sensor;
     double *fields = fields_of(a), *measured = a->reading + 1, *stated = measured + s->channels;
@@ -195,6 +196,7 @@ void frame_settle(Alignment *a, double spread, double shared) {
         column_of(turned, COLUMN_SLOPE_Y)[k] = column_of(fields, COLUMN_SLOPE_X)[k];
     }
     compare_readings(s, a->u, a->view, turned, feigned);
+    const double of_all[MOST_CHANNELS] = {shared, shared, shared / LEVER};
     Factors f;
     factor_readings(s, a->u, a->view, fields, s->channels, &f);
     for (int c = 0; c < s->channels; c++) {
@@ -203,9 +205,7 @@ void frame_settle(Alignment *a, double spread, double shared) {
             information +=
                 f.weights[k] * greater(pow(f.Q[c][k], 2) - pow(NORMAL_ERROR * feigned[c][k], 2), 0);
         measured[c] = information > RIDGE ? 0 : NAN;
-        stated[c] = hypot(spread / a->noise / sqrt(information + RIDGE), c < 2    ? shared
-                                                                         : c == 2 ? shared / LEVER
-                                                                                  : 0);
+        stated[c] = hypot(spread / a->noise / sqrt(information + RIDGE), of_all[c]);
     }
     fields[FRAME_ALONG] = !isnan(measured[1]);
 }

@@ -35,8 +35,8 @@ class Alignment(Struct):
         self.noise = max(model.noise, walls.cell)
         self._ends = np.zeros((c.END_WIDTH, c.MOST_READINGS))
         self._reading = bytearray(8 * (2 + 2 * len(model.channels) + field_count(model)))
-        self._count = 1 + 2 * len(model.channels) + c.FRAME_COUNT
-        self._window = self._owner = window  # of the sensor's struct, which a later one repeats
+        self._fields = 1 + 2 * len(model.channels)  # where they start in the reading
+        self._window, self._owner = window, window  # the second keeps the sensor's struct alive
         self._kernel = kernel()
         super().__init__(
             'Alignment',
@@ -67,9 +67,16 @@ class Alignment(Struct):
 
     def ends(self) -> Array:
         """At the guess that was tried last: rows of x, y, distance and kind."""
-        return self._ends[:, : int(self.c.reading[self._count])].copy()
+        return self._ends[:, : int(self.c.reading[self._fields + c.FRAME_COUNT])].copy()
 
     def reading(self, spread: float, shared: float) -> bytes:
         """For the window, from the guess that was tried last."""
         self._kernel.frame_settle(self.c, spread, shared)
         return bytes(self._reading)
+
+    def fixes_position(self) -> bool:
+        """Whether, at the guess that was tried last, walls face more ways than a corridor's."""
+        axis = self.c.axis
+        self._kernel.frame_settle(self.c, self.noise, 0.0)
+        self.c.axis = axis
+        return bool(self.c.reading[self._fields + c.FRAME_ALONG])

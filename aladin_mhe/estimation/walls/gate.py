@@ -21,7 +21,7 @@ from aladin_mhe.estimation.walls.alignment import (
 from aladin_mhe.estimation.walls.field import GridField
 from aladin_mhe.estimation.walls.recent import RecentWalls
 from aladin_mhe.estimation.walls.trust import GOOD, LEAST_EXPLAINED, SUDDEN, Trust
-from aladin_mhe.geometry import Pose, between
+from aladin_mhe.geometry import ORIGIN, Pose, between
 
 # All fitted to the public logs and the simulator.
 _WELL_MAPPED, _MOSTLY = 0.7, 0.5  # shares of a scan's ends
@@ -29,6 +29,7 @@ _RETRY = 0.8  # of the last score, below which other starts are tried
 _LEAST_NOISE = 0.002  # m, of a beam
 _SHARED = 0.15  # of a beam's error, which the whole scan has
 _MEMORY = 0.1  # the weight of one scan in `thickness`
+_VAGUE = 0.15  # m, the deviation of a position
 _ALIGNED = np.diag([0.05, 0.05, 0.02]) ** 2  # of a pose on recent walls, beside their drift
 
 
@@ -59,7 +60,7 @@ class ScanGate:
         if passes:
             admitted = PlacedFrame(Frame(*frame[:3], self._reading(), *frame[4:]), *scan[1:])
         if on_map < _WELL_MAPPED or self.recent.drift is not None:
-            self._follow_recent(fit, guess, motion)
+            self._follow_recent(fit, guess, motion, window.newest.covariance[:3, :3])
         self._last = guess
         return fit, admitted
 
@@ -79,7 +80,7 @@ class ScanGate:
         noise = math.hypot(own.misfit, self._cell * own.buried)
         return self._alignment.reading(noise + _LEAST_NOISE, _SHARED * noise)
 
-    def _follow_recent(self, fit: ScanFit, guess: list[float], motion: Pose) -> None:
+    def _follow_recent(self, fit: ScanFit, guess: list[float], motion: Pose, spread: Array) -> None:
         """Recent walls stand in for the grid's only while the pose is trusted, or where the grid
         knows nothing: else a wrong pose would draw the walls that confirm it."""
         recent, trust, pose = self.recent, self.trust, (guess[0], guess[1], guess[2])
@@ -89,7 +90,12 @@ class ScanGate:
         elif is_off_map and self._last and not fit.accepted:
             recent.start_anew()
         is_wanted = trust.holds and (fit.accepted or is_off_map)
-        if fit.fit < _WELL_MAPPED and (is_wanted or (is_off_map and recent.is_broken)):
+        # A wall that is drawn from a vague pose would seem to pin it down, so it is a last resort.
+        is_vague = _is_vague(spread)
+        is_needed = fit.fit < (_MOSTLY if is_vague else _WELL_MAPPED)
+        if is_needed and (is_wanted or (is_off_map and recent.is_broken)):
+            if is_vague:
+                recent.inherit(spread)
             recent.add(fit.ends[fit.kinds != c.ON_MAP].T, pose)
         elif trust.sees_through and not trust.is_confirmed:
             self.recent = RecentWalls()
@@ -97,12 +103,19 @@ class ScanGate:
     def _compare_with_map(self, pose: Pose, motion: Pose, on_map: float) -> None:
         """Hold the scan against the grid alone, from anywhere that the robot may have drifted."""
         recent, trust = self.recent, self.trust
-        guess = self._alignment.align(guesses_at(pose, recent.drifted(pose, motion) + _ALIGNED))[0]
+        drift = recent.drifted(pose, motion)
+        guess = self._alignment.align(guesses_at(pose, drift + _ALIGNED))[0]
         shares, covariance = guess[SHARES].tolist(), guess[COVARIANCE].reshape(3, 3)
         trust.note_through(shares[c.THROUGH_WALL])
         if shares[c.ON_MAP] > max(on_map + SUDDEN, _MOSTLY) and not trust.sees_through:
             self.correction = between(pose, tuple(guess[POSE].tolist())), covariance
         elif on_map > (GOOD if recent.is_broken else _MOSTLY):
+            if _is_vague(drift) and not self._alignment.fixes_position():
+                self.correction = ORIGIN, drift  # the window is to carry it on
             recent.drift, recent.is_broken = None, False
         elif on_map > LEAST_EXPLAINED and not (trust.sees_through or recent.is_broken):
-            recent.drift = covariance
+            recent.drift = covariance if self._alignment.fixes_position() else drift
+
+
+def _is_vague(covariance: Array) -> bool:
+    return bool(covariance[0, 0] + covariance[1, 1] > _VAGUE**2)

@@ -54,6 +54,11 @@ class RecentWalls:
         self.drift = drift
         return drift
 
+    def inherit(self, covariance: Array) -> None:
+        """Walls are to be drawn from a pose that is this uncertain."""
+        if self.drift is None or self.drift.trace() < covariance.trace():
+            self.drift = covariance + (0.0 if self.drift is None else self.drift)
+
     def start_anew(self) -> None:
         """The scans before no longer tell where the robot is."""
         self.drift = _BROKEN + (0.0 if self.drift is None or self.is_broken else self.drift)

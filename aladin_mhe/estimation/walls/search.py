@@ -29,7 +29,7 @@ from aladin_mhe.models.base import FrameModel
 
 _SPACING = 0.2  # m between the places that are tried
 _NEAR = 0.45  # m from a wall, within which a point may be on it from the true place nearby
-_FARTHEST = 10.0  # m; farther points move by more than that from one heading to the next
+_FARTHEST = 10.0  # m; farther points move by more than _NEAR from one heading to the next
 _TILE = 8  # places a side, of which each sector of headings proposes the best
 _BLOCKS, _PROPOSALS, _CANDIDATES = 10, 160, 64  # in a slice
 _PROPOSED = np.diag([_SPACING, _SPACING, 0.05]) ** 2
@@ -120,11 +120,8 @@ class GridSearch:
             self._alignment = Alignment(window, frame.sensor, self._walls)
             self._alignment.take(window, frame, (*step.timeline.in_newest(scan), *view[3:]))
             self._staleness += (step.time - self._time) / _SWEEP_TIME
-            self._robot, self._travelled, self._time = (
-                trail.robot_in_trail,
-                trail.travelled,
-                step.time,
-            )
+            self._robot, self._travelled = trail.robot_in_trail, trail.travelled
+            self._time = step.time
         if self._alignment and (is_new or self._blocks):
             here = [] if step.status == WAITING else [window.newest.pose]
             work = self._work, self._alignment, move if is_new else None, here
