@@ -86,6 +86,8 @@ def _flags() -> list[str]:
 @functools.cache
 def _extensions() -> list[str]:
     # Named extensions, not -march=native: they enter the key, so a shared cache stays safe.
+    if platform.machine() != 'x86_64':  # under QEMU, /proc/cpuinfo is that of the host
+        return []
     try:
         with open('/proc/cpuinfo', encoding='ascii', errors='replace') as lines:
             features = next((line for line in lines if line.startswith('flags')), '').split()

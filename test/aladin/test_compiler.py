@@ -35,6 +35,11 @@ def test_a_missing_compiler_says_what_to_install(monkeypatch):
         compiler.load('tiny', [], lambda: SOURCE)
 
 
+def test_an_emulated_arm_gets_no_flags_of_its_host(monkeypatch):
+    monkeypatch.setattr(compiler.platform, 'machine', lambda: 'aarch64')
+    assert compiler._extensions.__wrapped__() == []
+
+
 def test_a_changed_input_is_built_anew(tmp_path):
     source = tmp_path / 'tiny.c'
     for value in (1, 2):
