@@ -126,5 +126,5 @@ class Survey:
         originals = self.landmarks[self.landmarks['same_as'][rows]]
         points = self.landmarks['point'][rows]
         yaw = originals['point'][:, c.POINT_YAW]
-        points[:, c.POINT_YAW] = yaw + np.nan_to_num(wrap_each(points[:, c.POINT_YAW] - yaw))
+        points[:, c.POINT_YAW] = yaw + wrap_each(np.nan_to_num(points[:, c.POINT_YAW] - yaw))
         return np.where(originals['is_free'], points, originals['point']), originals
