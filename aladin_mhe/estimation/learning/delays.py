@@ -1,8 +1,10 @@
 """The delays between odometry and each sensor: how long they are, and whose.
 
-A log shows only their sum. A short one, of a sensor that gives bearings or sweeps, is most likely
-a scan or an image that is stamped at its end. Any other is put down to the odometry, so that
-estimates are on the sensor's clock, and the covariance allows for that being wrong.
+A log shows only their sum. Odometry that measures the motion cannot be stamped before it, so beside
+such odometry a sensor that seems late is late. Velocities may be commands, which do come before the
+motion. Beside them, only a short delay of a sensor that gives bearings or sweeps is taken for that
+of a scan or an image. Any other is put down to the odometry, so that estimates are on the sensor's
+clock. The covariance allows for either choice being wrong.
 """
 
 import itertools
@@ -12,7 +14,7 @@ from collections import Counter, deque
 import numpy as np
 
 from aladin_mhe.counters import Counters
-from aladin_mhe.estimation.horizon.belief import Belief
+from aladin_mhe.estimation.horizon.belief import Array, Belief
 from aladin_mhe.estimation.horizon.window import Window
 from aladin_mhe.estimation.inputs.readings import Frame
 from aladin_mhe.estimation.inputs.stream import Arrival
@@ -21,8 +23,10 @@ from aladin_mhe.estimation.monitors.clock_offset import LONGEST_DELAY, ClockOffs
 from aladin_mhe.estimation.native import kernel
 from aladin_mhe.estimation.odometry.excitation import LAG
 from aladin_mhe.estimation.odometry.source import State
-from aladin_mhe.estimation.step import Monitor, Step
+from aladin_mhe.estimation.odometry.track import Sample
+from aladin_mhe.estimation.step import Monitor, Restart, Stale, Step
 from aladin_mhe.geometry import Pose, Twist
+from aladin_mhe.settings import Settings
 
 LONGEST_SCAN = 0.09  # s; a delay of up to one turn of a 10 Hz lidar is put down to the sensor
 
@@ -31,13 +35,19 @@ _EVIDENT, _LIKELY = 2.5, 1.5  # sigmas from which a delay is given out, and used
 _FADING, _FIRST_REVIEWS = 1.5, 5  # evidence counts by the reviews so far to this power; fitted
 _SPAN = 2 * LAG  # periods after a reading, over which its velocity is averaged
 _OWN_WEIGHT = 1 - (LAG / (LAG + 1)) ** _SPAN  # so the stages on both sides of it weigh the same
-_LONGEST_LEAD = 0.3  # s, by which a pose is carried on at its velocity
+_WELL_KNOWN = 0.04  # s of deviation, which takes changes of speed and not just their noise; fitted
+_VAGUE = 0.1  # rad of heading, beyond which its correction is not linear
 
 
 def evident_share(delay: float, deviation: float) -> float:
     """From 0 for a delay that may be chance, to 1 for one that is not."""
     sigmas = abs(delay) / math.hypot(deviation, _LEAST_DEVIATION)
     return min(max(sigmas - _EVIDENT, 0.0), 1.0)
+
+
+def measures_motion(sample: Sample, settings: Settings) -> bool:
+    """Whether the odometry is known to be no command."""
+    return bool(sample.odom_in_track) or settings.odometry_source == 'twist'
 
 
 class Delays(Monitor):
@@ -59,6 +69,7 @@ class Delays(Monitor):
         self._entries: dict[int, int] = {}  # in a belief, by sensor, of the estimated delays
         self._evident: dict[int, float] = {}
         self._of_sensor = 0.0
+        self._while_vague: Belief | None = None
         self._correct_velocity = kernel().window_correct_velocity
         self._reviews: Counter[int] = Counter()
         self.search = DelaySearch()
@@ -89,7 +100,9 @@ class Delays(Monitor):
             delay += self._evident[sensor] * (window.calibration[place] - delay)
         return delay
 
-    def observe(self, step: Step) -> None:
+    def observe(self, step: Step) -> Restart | None:
+        if restart := self._unlearn_correction(step):
+            return restart
         window, best, ambiguity = step.window, math.inf, 0.0
         for index, frame in self._last_frames.items():
             if not (entry := self._entries.get(index)):
@@ -105,12 +118,40 @@ class Delays(Monitor):
                 best, evident = deviation, delay * evident_share(delay, deviation)
                 is_scan = frame.sweep or 'bearing' in frame.measured(window.sensors[index].channels)
                 scan = _scan_time(window, entry, start) if is_scan else 0.0
+                if deviation < _WELL_KNOWN and measures_motion(step.state.sample, step.settings):
+                    span = min(LONGEST_DELAY, window.horizon * step.settings.period / 2)
+                    scan = max(scan, _fading_out(evident, span))
                 self.clock_entry = self.search.entry = entry
                 self._of_sensor = start + scan
                 self.of_odometry = max(evident - scan, 0.0)
                 # Half of a delay that may be either's is an error of the estimate's time.
                 ambiguity = max(abs(evident) - LONGEST_SCAN, 0.0) / 2
         self.time_deviation = max(ambiguity, *(abs(monitor.offset) for monitor in self._clocks))
+        return None
+
+    def forget(self, stale: Stale) -> None:
+        if stale:
+            self._while_vague = None
+
+    def _unlearn_correction(self, step: Step) -> Restart | None:
+        """Take back what the delay seemed to show when a vague heading was put right.
+
+        The belief tied the delay to the way that the robot was thought to face.
+        """
+        if not (entry := self.clock_entry):
+            return None
+        before, belief = self._while_vague, step.window.newest
+        heading = _heading_deviation(belief, entry)
+        self._while_vague = belief.copy() if heading > _VAGUE else None
+        if not before or heading > _heading_deviation(before, entry) / 2:
+            return None
+        if abs(change := before.values[entry] - belief.values[entry]) < _WELL_KNOWN:
+            return None
+        belief, way = belief.copy(), _way_of_delay(belief, entry, step.state.twist)
+        gained = before.covariance[entry, entry] - belief.covariance[entry, entry]
+        belief.mean[:] += change * way
+        belief.covariance[:] += max(gained, 0.0) * np.outer(way, way)
+        return Restart(belief)
 
     def centre_velocities(self, window: Window, state: State, gradual: tuple[float, float]) -> None:
         """Before the window advances to `state`, correct the readings that will leave it.
@@ -136,9 +177,8 @@ class Delays(Monitor):
     def correlate_pose(self, belief: Belief, twist: Twist) -> None:
         """A new pose is on the sensor's clock, so on the odometry's it depends on the delay."""
         if entry := self.clock_entry or next(iter(self._entries.values()), 0):
-            yaw, (v, _, omega) = belief.mean[2], twist
             slopes = np.eye(len(belief.mean))
-            slopes[:3, entry] = v * math.cos(yaw), v * math.sin(yaw), omega
+            slopes[:, entry] = _way_of_delay(belief, entry, twist)
             belief.covariance[:] = slopes @ belief.covariance @ slopes.T
 
     def carried(self, pose: Pose, state: State, belief: Belief) -> Pose:
@@ -150,8 +190,8 @@ class Delays(Monitor):
             return pose
         lead = state.time - state.odometry_time - self._given
         lead += self._of_sensor - belief.values[self.clock_entry]
-        if abs(lead) > _LONGEST_LEAD:
-            lead = math.copysign(_LONGEST_LEAD, lead)
+        if abs(lead) > LONGEST_DELAY:
+            lead = math.copysign(LONGEST_DELAY, lead)
         (x, y, yaw), (v, _, omega) = pose, state.twist
         return x + lead * v * math.cos(yaw), y + lead * v * math.sin(yaw), yaw + lead * omega
 
@@ -162,5 +202,22 @@ def _scan_time(window: Window, entry: int, start: float) -> float:
         return 0.0
     delay = window.arrival.values[entry] - start
     delay *= evident_share(delay, math.sqrt(window.arrival.covariance.item(entry, entry)))
-    # It fades out, so that estimates do not jump as the delay crosses the limit.
-    return float(max(min(delay, 3 * LONGEST_SCAN - 2 * delay), 0.0))
+    return _fading_out(delay, 1.5 * LONGEST_SCAN)
+
+
+def _fading_out(delay: float, end: float) -> float:
+    """All of it up to two thirds of `end`, and then less, so that estimates do not jump."""
+    return float(max(min(delay, 2 * (end - delay)), 0.0))
+
+
+def _way_of_delay(belief: Belief, entry: int, twist: Twist) -> Array:
+    """The change of a belief for each second of delay that leaves the readings as they are."""
+    way, yaw, (v, _, omega) = np.zeros(len(belief.mean)), belief.mean[2], twist
+    way[:3], way[entry] = (v * math.cos(yaw), v * math.sin(yaw), omega), 1.0
+    return way
+
+
+def _heading_deviation(belief: Belief, entry: int) -> float:
+    """If the delay were known."""
+    item = belief.covariance.item
+    return math.sqrt(max(item(2, 2) - item(2, entry) ** 2 / item(entry, entry), 0.0))
