@@ -24,6 +24,7 @@ from aladin_mhe.estimation.localisation.recovery import Recovery
 from aladin_mhe.estimation.monitors.arbiter import Arbiter
 from aladin_mhe.estimation.monitors.calibration import CalibrationMonitor
 from aladin_mhe.estimation.monitors.convergence import ConvergenceMonitor
+from aladin_mhe.estimation.monitors.layout import LayoutMonitor
 from aladin_mhe.estimation.monitors.mounting_yaw import MountingYawMonitor
 from aladin_mhe.estimation.monitors.slip import SlipMonitor
 from aladin_mhe.estimation.odometry import motion
@@ -85,6 +86,7 @@ class Tracker:
             self.learning,
             delays.search,
             CalibrationMonitor(counters),
+            LayoutMonitor(admission.surveyor),
             MountingYawMonitor(counters),
             delays,
             unmodelled,

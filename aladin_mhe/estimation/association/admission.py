@@ -66,7 +66,7 @@ class Admission:
                 self._counters.add('unmatched', count=unmatched)
             if rejected := innovations.verdicts().count(c.REJECTED) - unmatched:
                 self._counters.add('outlier', count=rejected)
-        if self.surveyor.moved and not frame.is_anonymous:
+        if self.surveyor.moved:
             innovations = self.surveyor.against_map(innovations, placed.sensor_in_map(window))
         step.innovations.append(innovations)
         return innovations

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from aladin_mhe.aladin.binding import doubles, ffi
 from aladin_mhe.estimation.exchange.solver import Solver
@@ -208,6 +209,26 @@ class Window:
             self.c, frame.sensor, view, readings, *rows.shape, doubles(rows)
         )
         return rows
+
+    def misses(self, sensor: int) -> tuple[Array, NDArray[np.complex128]]:
+        """Its rows that have a range and a bearing, and by what x + iy each misses its landmark."""
+        own = self._sensors[sensor].c
+        count, counts = own.stored, ffi.unpack(own.counts, self.horizon)
+        rows = np.frombuffer(ffi.buffer(own.rows, 8 * count * own.width)).reshape(count, own.width)
+        out = np.empty((count, own.channels, 3 + self.dimension))
+        chosen, sensors = np.arange(count, dtype=np.intc), np.full(count, sensor, np.intc)
+        self._kernel.window_linearise(
+            *(self.c, count, doubles(np.repeat(self.poses[1:], counts, axis=0)), 1),
+            *(ffi.from_buffer('int[]', chosen), ffi.from_buffer('int[]', sensors)),
+            *(own.rows, own.width, doubles(np.zeros(2 * count)), own.channels, 3, doubles(out)),
+        )
+        both = (out[:, 0, 0] > 0) & (out[:, 1, 0] > 0)
+        # Cramer's rule, with each channel's slope by the position as x + iy.
+        errors, slopes = out[both, :2, 2], out[both, :2, 3] + 1j * out[both, :2, 4]
+        crossed = (slopes[:, 0].conj() * slopes[:, 1]).imag
+        return rows[both], 1j * (
+            errors[:, 1] * slopes[:, 0] - errors[:, 0] * slopes[:, 1]
+        ) / crossed
 
     def _reserve(self, count: int) -> None:
         self._store.reserve(count)

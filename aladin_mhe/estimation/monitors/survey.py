@@ -96,7 +96,20 @@ class Surveyor:
                 rows = np.array(evidence)
                 found = displacement(rows[:, :2], rows[:, 2:])
                 if found.is_evident() and found.distance <= _FARTHEST:
-                    self._move(name, x + found.x, y + found.y, found.distance)
+                    self.found(name, complex(x + found.x, y + found.y), found.noise)
+
+    def found(self, name: str, place: complex, noise: float) -> None:
+        """A landmark stands at x + iy, which may be where the map has it after all."""
+        if (distance := abs(place - complex(*self._landmarks[name][:2]))) < noise:
+            self._restore(name)
+            return
+        self._place(name, place.real, place.imag, _MOVED_WEIGHT)
+        self.moved.add(name)
+        self._counters.add(
+            'landmark_moved',
+            f'landmark {name!r} stands near ({place.real:.2f}, {place.imag:.2f}), {distance:.2f} m '
+            'from where the map has it, and is used there with little weight',
+        )
 
     def against_map(self, frame: Innovations, sensor_in_map: Pose) -> Innovations:
         """The innovations as the map would have them, so that reports show the fault."""
@@ -117,19 +130,10 @@ class Surveyor:
             self._restore(name)
         self._evidence.clear()
 
-    def _move(self, name: str, x: float, y: float, distance: float) -> None:
-        self._place(name, x, y, _MOVED_WEIGHT)
-        self.moved.add(name)
-        self._counters.add(
-            'landmark_moved',
-            f'landmark {name!r} stands near ({x:.2f}, {y:.2f}), {distance:.2f} m from where the '
-            'map has it, and is used there with little weight',
-        )
-
     def _restore(self, name: str) -> None:
         x, y, *_ = self._landmarks[name]
         self._place(name, x, y, 1.0)
-        self.moved.remove(name)
+        self.moved.discard(name)
 
     def _place(self, name: str, x: float, y: float, weight: float) -> None:
         row = self._table[self.index[name]]
