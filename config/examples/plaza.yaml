@@ -15,23 +15,23 @@
     turn_noise: 0.005
     loss_width: 10.0  # the ranges are noisy, but have few outliers
 
-    # The mower is calibrated beforehand, on Plaza2. The gyro's bias may differ from run to run.
+    # The calibration starts from that of Plaza2, and its priors allow for another run.
     speed_bias: -0.008
+    speed_bias_prior: 0.005
     speed_scale: 1.001
+    speed_scale_prior: 0.005
     turn_scale: 1.0115
+    turn_scale_prior: 0.005
     turn_bias: 0.0066
-    turn_bias_prior: 0.0006
+    turn_bias_prior: 0.003
     travel_angle: 0.0125
-    calibrate_speed_scale: false
-    calibrate_speed_bias: false
-    calibrate_turn_scale: false
-    calibrate_travel_angle: false
+    travel_angle_prior: 0.01
     calibration_time: 100000.0
 
     sensor:
       range_noise: 0.6
       range_noise_per_metre: 0.0
       range_scale: 1.0685  # the radios read long
+      range_scale_prior: 0.002
       range_offset: 0.04
-      calibrate_range_scale: false
-      calibrate_range_offset: false
+      range_offset_prior: 0.05

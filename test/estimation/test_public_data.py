@@ -28,7 +28,7 @@ def check(runs, rmse):
 
 
 @pytest.mark.parametrize(
-    ('name', 'rmse'), [('mrclam', 0.094), ('woods', 0.0175), ('plaza', 0.255), ('byu', 0.057)]
+    ('name', 'rmse'), [('mrclam', 0.094), ('woods', 0.0175), ('plaza', 0.27), ('byu', 0.057)]
 )
 def test_example_settings(data_dir, name, rmse):
     check([run_ours(log, read_settings(log.config)) for log in LOADERS[name](data_dir)], rmse)
