@@ -58,6 +58,8 @@ def run(arguments: argparse.Namespace) -> int:
         given[key] = str(Path(given[key]).expanduser().absolute())
     given |= topics_of(arguments.log, settings, arguments.msg_path)
     write_parameters(output, given | tuning.fitted)
+    if tuning.gain > 0:
+        print(f'\nreadings that it was not fitted to are {math.expm1(tuning.gain):.1%} likelier')
     print(f'\nfitted to {tuning.seconds:.0f} s of the log; use it with --config {output}')
     return 0
 

@@ -66,6 +66,13 @@ class LocalisationSettings:
     learn: bool = setting(
         True, 'Learn from the run the noise levels, delay and calibration that are not given.'
     )
+    noise_prior: float = setting(
+        0.0,
+        'Above 0, the noise settings that are given are only where learning starts. This is the '
+        'standard deviation of their logarithms.',
+        '',
+        (0.0, 10.0),
+    )
     learning_budget: float = setting(
         25.0, 'How many measured numbers noise is learnt from, at most.', '1/s', (1.0, 1e6)
     )

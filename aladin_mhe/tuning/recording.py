@@ -1,9 +1,11 @@
 """The front end's stream for a log, made once and held in memory, to be run many times."""
 
+import bisect
 import contextlib
+import itertools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from aladin_mhe.counters import Counters
 from aladin_mhe.estimation.estimator import Estimator
@@ -30,6 +32,15 @@ class Recording:
     placed_by_log: set[str] = field(default_factory=set)
     """The sensors whose messages came with a mounting."""
     sensors: list[str] = field(default_factory=list)
+
+    def split(self, share: float) -> tuple['Recording', 'Recording']:
+        """The start, which has this share of the sightings, and the rest."""
+        counts = [sum(len(frame.ids) for frame in tick.frames) for tick in self.ticks]
+        at = bisect.bisect(list(itertools.accumulate(counts)), share * self.sightings)
+        return (
+            replace(self, ticks=self.ticks[:at], sightings=sum(counts[:at])),
+            replace(self, ticks=self.ticks[at:], sightings=sum(counts[at:])),
+        )
 
     def run(self, estimator: Estimator) -> Iterator[Estimate]:
         """`estimator` must have the period and the sensors that this was recorded with."""

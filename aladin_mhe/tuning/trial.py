@@ -11,10 +11,12 @@ import numpy as np
 
 from aladin_mhe.estimation.estimator import Estimator
 from aladin_mhe.estimation.horizon.belief import Array
+from aladin_mhe.estimation.learning.delays import measures_motion
 from aladin_mhe.evaluation.agreement import agreement, channels_of
 from aladin_mhe.evaluation.history import History
 from aladin_mhe.geometry import Pose, between, wrap
 from aladin_mhe.settings import Settings
+from aladin_mhe.settings.sensors import GYRO
 from aladin_mhe.tuning.recording import Recording
 
 _PERIOD = 0.1  # s, whatever the settings say: noise levels do not depend on it
@@ -22,6 +24,7 @@ _LONGEST_HORIZON = 50
 _STRIDE = 20  # periods
 _MOTION = 0.08  # m or rad in a stride
 _REVERSED = -0.3
+_DEGREES = 5  # of freedom, so that outliers do not decide
 
 
 class Agreement(NamedTuple):
@@ -46,8 +49,19 @@ class Trial:
     with_bearings: set[str]
     """The sensors that measured any."""
     has_moved: bool
+    measures_motion: bool
     reversed: str
     """`drive` or `turn`, if the estimates do that the other way than the odometry."""
+
+    def log_likelihood(self) -> float:
+        """The mean over all that tells of the pose, by Student's t and up to a constant."""
+        terms = [np.empty(0)]
+        for sensor, columns in self.history.innovations().items():
+            for name in channels_of(columns) if sensor != GYRO else ():
+                spreads = columns[f'{name}_spread']
+                tails = np.log1p((columns[name] / spreads) ** 2 / _DEGREES)
+                terms.append((-np.log(spreads) - (_DEGREES + 1) / 2 * tails)[spreads > 0])
+        return float(every.mean()) if len(every := np.concatenate(terms)) else np.nan
 
 
 def for_trials(settings: Settings) -> Settings:
@@ -88,9 +102,11 @@ def run_trial(recording: Recording, estimator: Estimator) -> Trial:
         word for word, ratio in zip(('drive', 'turn'), ratios, strict=True) if ratio < _REVERSED
     ]
     seconds, has_moved = len(estimates) * _PERIOD, any(ratios)
-    return Trial(
-        estimator, history, overall, seconds, priors, with_bearings, has_moved, ' and '.join(wrong)
+    is_measured = any(
+        measures_motion(tick.wheels.samples[-1], estimator.settings) for tick in recording.ticks[:1]
     )
+    odometry_is = has_moved, is_measured, ' and '.join(wrong)
+    return Trial(estimator, history, overall, seconds, priors, with_bearings, *odometry_is)
 
 
 def _increments(poses: list[Pose]) -> Array:

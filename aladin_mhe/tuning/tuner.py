@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -21,11 +22,12 @@ from aladin_mhe.tuning.trial import Agreement, Trial, for_trials, run_trial
 
 LEAST_SIGHTINGS = 100
 
-_PASSES = 2
+_FITTED_SHARE = 2 / 3  # of the sightings; the rest judge that fit
 _THOROUGH = {'learn': True, 'learning_budget': 100.0, 'calibration_time': 1e5}
 _REOPENED = 0.5  # the deviation with which a pass takes over a noise value
 _MOUNTING_PRIORS = 0.3, 0.1, 0.01  # m or rad; a wide one may leave the pose undetermined
 _SOUND = 0.7  # of the sightings that the given settings use, which may include outliers
+_RECOVERED = 1.05  # of the same, from which the given settings are too poor to be kept
 _MOST_REJECTED = 0.15
 
 logger = logging.getLogger('aladin_mhe')
@@ -41,6 +43,11 @@ class Tuning:
     after: Agreement
     seconds: float
     """How much of the log was used."""
+    gain: float = math.nan
+    """In log-likelihood for each measured number, of a fit to the start of the log, on the rest.
+
+    NaN if the start gives no pose.
+    """
 
 
 def tune(
@@ -73,20 +80,25 @@ def tune(
         if trial.seconds > _SOUND * before.seconds:
             break
     _check(trial, recording.sightings)
-    fitted = _mountings(trial, given, recording) | conclusions.range_kinds(trial)
-    for done in range(_PASSES):
-        on_progress((2 + done) / (3 + _PASSES))
-        trial = _run(recording, landmarks, _opened(given.updated(fitted), {}), trial)
-        _check(trial, recording.sightings)
-        fitted |= conclusions.range_kinds(trial)
+    set_up = _mountings(trial, given, recording) | conclusions.range_kinds(trial)
+    on_progress(0.35)
+    start, rest = recording.split(_FITTED_SHARE)
+    first = _run(start, landmarks, _opened(given.updated(set_up), {}))
+    gain = _gain(first, rest, given.updated(set_up))
+    on_progress(0.6)
+    trial = _run(recording, landmarks, _opened(given.updated(set_up), {}), first)
+    _check(trial, recording.sightings)
+    fitted = set_up | conclusions.of(trial, given)
     if not trial.has_moved:
         logger.warning('the robot hardly moves, so its odometry and delay are left as given')
-    for conclude in (conclusions.noise, conclusions.calibration, conclusions.delays):
-        fitted |= conclude(trial, given)
     fitted = {name: _rounded(fitted[name]) for name in given.flat() if name in fitted}
 
-    on_progress((2 + _PASSES) / (3 + _PASSES))
+    on_progress(0.85)
     after = _run(recording, landmarks, given.updated(fitted))
+    if gain <= 0 and after.agreement.used < _RECOVERED * before.agreement.used:
+        logger.warning('a fit predicts the end of the log no better, so the settings are kept')
+        fitted = {name: fitted[name] for name in set_up}
+        after = _run(recording, landmarks, given.updated(fitted)) if fitted else before
     on_progress(1.0)
     if after.agreement.used < _SOUND * before.agreement.used:
         raise InputError(
@@ -94,7 +106,20 @@ def tune(
             f'{before.agreement.used}: keep those{_causes(after)}'
         )
     _warn_of_rejections(after)
-    return Tuning(given.updated(fitted), fitted, before.agreement, after.agreement, trial.seconds)
+    agreements = before.agreement, after.agreement
+    return Tuning(given.updated(fitted), fitted, *agreements, trial.seconds, gain)
+
+
+def _gain(fit: Trial, rest: Recording, given: Settings) -> float:
+    """Both start anew where the `fit` ended, as on another run."""
+    if not (end := fit.estimator.latest):
+        return math.nan
+    scores = []
+    for settings in (given, given.updated(conclusions.of(fit, given))):
+        estimator = Estimator(fit.estimator.landmarks, for_trials(settings))
+        estimator.set_pose(end.pose, end.covariance)
+        scores.append(run_trial(rest, estimator).log_likelihood())
+    return scores[1] - scores[0]
 
 
 def _run(

@@ -4,12 +4,15 @@ import math
 import numpy as np
 import pytest
 from pytest import approx
+from support.runs import Run
 from support.tuning import simulated_log
 
 from aladin_mhe.errors import InputError, SettingsError
 from aladin_mhe.estimation.records import Sighting
 from aladin_mhe.settings import Settings
+from aladin_mhe.simulation.robot import RobotSettings
 from aladin_mhe.simulation.scenario import simulate
+from aladin_mhe.simulation.sensor import LandmarkSensorSettings
 from aladin_mhe.tuning import tune
 
 
@@ -39,10 +42,26 @@ def test_recovers_noise_levels_delay_and_calibration_from_defaults():
 
 
 def test_invents_no_causes():
-    fitted = tune(*simulated_log(seed=2)).fitted
+    fitted = tune(*simulated_log(seed=2, sensor={'bearing_noise': 0.01})).fitted
     causes = 'delay', 'range_kind', 'correlation_time', '.x', '.y', '.yaw', 'drag', 'curvature_bias'
     assert 'sensor.bearing_noise' in fitted
     assert [name for name in fitted if name.endswith(causes)] == []
+
+
+def test_settings_that_a_fit_cannot_better_are_kept(caplog):
+    log, landmarks = simulated_log(30.0)  # the defaults are right for it
+    log.sightings[:, Sighting._fields.index('bearing_noise')] = 0.02
+    tuning = tune(log, landmarks, Settings(calibrate_turn_scale=False))
+    assert tuning.gain < 0 and tuning.fitted == {} and 'settings are kept' in caplog.text
+
+
+def test_what_is_fitted_is_only_a_start_for_a_robot_that_has_changed():
+    tuning = tune(*simulated_log(30.0, sensor={'bearing_noise': 0.005}))
+    changed = RobotSettings(speed_scale=0.92), LandmarkSensorSettings(bearing_noise=0.015)
+    run = Run(simulate(40, 2, robot=changed[0], sensor=changed[1]), tuning.fitted)
+    assert tuning.gain > 0 and run.coverage() > 0.85
+    assert run.estimator.learnt['sensor.bearing_noise'][0] == approx(0.015, rel=0.2)
+    assert run.estimator.calibration['speed_scale'][0] == approx(0.92, abs=0.03)
 
 
 def test_finds_lasting_errors_and_a_forgotten_mounting():
@@ -98,7 +117,7 @@ def test_a_parked_robot_shows_only_its_sensor(caplog):
 
 
 def test_noise_that_messages_state_and_calibration_that_is_off_stay_as_given():
-    log, landmarks = simulated_log(30.0)
+    log, landmarks = simulated_log(30.0, sensor={'range_noise': 0.2})
     log.sightings[:, Sighting._fields.index('bearing_noise')] = 0.02
     fitted = tune(log, landmarks, Settings(calibrate_turn_scale=False)).fitted
     assert 'sensor.range_noise' in fitted
@@ -132,7 +151,7 @@ def test_refuses_too_few_sightings():
 
 def test_refuses_the_wrong_map_and_names_the_cause():
     log, _ = simulated_log(10.0)
-    with pytest.raises(InputError, match=r'gives no pose.*unknown_id'):
+    with pytest.raises(InputError, match=r'has 0 sightings.*unknown_id'):
         tune(log, {'a': (0.0, 0.0), 'b': (1.0, 0.0)})
 
 

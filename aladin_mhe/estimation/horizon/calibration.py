@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from aladin_mhe.counters import Counters
 from aladin_mhe.estimation.inputs.sensors import Sensor
-from aladin_mhe.estimation.learning.noise import ODOMETRY_NOISES, learns
+from aladin_mhe.estimation.learning.noise import ODOMETRY_NOISES, fixed_noise, learns
 from aladin_mhe.models.base import PLACEMENT
 from aladin_mhe.models.motion import OdometryCalibration
 from aladin_mhe.models.registry import FORMULATIONS
@@ -35,7 +35,7 @@ def calibration_values(settings: Settings, sensors: Sequence[Sensor]) -> list[Ca
     """The odometry's values, then each sensor's, named as their settings are."""
     flat, known, given = settings.flat(), settings.declarations(), set(settings.given)
     names = [('', name) for name in OdometryCalibration._fields]
-    if not given.isdisjoint(ODOMETRY_NOISES):  # a level that was tuned allows for what is left out
+    if fixed_noise(settings) & {*ODOMETRY_NOISES}:  # a fixed level allows for what is left out
         given.update(OdometryCalibration._fields)
     for sensor in sensors:
         prefix = f'{sensor.name}.'

@@ -38,14 +38,20 @@ def is_noise(key: str) -> bool:
     return key in ODOMETRY_NOISES or ('.' in key and key.endswith(CHANNEL_NOISES))
 
 
+def fixed_noise(settings: Settings) -> frozenset[str]:
+    """The keys that were given, unless those of noise are only where learning starts."""
+    return frozenset() if settings.noise_prior and learns(settings) else settings.given
+
+
 def noise_values(settings: Settings, sensors: Sequence[Sensor]) -> list[NoiseValue]:
     flat, known = settings.flat(), settings.declarations()
-    values = [NoiseValue(name, flat[name], name not in settings.given) for name in ODOMETRY_NOISES]
+    fixed = fixed_noise(settings)
+    values = [NoiseValue(name, flat[name], name not in fixed) for name in ODOMETRY_NOISES]
     for sensor in sensors:
         for channel in sensor.channels:
             keys = [f'{sensor.name}.{channel}_{suffix}' for suffix in CHANNEL_NOISES]
             # These describe one error together: a level that was tuned allows for the rest.
-            is_open = settings.given.isdisjoint(keys) and not sensor.is_idle
+            is_open = fixed.isdisjoint(keys) and not sensor.is_idle
             for key in keys:
                 usual = known[key].while_learning if key in known else None
                 values.append(NoiseValue(key, flat.get(key, 0.0), is_open and key in flat, usual))
@@ -54,6 +60,6 @@ def noise_values(settings: Settings, sensors: Sequence[Sensor]) -> list[NoiseVal
 
 def weighting_time(settings: Settings) -> float:
     """A correlation time that the user gives counts in full, unless they give this too."""
-    if learns(settings) and not any(key.endswith(_TIMES) for key in settings.given):
+    if learns(settings) and not any(key.endswith(_TIMES) for key in fixed_noise(settings)):
         return float(settings.declarations()['weighting_time'].while_learning)
     return settings.weighting_time

@@ -25,7 +25,9 @@ class Learning(Monitor):
         """Take up another window or other settings, and go on from what has been learnt."""
         self._followed, declared = (window, settings), noise_values(settings, window.sensors)
         if declared != self._declared:
-            learnt, self._declared = self.values(), declared
+            changed = {value.name for value in {*self._declared} - {*declared}}
+            learnt = {name: known for name, known in self.values().items() if name not in changed}
+            self._declared = declared
             self._begin(window, settings)
             self.resume(learnt)
 
@@ -57,3 +59,7 @@ class Learning(Monitor):
         window.noise[:] = [value.value for value in self._declared]
         is_open = learns(settings) and any(value.is_open for value in self._declared)
         self._learner = NoiseLearner(window, self._declared, settings) if is_open else None
+        given = (
+            value for value in self._declared if value.is_open and value.name in settings.given
+        )
+        self.resume({value.name: (value.value, settings.noise_prior) for value in given})
