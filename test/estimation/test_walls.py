@@ -222,6 +222,7 @@ def test_bad_scans_are_counted_by_cause():
         {'time': math.nan},
         {'angle_increment': 2.0},
         {'ranges': None},
+        {'ranges': np.zeros((180, 0))},
         {'ranges': [math.nan, -1.0, math.inf] * 60},
         {'time': 0.2, 'time_increment': 1e6},
     ):
@@ -232,7 +233,7 @@ def test_bad_scans_are_counted_by_cause():
     assert estimator.counters.counts == {
         'repeated_sighting': 1,
         'invalid_stamp': 1,
-        'invalid_frame': 2,
+        'invalid_frame': 3,
         'empty_scan': 1,
         'invalid_beam_times': 1,
         'unknown_sensor': 1,

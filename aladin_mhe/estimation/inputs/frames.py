@@ -87,6 +87,6 @@ class FramePacker:
 def _numbers(values: ArrayLike, axes: int, kind: type = float) -> NDArray[Any]:
     with contextlib.suppress(TypeError, ValueError):
         array: NDArray[Any] = np.asarray(values, kind, order='C')
-        if array.ndim == axes or not array.size:
+        if array.ndim == axes or array.shape == (0,):
             return array
     raise InputError(f'a frame is no array of numbers with {axes} axes')
