@@ -239,3 +239,11 @@ def test_bad_scans_are_counted_by_cause():
         'unknown_sensor': 1,
         'scan_without_grid': 2,
     }
+
+
+def test_after_a_reset_a_run_repeats_itself():
+    log = simulate(2, 4, lidar=lidar(body=1.5))
+    run = Run(log, {'sensor.model': 'walls'})
+    run.estimator.reset()
+    again = [estimate.pose for estimate, _ in log.track(run.estimator)]
+    np.testing.assert_array_equal(again, run.poses)

@@ -57,7 +57,6 @@ class FrontEnd(ABC):
         self._numbers = numbers or landmark_numbers(landmarks)
         self._ready: list[Estimate] = []
         self._packers: dict[str, Packer] = {}
-        self._frame_packers: dict[str, FramePacker] = {}
         for name in settings.sensors:
             self._add_sensor(name)
         self._begin()
@@ -231,6 +230,7 @@ class FrontEnd(ABC):
         )
         self._ready = []
         self._bodies: defaultdict[str, Body] = defaultdict(Body)
+        self._frame_packers: dict[str, FramePacker] = {}
 
     def _without_robot(self, frame: Frame, sensor: Sensor) -> Frame | None:
         if not self._scheduler.has_begun:
