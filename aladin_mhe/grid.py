@@ -15,6 +15,7 @@ WALL = 51
 """A cell of this occupancy or more is a wall: it is likelier to be occupied than free."""
 
 MAX_CELLS = 150_000_000
+_FINEST, _COARSEST = 0.005, 10.0  # m; the work for each wall cell grows as 1 / resolution^2
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +35,9 @@ class OccupancyGrid:
         check_size(*cells.shape[::-1])
         if cells.min() < UNKNOWN or cells.max() > OCCUPIED:
             raise InputError(f'cells must be from -1 to 100, not {cells.min()} to {cells.max()}')
-        if not 0.0 < self.resolution < math.inf:
-            raise InputError(f'resolution must be metres above 0, not {self.resolution:g}')
+        if not _FINEST <= round(self.resolution, 6) <= _COARSEST:  # a message's is a float32
+            limits = f'from {_FINEST:g} to {_COARSEST:g}'
+            raise InputError(f'resolution must be metres {limits}, not {self.resolution:g}')
         if len(origin) != 3 or not all(map(math.isfinite, origin)):
             raise InputError(f'origin must be a finite x, y and yaw, not {list(origin)}')
         object.__setattr__(self, 'cells', np.ascontiguousarray(cells, np.int8))

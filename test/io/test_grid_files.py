@@ -68,7 +68,8 @@ def test_the_origin_is_the_corner_of_a_cell_and_turns_the_grid(tmp_path):
     ('changes', 'words'),
     [
         ({'resolution': None, 'negate': None}, 'resolution, negate must be given'),
-        ({'resolution': -1}, 'resolution must be metres above 0'),
+        ({'resolution': -1}, 'resolution must be metres from 0.005 to 10'),
+        ({'resolution': 5e-5}, 'resolution must be metres from 0.005 to 10'),
         ({'resolution': 'fine'}, "resolution: 'fine' is not a number"),
         ({'origin': [1, 2]}, r'origin must be \[x, y, yaw\]'),
         ({'mode': 'binary'}, 'mode must be trinary, scale or raw'),
