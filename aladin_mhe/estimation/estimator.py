@@ -18,7 +18,7 @@ from aladin_mhe.estimation.step import Relocate
 from aladin_mhe.estimation.tracker import Tracker
 from aladin_mhe.estimation.walls.field import GridField
 from aladin_mhe.geometry import Pose, wrap
-from aladin_mhe.grid import OccupancyGrid
+from aladin_mhe.grid import WALL, OccupancyGrid
 from aladin_mhe.landmarks import LandmarkMap
 from aladin_mhe.settings import Settings
 
@@ -151,6 +151,8 @@ class Estimator(FrontEnd):
     def set_grid(self, grid: OccupancyGrid) -> None:
         """Match scans to this grid from now on. The pose is kept, unless they contradict it."""
         if grid != self.grid:
+            if grid.cells.max() < WALL:
+                self.counters.add('grid_without_walls', 'no cell of the grid is occupied')
             self._walls = GridField(grid)
             self._tracker.walls.set_walls(self._walls)
 

@@ -11,7 +11,7 @@ from aladin_mhe import Estimator, Settings
 from aladin_mhe.estimation.records import ScanFit
 from aladin_mhe.estimation.remote import SubwindowWorker
 from aladin_mhe.geometry import wrap_each
-from aladin_mhe.grid import FREE, UNKNOWN
+from aladin_mhe.grid import FREE, UNKNOWN, OccupancyGrid
 from aladin_mhe.simulation.gyro import GyroSettings
 from aladin_mhe.simulation.lidar import LidarSettings
 from aladin_mhe.simulation.robot import RobotSettings
@@ -247,3 +247,10 @@ def test_after_a_reset_a_run_repeats_itself():
     run.estimator.reset()
     again = [estimate.pose for estimate, _ in log.track(run.estimator)]
     np.testing.assert_array_equal(again, run.poses)
+
+
+@pytest.mark.parametrize('side', [1, 50])
+def test_a_grid_without_walls_is_counted_and_gives_no_pose(side):
+    grid = OccupancyGrid(np.full((side, side), FREE), 0.03)
+    run = Run(dataclasses.replace(LOG, duration=1), grid=grid, is_placed=False)
+    assert not run.estimates and run.counts == {'grid_without_walls': 1}

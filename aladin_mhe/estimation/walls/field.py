@@ -16,7 +16,7 @@ _LEAST_RADIUS = 8  # cells, so that a coarse grid's walls still have a direction
 class Field(Struct):
     """See walls.h. It starts with no walls."""
 
-    def __init__(self, shape: tuple[int, int], cell: float, origin: Pose) -> None:
+    def __init__(self, shape: tuple[int, ...], cell: float, origin: Pose) -> None:
         """`shape` and `origin` are as a grid has them, without the margin."""
         self.radius = radius = max(math.ceil(_REACH / cell), _LEAST_RADIUS)
         self.cell, self.quantum = cell, radius * cell / c.FAR
@@ -43,7 +43,7 @@ class Field(Struct):
 
 class GridField(Field):
     def __init__(self, grid: OccupancyGrid) -> None:
-        super().__init__((len(grid.cells), len(grid.cells[0])), grid.resolution, grid.origin)
+        super().__init__(grid.cells.shape, grid.resolution, grid.origin)
         self.grid = grid
         self.assign(occupancy=ffi.from_buffer('signed char[]', grid.cells))
         kernel().field_draw_grid(self.c, WALL)

@@ -55,7 +55,7 @@ class Lattice:
         skipped, before = -walls.radius % stride, c.BLOCK + math.ceil(walls.radius / stride)
         cells = walls.grid.cells[skipped::stride, skipped::stride]
         self._is_free = np.zeros(self._closeness.shape, bool)
-        inner = slice(before, before + len(cells)), slice(before, before + len(cells[0]))
+        inner = tuple(slice(before, before + length) for length in cells.shape)
         self._is_free[inner] = (cells >= FREE) & (cells < WALL)
         self.blocks = [
             (left, top)
