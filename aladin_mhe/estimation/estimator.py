@@ -37,7 +37,8 @@ class Estimator(FrontEnd):
 
     `landmarks` maps each id to (x, y) or (x, y, z). Without `initial_pose`, here or in the
     settings, the estimator waits until the readings determine the pose. With a `transport`,
-    sub-windows are solved by workers, and else in this process.
+    sub-windows are solved by workers, and else in this process. If `live`, no step waits for the
+    search of a grid, and so a run may not repeat exactly.
     """
 
     _tracker: Tracker
@@ -51,12 +52,13 @@ class Estimator(FrontEnd):
         initial_pose: Pose | None = None,
         transport: Transport | None = None,
         grid: OccupancyGrid | None = None,
+        live: bool = False,
     ) -> None:
         settings = settings or Settings()
         if initial_pose is not None:
             settings = settings.updated({'initial_pose': initial_pose})
         super().__init__(LandmarkMap.of(landmarks), settings)
-        self._transport = transport
+        self._transport, self._is_live = transport, live
         self._walls: GridField | None = None
         self._start_tracking()
         if grid is not None:
@@ -154,7 +156,7 @@ class Estimator(FrontEnd):
             if grid.cells.max() < WALL:
                 self.counters.add('grid_without_walls', 'no cell of the grid is occupied')
             self._walls = GridField(grid)
-            self._tracker.walls.set_walls(self._walls)
+            self._tracker.walls.set_walls(self._walls, self._is_live)
 
     def set_calibration(self, values: Values) -> None:
         """Restore what `calibration` gave. Names that are not being estimated are ignored."""
@@ -196,7 +198,7 @@ class Estimator(FrontEnd):
         for sensor in self.sensors[len(self.settings.sensors) :]:
             self._tracker.join(sensor.name)
         if self._walls:
-            self._tracker.walls.set_walls(self._walls)
+            self._tracker.walls.set_walls(self._walls, self._is_live)
         if self.settings.initial_pose:
             self.set_pose(self.settings.initial_pose)
 

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import math
+import threading
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ import pytest
 from aladin_mhe import Estimator, Settings
 from aladin_mhe.estimation.records import ScanFit
 from aladin_mhe.estimation.remote import SubwindowWorker
+from aladin_mhe.estimation.walls.search import GridSearch
 from aladin_mhe.geometry import wrap_each
 from aladin_mhe.grid import FREE, UNKNOWN, OccupancyGrid
 from aladin_mhe.simulation.gyro import GyroSettings
@@ -254,3 +256,13 @@ def test_a_grid_without_walls_is_counted_and_gives_no_pose(side):
     grid = OccupancyGrid(np.full((side, side), FREE), 0.03)
     run = Run(dataclasses.replace(LOG, duration=1), grid=grid, is_placed=False)
     assert not run.estimates and run.counts == {'grid_without_walls': 1}
+
+
+def test_a_live_step_does_not_wait_for_the_search(monkeypatch):
+    release, ended = threading.Event(), []
+    monkeypatch.setattr(GridSearch, '_work', lambda *_: ended.append(release.wait(20)))
+    estimator = Estimator({}, grid=LOG.site.grid, live=True)
+    assert not list(dataclasses.replace(LOG, duration=1).track(estimator)) and not ended
+    release.set()
+    estimator._tracker.walls._search._slice.result()
+    assert ended == [True]

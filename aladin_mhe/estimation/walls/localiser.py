@@ -31,14 +31,14 @@ class WallLocaliser(Localiser):
         self._gates: dict[int, ScanGate] = {}
         self._scans: list[PlacedFrame] = []
         self._search: GridSearch | None = None
-        self._doubts = Doubts()
+        self._doubts, self._is_live = Doubts(), False
         self._better: Verdict | None = None  # than the pose, as of this step
         self._after_move: Doubts | None = None  # if this localiser has asked for one in this step
         self._added: Array | None = None
         """To the covariance: the errors of the walls, which seeing them again does not lessen."""
 
-    def set_walls(self, walls: GridField) -> None:
-        self._walls, self._gates, self._search = walls, {}, None
+    def set_walls(self, walls: GridField, is_live: bool) -> None:
+        self._walls, self._gates, self._search, self._is_live = walls, {}, None, is_live
         self._blurred = walls.cell**2 * _BLURRED
 
     @property
@@ -103,7 +103,7 @@ class WallLocaliser(Localiser):
         is_waiting = step.status == WAITING
         if not self._walls or (self._doubts.standing is Standing.SURE and not is_waiting):
             return
-        self._search = self._search or GridSearch(self._walls)
+        self._search = self._search or GridSearch(self._walls, self._is_live)
         verdict = self._search.advance(step, self._scans)
         if verdict and (is_waiting or self._doubts.note_verdict(verdict, step.window.newest.pose)):
             self._better = verdict

@@ -5,10 +5,7 @@ replay, which waits for each slice, always gives the same result. A live step ne
 """
 
 import math
-import statistics
-from collections import deque
 from concurrent.futures import Future, ThreadPoolExecutor
-from time import perf_counter
 
 import numpy as np
 
@@ -36,7 +33,6 @@ _PROPOSED = np.diag([_SPACING, _SPACING, 0.05]) ** 2
 _LEAST_NOISE = np.diag([0.05, 0.05, 0.03]) ** 2  # of a motion, as odometry may not be learnt yet
 
 _NEW_VIEW = 1.0  # m or rad of motion, after which a scan's errors are new ones
-_PAUSES = 5  # between steps, by which a live run is told from a replay
 _INTERVAL = 0.4  # s between the scans that are weighed
 _SWEEP_MOTION, _SWEEP_TIME = 2.0, 5.0  # new views or seconds, after which the sweep is repeated
 _CHANCE, _BLUR, _EVIDENCE = 0.72, 0.1, 10.0  # see `_weighed`; fitted to the public logs
@@ -92,10 +88,10 @@ class Lattice:
 
 
 class GridSearch:
-    def __init__(self, walls: GridField) -> None:
+    def __init__(self, walls: GridField, is_live: bool) -> None:
+        self._is_live = is_live
         self._walls, self._trail, self._thread = walls, Trail(), ThreadPoolExecutor(1, 'search')
         self._slice: Future[Verdict | None] | None = None
-        self._pauses, self._resumed = deque[float](maxlen=_PAUSES), perf_counter()
         self._time = -math.inf  # of the scan in hand
         self._robot, self._travelled = ORIGIN, self._trail.travelled  # on the trail, at that scan
         self._alignment: Alignment | None = None
@@ -108,10 +104,9 @@ class GridSearch:
         """Start the next slice, and give the last one's verdict as of now. Call once a step."""
         trail, window = self._trail, step.window
         trail.move(window, by_gyro(step.stage, step.state))
-        if self._is_live(step.settings.period) and self._slice and not self._slice.done():
+        if self._is_live and self._slice and not self._slice.done():
             return None
         verdict = self._slice.result() if self._slice else None
-        self._resumed = perf_counter()
         position, yaw = (trail.travelled - self._travelled)[-2:]
         noise = _LEAST_NOISE + np.diag([position, position, yaw])
         move = between(self._robot, trail.robot_in_trail), noise
@@ -127,13 +122,6 @@ class GridSearch:
             work = self._work, self._alignment, move if is_new else None, here
             self._slice = self._thread.submit(*work)
         return verdict and verdict.after(*move)
-
-    def _is_live(self, period: float) -> bool:
-        """Whether most steps come at the robot's pace. A replay's follow each other at once."""
-        now = perf_counter()
-        self._pauses.append(now - self._resumed)
-        self._resumed = now
-        return statistics.median_high(self._pauses) > period / 2
 
     def _work(
         self, alignment: Alignment, move: tuple[Pose, Array] | None, here: list[Pose]

@@ -56,7 +56,9 @@ class Pipeline:
         if settings.workers == 'nodes':
             self.transport = NodeTransport(node, settings.subwindows, settings.worker_deadline)
             self._inputs.append(self.transport.replies)
-        self.estimator = Estimator(landmarks, settings, grid=grid, transport=self.transport)
+        self.estimator = Estimator(
+            landmarks, settings, grid=grid, transport=self.transport, live=True
+        )
         self._counters = self.estimator.counters
         if self.transport:
             self.transport.counters = self._counters
