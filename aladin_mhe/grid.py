@@ -40,7 +40,8 @@ class OccupancyGrid:
             raise InputError(f'resolution must be metres {limits}, not {self.resolution:g}')
         if len(origin) != 3 or not all(map(math.isfinite, origin)):
             raise InputError(f'origin must be a finite x, y and yaw, not {list(origin)}')
-        object.__setattr__(self, 'cells', np.ascontiguousarray(cells, np.int8))
+        object.__setattr__(self, 'cells', np.array(cells, np.int8, order='C'))
+        self.cells.flags.writeable = False
         object.__setattr__(self, 'resolution', float(self.resolution))
         object.__setattr__(self, 'origin', origin)
 

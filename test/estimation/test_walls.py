@@ -266,3 +266,11 @@ def test_a_live_step_does_not_wait_for_the_search(monkeypatch):
     release.set()
     estimator._tracker.walls._search._slice.result()
     assert ended == [True]
+
+
+def test_a_grid_from_an_array_that_has_since_been_edited_is_a_new_grid():
+    cells = np.full((20, 20), 100, np.int8)
+    estimator = Estimator({}, grid=(first := OccupancyGrid(cells, 0.05)))
+    cells[5] = FREE
+    estimator.set_grid(second := OccupancyGrid(cells, 0.05))
+    assert estimator.grid is second and first.cells.min() == 100
