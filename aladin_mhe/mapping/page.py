@@ -94,7 +94,6 @@ def _picture(result: MapResult) -> Iterator[str]:
     seen = [name for name in landmarks if result.sightings[name]]
     points = np.array([landmarks[name][:2] for name in seen])
     chart, pixels_per_metre = plan_chart(np.vstack([*paths, points]))
-    draw_dots(chart, result.dots)
     stride = math.ceil(sum(map(len, paths)) / MAX_PATH_POINTS)
     for path in paths:
         x, y = path[::stride].T
@@ -107,6 +106,7 @@ def _picture(result: MapResult) -> Iterator[str]:
         chart, points, spreads[:, [0, 1, 1, 2]].reshape(-1, 2, 2), pixels_per_metre
     )
     draw_landmarks(chart, landmarks, ())
+    draw_dots(chart, result.dots)
     enlarged = f', enlarged {times} times' * (times > 1)
     yield legend(
         [

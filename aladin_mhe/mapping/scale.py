@@ -54,16 +54,17 @@ def size_uncertainty(survey: Survey, speed_deviation: float) -> float:
 
 def disagreement(survey: Survey) -> float:
     """Between the sizes that the scales ask for. Infinite if only the wheels measure lengths."""
-    wishes = _wishes(survey)
+    wishes = _wishes(survey, with_offsets=False)
     return float(np.ptp(wishes)) if len(wishes) > len(survey.graphs) else math.inf
 
 
-def _wishes(survey: Survey) -> list[float]:
+def _wishes(survey: Survey, with_offsets: bool = True) -> list[float]:
     """The logarithm of the factor that would bring each scale back to where it started."""
-    return [
-        -power * np.log(abs(g.calibration[k] / (g.priors[k].value - _feigned_offset(g, k))))
-        for g, k, power in _scales(survey)
-    ]
+    wishes = []
+    for graph, k, power in _scales(survey):
+        start = graph.priors[k].value - with_offsets * _feigned_offset(graph, k)
+        wishes.append(-power * np.log(abs(graph.calibration[k] / start)))
+    return wishes
 
 
 def _feigned_offset(graph: Graph, scale: int) -> float:

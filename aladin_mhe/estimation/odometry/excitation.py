@@ -4,7 +4,7 @@ LAG = 4  # readings, by which the level follows a gradual change
 
 _FIRST_JITTER, _LEAST_JITTER = 0.02, 1e-4  # m/s or rad/s
 _PACE, _SETTLING = 1.05, 20  # by which the median moves at each reading, after so many quicker ones
-_SUDDEN, _MOVING = 5.0, 2.0  # jitters: a sudden change, and a level that is motion; fitted
+_SUDDEN, _MOVING = 7.0, 2.0  # jitters: a sudden change, and a level that is motion; fitted
 _STEADY = 0.15  # of a rate: a smaller change may be noise that lasts, which the jitter misses
 
 
