@@ -23,6 +23,7 @@ from benchmarks.peers import Array
 
 CREDITS = {
     'utc': 'Universite de Technologie de Compiegne, GitHub Victordmss/ARS4_urbanNav',
+    'enmt': 'ENMT482 course data, GitHub noahwalle/autonomous-robotics',
     'lego': "Claus Brenner's SLAM lectures",
     'unsw': 'Jose Guivant, UNSW',
     'victoria': 'Victoria Park: Guivant and Nebot, with detections by Erik Zamora',
@@ -32,6 +33,7 @@ Scans = Iterator[tuple[float, Any]]
 """Each a time, and an object with the fields of a LaserScan."""
 
 _NO_TRUTH = np.empty((0, 4))
+_ENMT_JUMPS = (270, 290), (315, 325), (350, 365)  # s
 _LEGO_TICK, _LEGO_TRACK, _LEGO_SCANNER = 0.349e-3, 0.171, 0.03  # m
 _UNSW_AT_REST, _UNSW_POLE_SPACING = 10.0, 0.3  # s, m
 _TRUCK_WHEELBASE, _TRUCK_ENCODER, _TRUCK_ANTENNA = 2.83, 0.76, (3.78, 0.5)  # m
@@ -71,6 +73,30 @@ def load_utc(folder: Path | None = None, seconds: float = 49.0) -> AnonymousRun:
         _observations(times, np.hypot(x, y), np.arctan2(y, x)),
         _numbered(places.tolist()),
         truth,
+    )
+
+
+def load_enmt(folder: Path | None = None) -> AnonymousRun:
+    """The truth is a SLAM reference, less the spells in which it jumps."""
+    folder = folder or data_dir() / 'enmt482_aruco'
+    rows, places = (
+        np.genfromtxt(_existing(folder / name), delimiter=',', skip_header=1)
+        for name in ('data.csv', 'beacon_map.csv')
+    )
+    rows[:, 0] = (rows[:, 0] - rows[0, 0]) / 1e9
+    times, x, y = rows[np.isfinite(rows[:, 9])][:, [0, 10, 11]].T
+    rows = rows[np.append(True, np.diff(rows[:, 0]) > 0)]
+    yaws, steps = np.unwrap(rows[:, 8]), np.diff(rows[:, 6] + 1j * rows[:, 7])
+    forward = (steps * np.exp(-0.5j * (yaws[:-1] + yaws[1:]))).real
+    velocities = np.column_stack([forward, np.diff(yaws)]) / np.diff(rows[:, :1], axis=0)
+    jumps = [(start < rows[:, 0]) & (rows[:, 0] < end) for start, end in _ENMT_JUMPS]
+    return AnonymousRun(
+        'enmt',
+        folder.name,
+        np.column_stack([rows[:-1, 0], velocities]),
+        _observations(times, np.hypot(x, y), np.arctan2(y, x)),
+        _numbered(places[:, 1:3].tolist()),
+        rows[~np.any(jumps, axis=0)][:, [0, 3, 4, 5]],
     )
 
 

@@ -1,4 +1,4 @@
-"""Landmarks without ids: accuracy beside a nearest-neighbour EKF, and what the horizon is worth."""
+"""Landmarks without ids: the time to a first pose, and accuracy beside a nearest-neighbour EKF."""
 
 import argparse
 import math
@@ -77,6 +77,25 @@ def print_public_data(horizons: Sequence[int]) -> None:
         print_row(name, *cells)
 
 
+def first_pose(run: AnonymousRun, settings: Settings) -> tuple[float, float]:
+    """With no initial pose: the seconds until there is one, and its error."""
+    first = next(run.log().run(Estimator(run.landmarks, settings)), None)
+    if first is None:
+        return math.inf, math.nan
+    truth = [np.interp(first.time, run.truth[:, 0], run.truth[:, k]) for k in (1, 2)]
+    return first.time - run.odometry[0, 0], math.dist(first.pose[:2], truth)
+
+
+def print_first_poses() -> None:
+    runs = {f'MRCLAM 6, robot {k}': anonymous_data.load_mrclam(k) for k in MRCLAM_ROBOTS}
+    runs |= {'utc_poles': anonymous_data.load_utc(), 'enmt482_aruco': anonymous_data.load_enmt()}
+    title = 'Seconds to the first pose, and in brackets its error in m'
+    print_heading(title, '', 'default settings', 'example settings')
+    for name, run in runs.items():
+        choices = [Settings(), *([read_settings(run.config)] if run.config.exists() else [])]
+        print_row(name, *('{:.0f} ({:.2f})'.format(*first_pose(run, own)) for own in choices))
+
+
 def print_late_sightings(horizons: Sequence[int], runs: int) -> None:
     title = f'Simulated, half clutter, {runs} runs of 60 s: position RMSE, m'
     print_heading(title, 'sightings arrive late by, s', *(f'horizon {h}' for h in horizons))
@@ -94,6 +113,7 @@ def print_late_sightings(horizons: Sequence[int], runs: int) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    print_first_poses()
     print_public_data(arguments.horizons)
     print_late_sightings(arguments.horizons, arguments.runs)
     print_machine()

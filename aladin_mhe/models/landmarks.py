@@ -8,7 +8,7 @@ from aladin_mhe.models.base import Calibration, Channel, SensorModel
 from aladin_mhe.models.symbolic import TINY, ca, rotate
 
 _ALWAYS, _NEVER, _WITHOUT_BEARING = 1.0, 0.0, -1.0
-_WIDEST_VIEW = 0.4  # the cosine of a bearing beyond which a range is no depth, unless we are told
+WIDEST_VIEW = 0.4  # the cosine of a bearing beyond which a range is no depth, unless we are told
 _SLANT = {'direct': _ALWAYS, 'auto': _WITHOUT_BEARING}
 
 # A lidar and a radio time a signal, though a radio's clock and antenna add their own errors. A
@@ -68,7 +68,7 @@ class RangeBearing(SensorModel):
         ahead, left = rotate(landmark.x - sensor.x, landmark.y - sensor.y, -sensor.yaw)
         slanted = ca.if_else(measured.slant < 0, 1 - measured.has_bearing, measured.slant)
         distance = ca.sqrt(ahead**2 + left**2 + slanted * landmark.height**2 + TINY)
-        in_camera_view = measured.has_bearing * (ca.cos(measured.bearing) > _WIDEST_VIEW)
+        in_camera_view = measured.has_bearing * (ca.cos(measured.bearing) > WIDEST_VIEW)
         depth = calibration.range_depth * ca.fmax(in_camera_view, measured.slant == _NEVER)
         distance += depth * (ahead - distance)
         bearing = ca.atan2(left, ahead + TINY)
@@ -88,7 +88,7 @@ class RangeBearing(SensorModel):
         """Only a radio's ranges are usually far off, and only a camera's are depths."""
         if 'bearing' not in measured:
             return {}
-        sees_all_round = min(map(math.cos, measured['bearing'])) < _WIDEST_VIEW
+        sees_all_round = min(map(math.cos, measured['bearing'])) < WIDEST_VIEW
         priors = {'range_offset': 0.05, 'range_scale': 0.03}
         return priors | {'range_depth': 0.02} if sees_all_round else priors
 

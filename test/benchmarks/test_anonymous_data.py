@@ -3,10 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from aladin_mhe import Settings
 from aladin_mhe.errors import InputError
 from aladin_mhe.io.maps import read_map
 from benchmarks import anonymous_data
 from benchmarks.anonymous_run import share_matched
+from benchmarks.association import first_pose
 from benchmarks.peers.nearest_neighbour import nearest_neighbour
 
 
@@ -40,6 +42,15 @@ def test_the_car_is_followed_among_its_poles(data_dir):
     assert run.rmse(nearest_neighbour(run)[0]) < 0.35
 
 
+@pytest.mark.parametrize(
+    ('load', 'folder', 'within'),
+    [(anonymous_data.load_utc, 'utc_poles', 24), (anonymous_data.load_enmt, 'enmt482_aruco', 120)],
+)
+def test_sparse_views_give_the_pose_with_default_settings(data_dir, load, folder, within):
+    seconds, error = first_pose(start_of(load(data_dir / folder), within), Settings())
+    assert seconds < within and error < 1.0
+
+
 def test_the_lego_robot_is_followed_from_its_raw_scans(data_dir):
     run = anonymous_data.load_lego(data_dir / 'lego_robot4')
     trajectory, matches = nearest_neighbour(run)
@@ -66,7 +77,7 @@ def test_the_trucks_odometry_follows_its_gps_for_a_minute(data_dir):
     assert abs(run.observations[:, 3]).max() <= np.pi / 2 + 1e-6
 
 
-@pytest.mark.parametrize('name', ['utc', 'lego', 'unsw', 'victoria'])
+@pytest.mark.parametrize('name', ['utc', 'enmt', 'lego', 'unsw', 'victoria'])
 def test_a_folder_without_the_data_is_named(name, tmp_path):
     with pytest.raises(InputError, match='does not exist'):
         getattr(anonymous_data, f'load_{name}')(tmp_path)

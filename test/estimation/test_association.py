@@ -122,6 +122,39 @@ def test_it_decides_as_soon_as_the_way_breaks_the_symmetry(change, seed):
     assert error_of(*run[-1]) < 0.1
 
 
+def wayside(seed):
+    """A landmark every few metres along a straight path, so that one at a time is in view."""
+    random = np.random.default_rng(seed)
+    along = np.cumsum(random.uniform(2.5, 5.0, 16))
+    return np.column_stack([along, random.uniform(-1.2, 1.2, len(along))])
+
+
+def drive_past(places, world, seed):
+    estimator = unplaced(dict(enumerate(places.tolist())))
+    world = LandmarkMap(dict(enumerate(world.tolist())))
+    run = drive(estimator, (0, 0, 0), 40, seed, world=world, max_range=2.0, clutter=0.1)
+    return next(run, None), estimator.waiting_for
+
+
+@seeds
+def test_landmarks_that_are_seen_one_at_a_time_give_the_pose(seed):
+    first, _ = drive_past(wayside(seed), wayside(seed), seed)
+    assert first and error_of(*first) < 0.3
+
+
+def test_they_give_none_where_the_way_is_on_the_map_twice_or_not_at_all():
+    places = wayside(seed := 0)
+    first, cause = drive_past(np.vstack([places, np.add(places, (0, 30))]), places, seed)
+    assert first is None and 'tells places apart' in cause
+    assert drive_past(wayside(seed + 10), places, seed)[0] is None
+
+
+def test_three_landmarks_in_view_are_enough_on_a_small_map():
+    estimator = unplaced({'a': (4.0, 0.2), 'b': (0.0, 3.0), 'c': (-1.0, -1.5)})
+    estimate, pose = next(drive(estimator, (0.0, 0.0, 0.0), 1))
+    assert error_of(estimate, pose) < 0.15
+
+
 def test_a_wide_initial_pose_narrows_the_search():
     room = np.random.default_rng(0).uniform(-5, 5, (16, 2))
     two_rooms = dict(enumerate(np.vstack([room, room + np.array([40, 0])]).tolist()))

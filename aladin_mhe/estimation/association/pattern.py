@@ -1,143 +1,169 @@
-"""Finds the pose by the pattern of what the robot sees, when sightings have no ids.
+"""The pattern of what a robot has seen along its path, when sightings have no ids.
 
-Sightings that keep falling on one spot become points, tied together by odometry. pattern_fit.py
-finds the place in the map that fits them.
+Sightings that keep falling on one spot become points, tied together by odometry. Points that were
+seen long ago are far off, but all in much the same way, and so their joint covariance is kept.
 """
 
-import itertools
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import NDArray
 
-from aladin_mhe.estimation.association.pattern_fit import Fit, Pattern, Prior, fit_pattern
-from aladin_mhe.estimation.association.spatial_index import Grid
+from aladin_mhe.estimation.association.points import SightedPoints
 from aladin_mhe.estimation.association.visibility import MOST_DETECTION, Visibility
-from aladin_mhe.estimation.horizon.belief import Array, Belief
-from aladin_mhe.estimation.horizon.window import Window
+from aladin_mhe.estimation.horizon.belief import Array
 from aladin_mhe.geometry import Pose, between
 
-_X, _Y, _VARIANCE, _KIND, _HITS, _MISSES, _DRIFT = range(7)
+_CALIBRATION = 'speed_scale', 'turn_scale', 'turn_bias', 'curvature_bias'
+_POINT = np.dtype(
+    [
+        ('place', complex),
+        ('variance', float),  # its own, along each axis
+        ('shifts', complex, len(_CALIBRATION) + 2),  # by a deviation of each, and of the sensor's
+        ('kind', float),
+        ('hits', int),
+        ('misses', int),
+    ]
+)
 _SAME_POINT = 3.0  # sigmas
-_UNCALIBRATED = 0.02, 0.015  # m, and m for each metre of range; fitted
 _LEAST_GAIN = 0.3  # of a sighting on its point, which must follow what odometry gets wrong
 _PERSISTENT, _PROVEN = 3, 10  # sightings that rule out clutter, and beyond which more add nothing
-_MISSES_A_HIT = 2  # beyond which a point was clutter
-_VAGUEST = 0.7  # m that a point may have drifted since it was last seen
-_MOST_POINTS, _MOST_ANCHORS, _MOST_VIEWS = 40, 5, 16  # these bound the cost of a search
-_SPARE = 2  # points; nearly all that a robot keeps seeing is on its map
+_VAGUEST = 0.7  # m that a point may have drifted, and still be known again
+_MOST_BEND = 0.5  # m more for each metre to the point, beyond which drift is not linear
+_MOST_POINTS, _MOST_VIEWS = 96, 16  # these bound the cost of a step
 _NEW_VIEW = 0.3  # m or rad
 _STANDING_VIEWS = 4  # kept of one place, since they show what the sensor misses by chance
+_MEMORY = 50  # frames over which the density is averaged
 _LEAST_AREA = 10.0  # m^2 in view, while the field of view is not yet known
-_RETRY, _LANDMARKS_A_SECOND = 0.25, 5000  # s between searches, and more on a large map
-_LARGE_MAP = 500  # landmarks, from which a search tries two pairs at a time to keep steps short
-_INFLATION = 2.0  # of a fit's covariance, since its points share errors of odometry
 
 
-class PatternSearch:
-    """Points and views are kept in the frame of the robot as it is now."""
+class SeenPattern:
+    """Places are x + iy in the frame of the dead reckoning; errors are relative to the robot."""
 
-    def __init__(self, window: Window, grid: Grid) -> None:
-        self.waiting_for = ''
-        self.retry = 0.0
-        """Seconds until another search is worth its cost."""
-        self._window, self._grid = window, grid
-        self._points = np.zeros((0, 7))
+    def __init__(self, robot: Pose) -> None:
+        self.robot, self.seen = robot, Visibility()
+        self.density = 0.0
+        """Of the points in view, in a square metre."""
+        self._points = np.zeros(0, _POINT)
+        self._drift = np.zeros((0, 0))  # the covariance of their x and y by the odometry's noise
         self._views: deque[Pose] = deque(maxlen=_MOST_VIEWS)
-        self._seen = Visibility()
         self._frames = 0
 
-    def move(self, step: Pose, position_variance: float, yaw_variance: float) -> None:
-        """The robot has made `step`, with so much error."""
-        points = self._points
-        places = (points[:, _X] + 1j * points[:, _Y] - complex(*step[:2])) * np.exp(-1j * step[2])
-        points[:, _X], points[:, _Y] = places.real, places.imag
-        points[:, _DRIFT] += position_variance + yaw_variance * np.abs(places) ** 2
-        self._points = points[points[:, _DRIFT] < _VAGUEST**2]
-        self._views = deque((between(step, view) for view in self._views), _MOST_VIEWS)
+    @property
+    def views(self) -> list[Pose]:
+        """The sensor's latest poses, in the robot's frame."""
+        return [between(self.robot, view) for view in self._views]
 
-    def add(self, sensor_in_robot: Pose, kinds: Array, in_sensor: Array, noises: Array) -> None:
-        """Each sighting's kind, its place as x + iy, and the noise of its range and bearing."""
+    def move(self, robot: Pose, travel: Array, deviations: Mapping[str, float]) -> None:
+        """`travel` is what a `Trail` has added up in this step. `deviations` are of calibration."""
+        seconds, _, turn, position_variance, yaw_variance = travel
+        step = complex(*robot[:2]) - complex(*self.robot[:2])
+        turns = [0.0, turn, seconds, between(self.robot, robot)[0]]
+        self.robot = robot
+        levers = self._points['place'] - complex(*robot[:2])
+        shifts = np.outer(1j * levers, turns)
+        shifts[:, 0] = step
+        self._points['shifts'][:, :-2] += shifts * [deviations.get(k, 0.0) for k in _CALIBRATION]
+        slopes, noise = pose_slopes(levers), [position_variance / 2] * 2 + [yaw_variance]
+        self._drift += slopes * noise @ slopes.T
+
+    def add(self, sensor: Pose, sighted: SightedPoints, kinds: Array) -> None:
+        """A frame, seen from `sensor` in the frame of the dead reckoning."""
         self._frames += 1
-        ranges = np.abs(in_sensor)
-        places = complex(*sensor_in_robot[:2]) + in_sensor * np.exp(1j * sensor_in_robot[2])
-        variances = (noises[:, 0] ** 2 + (ranges * noises[:, 1]) ** 2) / 2
-        variances += _UNCALIBRATED[0] ** 2 + (_UNCALIBRATED[1] * ranges) ** 2
-        points, hit, fresh = self._points, np.zeros(len(self._points), bool), []
-        known = points[:, _X] + 1j * points[:, _Y]
-        for place, variance, kind in zip(places.tolist(), variances, kinds, strict=True):
-            squares = np.abs(known - place) ** 2 / (
-                variance + points[:, _VARIANCE] + points[:, _DRIFT]
-            )
-            # One that has been seen often is the likelier, and each is seen once in a frame.
-            squares[(squares > _SAME_POINT**2) | hit | (points[:, _KIND] != kind)] = math.inf
-            if not np.isfinite(squares).any():
-                fresh.append((place.real, place.imag, variance, kind, 1, 0, 0))
-                continue
-            hit[k := int(np.argmin(squares - 2 * np.log(points[:, _HITS])))] = True
-            point = points[k]
-            point[_HITS] += 1
-            gain = max(1 / point[_HITS], _LEAST_GAIN, point[_DRIFT] / (point[_DRIFT] + variance))
-            point[:_KIND] += gain * (np.array([place.real, place.imag, variance]) - point[:_KIND])
-            point[_DRIFT] = 0.0
-        self._note_view(sensor_in_robot, known, hit, fresh)
-
-    def locate(self, prior: Belief | None) -> Fit | None:
-        """The pose now, if the points leave no doubt of it."""
-        points = self._points
-        persists = (points[:, _HITS] >= _PERSISTENT) & (points[:, _HITS] > points[:, _MISSES])
-        rows = np.column_stack(
-            [points[:, :2], points[:, _VARIANCE] + points[:, _DRIFT], points[:, _KIND]]
-        )
-        order = np.lexsort((rows[:, _VARIANCE] / points[:, _HITS].clip(0, _PROVEN), ~persists))
-        rows, count = rows[order], min(int(persists.sum()), _MOST_POINTS)
-        if count < (2 if prior else 3):
-            self.waiting_for = 'at least three landmarks in view, since sightings have no ids'
-            return None
-        self.retry = max(_RETRY, len(self._window.landmarks) / _LANDMARKS_A_SECOND)
-        hits, misses = points[persists][:, [_HITS, _MISSES]].sum(axis=0)
-        self._seen.c.detection = min(hits / (hits + misses + 1), MOST_DETECTION)
-        pairs = list(itertools.combinations(range(min(count, _MOST_ANCHORS)), 2))
-        if len(self._window.landmarks) > _LARGE_MAP:
-            pairs = [pairs[(self._frames + k) % len(pairs)] for k in range(min(len(pairs), 2))]
-        views, near = list(self._views), Prior()
-        pattern = Pattern(rows[:count], pairs, self._density(count), _SPARE, views, rows[count:])
-        if prior:
-            widest = np.linalg.eigvalsh(prior.covariance[:2, :2])[1]
-            near = Prior(prior.pose, widest, prior.covariance[2, 2])
-        fit = fit_pattern(pattern, self._grid, near, self._seen)
-        if fit.is_sure:
-            return fit._replace(covariance=_INFLATION * fit.covariance)
-        if fit.has_rival:
-            self.waiting_for = 'a view that tells places apart: several fit what it sees'
-        else:
-            self.waiting_for = 'more landmarks: what it sees fits no one place in the map for sure'
-        return None
-
-    def _note_view(
-        self, sensor: Pose, known: Array, hit: NDArray[np.bool_], fresh: Sequence[tuple[float, ...]]
-    ) -> None:
-        """A point that is in view and not seen again was clutter."""
-        points, seen = self._points, self._seen.c
-        ways = (known - complex(*sensor[:2])) * np.exp(-1j * sensor[2])
-        ranges, bearings = np.abs(ways), np.angle(ways)
-        self._seen.widen(
-            np.column_stack([ranges, bearings])[hit & (points[:, _HITS] >= _PERSISTENT)]
-        )
-        in_view = (
-            (ranges < seen.farthest) & (seen.rightmost < bearings) & (bearings < seen.leftmost)
-        )
-        points[:, _MISSES] += ~hit & (in_view | (points[:, _HITS] < _PERSISTENT))
-        is_kept = points[:, _MISSES] <= _MISSES_A_HIT * points[:, _HITS]
-        self._points = np.vstack([points[is_kept], *fresh])
+        origin, facing = complex(*sensor[:2]), np.exp(1j * sensor[2])
+        new = np.zeros(len(kinds), _POINT)
+        new['place'], new['variance'] = origin + facing * sighted.places, sighted.variances
+        new['shifts'][:, -2:], new['kind'], new['hits'] = facing * sighted.shifts, kinds, 1
+        is_fresh, is_hit = self._merge(new)
+        self._count_misses((self._points['place'] - origin) / facing, is_hit)
+        self._points = np.concatenate([self._points, new[is_fresh]])
+        self._drift = np.pad(self._drift, (0, 2 * is_fresh.sum()))
+        self._prune()
         moved = between(self._views[-1], sensor) if self._views else (math.inf,) * 3
         wanted = min(self._frames // _PERSISTENT, _STANDING_VIEWS)
         if math.hypot(*moved) > _NEW_VIEW or len(self._views) < wanted:
             self._views.append(sensor)
 
-    def _density(self, count: int) -> float:
-        seen = self._seen.c
-        in_view = (seen.leftmost - seen.rightmost) / 2 * seen.farthest**2
-        return max(self._grid.density, count / max(in_view, _LEAST_AREA))
+    def in_robot(self, most: int) -> tuple[Array, Array]:
+        """All points as a `Pattern` has them, and the covariance of the `most` that persist.
+
+        Those come first, and the surest of them at the top.
+        """
+        points, facing = self._points, np.exp(1j * self.robot[2])
+        persists = points['hits'] >= _PERSISTENT
+        variances = points['variance'] + self._drifts()
+        order = np.lexsort((variances / points['hits'].clip(0, _PROVEN), ~persists))
+        places = (points['place'] - complex(*self.robot[:2])) / facing
+        rows = np.column_stack([places.real, places.imag, variances, points['kind']])[order]
+        order = order[: min(persists.sum(), most)]
+        hits, misses = points['hits'][order].sum(), points['misses'][order].sum()
+        self.seen.c.detection = min(hits / (hits + misses + 1), MOST_DETECTION)
+        shifts = np.ascontiguousarray(points['shifts'][order].T).view(float)
+        covariance = self._drift_of(order) + shifts.T @ shifts
+        covariance += np.diag(np.repeat(points['variance'][order], 2))
+        turn = np.kron(
+            np.eye(len(order)), [[facing.real, facing.imag], [-facing.imag, facing.real]]
+        )
+        return rows, turn @ covariance @ turn.T
+
+    def _merge(self, new: NDArray[np.void]) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+        """Returns which of the sightings `new` fall on no point, and which points were hit."""
+        points = self._points
+        drifts = self._drifts(new['shifts'][:, None])
+        variances = new['variance'][:, None] + points['variance'] + drifts
+        squares = np.abs(new['place'][:, None] - points['place']) ** 2 / variances
+        is_near = (squares < _SAME_POINT**2) & (drifts < _VAGUEST**2)
+        rows, columns = np.nonzero(is_near & (new['kind'][:, None] == points['kind']))
+        # One that has been seen often is the likelier, and each is seen once in a frame.
+        costs = (squares + 2 * np.log(variances / points['hits']))[rows, columns]
+        is_fresh, gains = np.ones(len(new), bool), np.zeros(len(points))
+        for n, k in np.column_stack([rows, columns])[np.argsort(costs)].tolist():
+            if is_fresh[n] and not gains[k]:
+                point, is_fresh[n] = points[k], False
+                point['hits'] += 1
+                by_drift = drifts[n, k] / (drifts[n, k] + new['variance'][n])
+                gains[k] = max(1 / point['hits'], _LEAST_GAIN, by_drift)
+                for name in ('place', 'variance', 'shifts'):
+                    point[name] += gains[k] * (new[name][n] - point[name])
+        self._drift *= np.outer(left := np.repeat(1 - gains, 2), left)
+        return is_fresh, gains > 0
+
+    def _drifts(self, shifts: NDArray[np.complex128] | float = 0.0) -> Array:
+        """The variance of each point along an axis, beside its own, against what has `shifts`."""
+        by_calibration = (np.abs(self._points['shifts'] - shifts) ** 2).sum(axis=-1)
+        drifts: Array = (self._drift.diagonal().reshape(-1, 2).sum(axis=1) + by_calibration) / 2
+        return drifts
+
+    def _drift_of(self, points: NDArray[np.intp]) -> Array:
+        axes = np.column_stack([2 * points, 2 * points + 1]).ravel()
+        return self._drift[np.ix_(axes, axes)]
+
+    def _count_misses(self, in_sensor: Array, is_hit: NDArray[np.bool_]) -> None:
+        points, seen = self._points, self.seen.c
+        ranges, bearings = np.abs(in_sensor), np.angle(in_sensor)
+        persists = points['hits'] >= _PERSISTENT
+        self.seen.widen(np.column_stack([ranges, bearings])[is_hit & persists])
+        in_view = (
+            (ranges < seen.farthest) & (seen.rightmost < bearings) & (bearings < seen.leftmost)
+        )
+        points['misses'] += ~is_hit & (in_view | ~persists)
+        area = (seen.leftmost - seen.rightmost) / 2 * seen.farthest**2
+        density = (persists & (in_view | is_hit)).sum() / max(area, _LEAST_AREA)
+        self.density += (density - self.density) / min(self._frames, _MEMORY)
+
+    def _prune(self) -> None:
+        """A point that is missed far more often than seen was clutter."""
+        points, drifts = self._points, self._drifts()
+        limits = _VAGUEST + _MOST_BEND * np.abs(points['place'] - complex(*self.robot[:2]))
+        is_kept = (points['misses'] <= points['hits'] ** 2 + 1) & (drifts < limits**2)
+        kept = np.flatnonzero(is_kept)
+        kept = kept[np.argsort(drifts[kept], kind='stable')[:_MOST_POINTS]]
+        self._points, self._drift = points[kept], self._drift_of(kept)
+
+
+def pose_slopes(places: Array) -> Array:
+    """How the x and y of each place, in rows, follow the x, y and yaw of their frame."""
+    ones = np.ones(len(places))
+    return np.array([ones, 1j * ones, 1j * places]).view(float).T

@@ -1,21 +1,34 @@
 """Turns ranges and bearings into points in the frame of their sensor."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
 from aladin_mhe.estimation.horizon.belief import Array
 from aladin_mhe.estimation.horizon.window import Window
 from aladin_mhe.estimation.native import c
+from aladin_mhe.models.landmarks import WIDEST_VIEW
 from aladin_mhe.models.layout import row_width
+
+_UNCALIBRATED = 0.02, 0.015  # m, and m for each metre of range; fitted
+
+
+class SightedPoints(NamedTuple):
+    is_point: NDArray[np.bool_]
+    """Which readings have both range and bearing. The rest is of those alone."""
+    places: Array
+    """x + iy, with the calibration and the motion during a sweep taken out."""
+    variances: Array
+    """Along each axis."""
+    shifts: Array
+    """Of each place, by a deviation of `range_scale` and by one of `range_depth`."""
 
 
 def sighted_points(
     window: Window, index: int, view: tuple[float, ...], rows: Array
-) -> tuple[NDArray[np.bool_], Array, Array]:
-    """Which rows of the sensor `index` have both channels, and the places and noises of those.
-
-    A place is x + iy, with the calibration and the motion during a sweep taken out.
-    """
+) -> SightedPoints:
+    """Of rows of the sensor `index`."""
     sensor = window.sensors[index]
     first = row_width(sensor.model) - c.PER_CHANNEL * len(sensor.channels) + c.PRECISION
     precisions = rows[:, [first, first + c.PER_CHANNEL]]
@@ -30,4 +43,10 @@ def sighted_points(
     swept = rows[both, :3] - view[:3]
     places = ranges * np.exp(1j * (bearings + swept[:, 2]))
     places += (swept[:, 0] + 1j * swept[:, 1]) * np.exp(-1j * view[2])
-    return both, places, 1 / precisions[both]
+    noises, learnt = 1 / precisions[both], window.calibration_in(window.newest)
+    variances = (noises[:, 0] ** 2 + (ranges * noises[:, 1]) ** 2) / 2
+    variances += _UNCALIBRATED[0] ** 2 + (_UNCALIBRATED[1] * ranges) ** 2
+    deviations = [learnt.get(f'{sensor.name}.range_{k}', (0, 0))[1] for k in ('scale', 'depth')]
+    beyond_depth = (1 - np.cos(bearings)) * (np.cos(bearings) > WIDEST_VIEW)
+    shifts = np.column_stack([places, places * beyond_depth]) * deviations
+    return SightedPoints(both, places, variances, shifts)

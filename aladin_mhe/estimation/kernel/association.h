@@ -58,5 +58,7 @@ void hypotheses_update(Hypotheses *h, const Window *w, const Grid *grid, const V
                        double novelty);
 double filter_frame(const Window *w, const Belief *b, const Grid *grid, int sensor,
                     const double *view, const double *readings, int count);
-void pattern_search(const Grid *grid, const Visibility *seen, const Pattern *p, double *best,
-                    double *rival);
+void pattern_search(const Grid *grid, const Visibility *seen, const Pattern *p, int count,
+                    double *best);
+void pattern_weigh(const Grid *grid, const Visibility *seen, const Pattern *p, const double *joint,
+                   int count, double *fits, double *covariances);

@@ -14,6 +14,7 @@ static const double POINT_GATE = 3.5; /* sigmas, which hold all but 0.2 % of a p
 /* Beta priors on the share of points that are not on the map, and of landmarks that are hidden:
  * often there are none, but one makes more likely. */
 static const double UNMAPPED = 0.1, MAPPED = 1.5, HIDDEN = 0.005, VISIBLE = 3;
+static const double MOST_CHANCES = 4; /* views that miss a landmark independently */
 
 /* Scores the points at `fit`, with their variances times `slack`, and moves it to where it fits
  * their nearest landmarks best. Gives up, returning 0, if too few have any. */
@@ -81,7 +82,7 @@ static void charge_misses(const Grid *grid, const Visibility *seen, const Patter
         if (has_point_at(p, fit, landmark)) continue;
         int chances = 0;
         for (int v = 0; v < p->views; v++) chances += is_in_view(seen, sensors[v], landmark);
-        const double by_luck = chances * log(1 - seen->detection);
+        const double by_luck = fmin(chances, MOST_CHANCES) * log(1 - seen->detection);
         const double by_hiding = log(hidden / (hidden + VISIBLE + fit[FIT_MATCHED]));
         fit[FIT_SCORE] += fmax(by_luck, by_hiding);
         fit[FIT_MISSED] += chances > 0, hidden += by_hiding > by_luck;
@@ -95,17 +96,20 @@ static double off_prior(const Pattern *p, const double *fit) {
     return (dx * dx + dy * dy) / p->position_variance + turn * turn / p->yaw_variance;
 }
 
-static void rank(const Pattern *p, const double *fit, double *best, double *rival) {
-    const double turn = remainder(fit[2] - best[2], 2 * M_PI);
-    const double apart = hypot(fit[0] - best[0], fit[1] - best[1]);
-    const int is_same = fabs(turn) < SAME_PLACE &&
-                        apart < SAME_PLACE + POINT_GATE * sqrt(p->point_rows[PATTERN_VARIANCE]);
-    if (fit[FIT_SCORE] > best[FIT_SCORE]) {
-        if (!is_same) copy(rival, best, FIT_WIDTH);
-        copy(best, fit, FIT_WIDTH);
-    } else if (!is_same && fit[FIT_SCORE] > rival[FIT_SCORE]) {
-        copy(rival, fit, FIT_WIDTH);
-    }
+static int is_same_place(const Pattern *p, const double *fit, const double *other) {
+    const double apart = hypot(fit[0] - other[0], fit[1] - other[1]);
+    return fabs(remainder(fit[2] - other[2], 2 * M_PI)) < SAME_PLACE &&
+           apart < SAME_PLACE + POINT_GATE * sqrt(p->point_rows[PATTERN_VARIANCE]);
+}
+
+/* Puts a fit among the best, in place of a worse one at its place, or else of the last. */
+static void rank(const Pattern *p, const double *fit, double *best, double *last) {
+    double *own = best;
+    while (own < last && !is_same_place(p, fit, own)) own += FIT_WIDTH;
+    if (!(fit[FIT_SCORE] > own[FIT_SCORE])) return;
+    for (; own > best && own[FIT_SCORE - FIT_WIDTH] < fit[FIT_SCORE]; own -= FIT_WIDTH)
+        copy(own, own - FIT_WIDTH, FIT_WIDTH);
+    copy(own, fit, FIT_WIDTH);
 }
 
 /* The pose that puts points a and b on two landmarks. */
@@ -117,11 +121,13 @@ static void lay_pair(const double *a, const double *b, const double *first, cons
     fit[1] = (first[1] + second[1]) / 2 - s * x - c * y;
 }
 
-/* Finds the best fit, and the best at any other place. Scores are log-likelihoods over chance. */
-void pattern_search(const Grid *grid, const Visibility *seen, const Pattern *p, double *best,
-                    double *rival) {
+/* Finds the `count` best fits at different places. Scores are log-likelihoods over chance. */
+void pattern_search(const Grid *grid, const Visibility *seen, const Pattern *p, int count,
+                    double *best) {
     int near[MOST_NEAR];
-    best[0] = best[1] = NAN, best[FIT_SCORE] = rival[FIT_SCORE] = -INFINITY;
+    double *last = best + FIT_WIDTH * (count - 1);
+    for (double *fit = best; fit <= last; fit += FIT_WIDTH)
+        fit[0] = fit[1] = NAN, fit[FIT_SCORE] = -INFINITY;
     for (const int *pair = p->pair_rows; pair < p->pair_rows + 2 * p->pairs; pair += 2) {
         const double *a = p->point_rows + PATTERN_WIDTH * pair[0],
                      *b = p->point_rows + PATTERN_WIDTH * pair[1];
@@ -143,12 +149,12 @@ void pattern_search(const Grid *grid, const Visibility *seen, const Pattern *p, 
                 if (!fit_points(grid, p, FIRST_SLACK, fit) || !fit_points(grid, p, 1, fit))
                     continue;
                 fit[FIT_SCORE] -= off_prior(p, fit) / 2;
-                if (fit[FIT_SCORE] < best[FIT_SCORE] - HOPELESS) continue;
+                if (fit[FIT_SCORE] < fmax(best[FIT_SCORE] - HOPELESS, last[FIT_SCORE])) continue;
                 if (p->views) charge_misses(grid, seen, p, fit);
-                rank(p, fit, best, rival);
-                /* Two places that both explain everything: no third can settle it. */
-                if (rival[FIT_MATCHED] == p->points && !rival[FIT_MISSED] &&
-                    rival[FIT_SCORE] > best[FIT_SCORE] - TIE && isinf(p->position_variance))
+                rank(p, fit, best, last);
+                /* So many places explain everything that no other can settle it. */
+                if (last[FIT_MATCHED] == p->points && !last[FIT_MISSED] &&
+                    last[FIT_SCORE] > best[FIT_SCORE] - TIE && isinf(p->position_variance))
                     return;
             }
         }

@@ -8,16 +8,17 @@ import math
 
 from aladin_mhe.counters import Counters
 from aladin_mhe.estimation.association.admission import Admission
-from aladin_mhe.estimation.association.pattern import PatternSearch
 from aladin_mhe.estimation.association.points import sighted_points
 from aladin_mhe.estimation.horizon.belief import Array, Belief
+from aladin_mhe.estimation.horizon.calibration import curvature_prior
 from aladin_mhe.estimation.inputs.timeline import PlacedFrame
 from aladin_mhe.estimation.localisation.localiser import Doubt, Localiser, Located, Search
+from aladin_mhe.estimation.localisation.pattern_search import PatternSearch
 from aladin_mhe.estimation.localisation.trail import Trail
 from aladin_mhe.estimation.records import Innovations
 from aladin_mhe.estimation.status import WAITING, Finding
 from aladin_mhe.estimation.step import Stale, Step
-from aladin_mhe.geometry import wrap
+from aladin_mhe.geometry import compose, wrap
 
 _MEMORY, _LONG_MEMORY = 0.5, 30.0  # s, of the present and of the usual share of matches
 _FIRST_USUAL = 0.7  # that share, until the run has shown it; fitted
@@ -89,28 +90,31 @@ class PatternLocaliser(Localiser):
         )
 
     def hold(self, step: Step, trail: Trail) -> None:
-        window = step.window
+        window, robot = step.window, trail.robot_in_trail
         if self._search:
-            self._search.move(*trail.last_move)
+            deviations = {
+                name: own[1] for name, own in window.calibration_in(window.newest).items()
+            }
+            pull = min(deviations.get('curvature_bias', 0.0), curvature_prior(step.state.twist[0]))
+            self._search.pattern.move(robot, trail.last_step, deviations | {'curvature_bias': pull})
         for seen in trail.seen:
             frame = seen.frame
             if frame.is_anonymous:
-                self._search = self._search or PatternSearch(window, self._admission.grid)
+                self._search = self._search or PatternSearch(self._admission.grid, robot)
                 self._last_anonymous = frame.time
                 if step.status == WAITING:
                     self._counters.add('unused_while_waiting', count=int((seen.kinds < 0).sum()))
             if self._search and window.sensors[frame.sensor].is_polar:
-                is_point, places, noises = sighted_points(
-                    window, frame.sensor, seen.view, seen.rows
-                )
-                self._search.add(seen.sensor_in_robot, seen.kinds[is_point], places, noises)
+                sighted = sighted_points(window, frame.sensor, seen.view, seen.rows)
+                sensor = compose(robot, seen.sensor_in_robot)
+                self._search.pattern.add(sensor, sighted, seen.kinds[sighted.is_point])
 
     def locate(self, step: Step, trail: Trail, prior: Belief | None) -> Located | None:
         if not (self._search and self._next_search <= step.time <= self._last_anonymous + _FRESH):
             return None
-        fit = self._search.locate(prior)
+        found = self._search.locate(prior)
         self._next_search = step.time + self._search.retry
-        return fit and Located(fit.pose, fit.covariance, fit.share)
+        return found
 
     def prefers(self, found: Located, step: Step) -> bool:
         """If the robot is found where it is thought to be, so few matches are usual here."""

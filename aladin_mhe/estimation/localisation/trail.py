@@ -9,7 +9,7 @@ from aladin_mhe.estimation.horizon.belief import Array
 from aladin_mhe.estimation.horizon.window import Window
 from aladin_mhe.estimation.inputs.readings import Frame
 from aladin_mhe.estimation.odometry.motion import BIAS_SECONDS, DISTANCE, Stage
-from aladin_mhe.geometry import ORIGIN, Pose, between
+from aladin_mhe.geometry import ORIGIN, Pose
 
 
 @dataclass
@@ -36,8 +36,8 @@ class Trail:
         self.robot_in_trail = ORIGIN
         self.travelled = np.zeros(5)
         """Sums: time in motion, distance, turn, position variance and yaw variance."""
-        self.last_move = ORIGIN, 0.0, 0.0
-        """That of the newest step, with the variances of its position and yaw."""
+        self.last_step = np.zeros(5)
+        """What the newest step has added to them."""
         self.seen: list[Seen] = []
 
     def move(self, window: Window, stage: Stage) -> None:
@@ -46,6 +46,6 @@ class Trail:
         belief.set_pose(self.robot_in_trail, 0.0)
         var_x, var_y, var_yaw = window.predict(belief, stage).covariance.diagonal()[:3]
         turn = belief.mean[2] - self.robot_in_trail[2]
-        step = stage[BIAS_SECONDS], stage[DISTANCE], turn, var_x + var_y, var_yaw
-        self.last_move = between(self.robot_in_trail, belief.pose), var_x + var_y, var_yaw
-        self.robot_in_trail, self.travelled = belief.pose, self.travelled + step
+        sums = stage[BIAS_SECONDS], stage[DISTANCE], turn, var_x + var_y, var_yaw
+        self.robot_in_trail, self.last_step = belief.pose, np.array(sums)
+        self.travelled = self.travelled + self.last_step
