@@ -23,7 +23,7 @@ def live_topics(path: Path, settings: Settings, msg_paths: Sequence[Path] = ()) 
     finally:
         logger.disabled = was_disabled
     found, given = _differences(inputs, settings), settings.flat()
-    return {key: value for key, value in found.items() if not given[key]}
+    return {key: value for key, value in found.items() if key in given and not given[key]}
 
 
 def _differences(inputs: Inputs, settings: Settings) -> dict[str, str]:
