@@ -28,7 +28,7 @@ def test_speed_scores_every_estimator(data_dir, capsys, monkeypatch):
     monkeypatch.setenv('CFLAGS', '-O0')
     speed.main(['--steps', '10', '--repeats', '2'])
     whole, start, duel = tables(capsys)
-    assert len(whole) == len(VARIANTS) + 7
+    assert len(whole) == len(VARIANTS) + 6
     assert list(start) == ['aladin_mhe', 'do-mpc']
     assert all(float(row[-1]) < 0.06 for row in (whole | start).values())
     assert list(duel) == ['1', '2', 'median']

@@ -46,8 +46,9 @@ def move(pose, noise, values, stage):
     speed_scale, speed_bias, turn_scale, turn_bias, curvature, angle, drag, axle = values[:8]
     along = forward + speed_scale * scalable_forward + speed_bias * seconds - drag * dragging_turn
     turn += turn_scale * scalable_turn + turn_bias * seconds
-    turn += curvature * (forward + scalable_forward)
-    along, across, yaw = np.array([along, lateral + axle * turn, turn]) + noise * stage.deviations
+    turn += curvature * scalable_forward
+    across = lateral + axle * turn * bool(scalable_forward or scalable_turn)
+    along, across, yaw = np.array([along, across, turn]) + noise * stage.deviations
     way = np.exp(1j * (pose[2] + turn / 2 + angle)) * (along + 1j * across)
     return pose + np.array([way.real, way.imag, yaw])
 
