@@ -9,6 +9,7 @@ from support.ros import Graph
 
 from aladin_mhe.counters import Counters
 from aladin_mhe.estimation.estimator import Estimator
+from aladin_mhe.landmarks import LandmarkMap
 from aladin_mhe.ros.estimator.diagnostics import ERROR, OK, WARN, Diagnostics
 from aladin_mhe.simulation.scenario import simulate
 
@@ -31,9 +32,21 @@ def test_an_alarm_is_named_for_as_long_as_it_is_raised(diagnostics):
     assert diagnostics.localisation(estimator, 1).level == OK
 
 
+def test_a_doubtful_map_is_a_warning_even_while_tracking(diagnostics):
+    log = simulate(2.0)
+    landmarks = LandmarkMap(log.landmarks, doubt='its size is undetermined')
+    estimator = Estimator(landmarks, initial_pose=log.initial_pose)
+    assert list(log.track(estimator))
+    status = diagnostics.localisation(estimator, 1)
+    assert status.level == WARN
+    assert status.message == 'tracking; the map is doubtful: its size is undetermined'
+
+
 @pytest.mark.parametrize(('name', 'level'), [('ambiguous', WARN), ('new', WARN), ('lost', ERROR)])
 def test_no_other_status_is_ok_and_an_alarm_lowers_none(diagnostics, name, level):
-    estimator = SimpleNamespace(status=name, latest=None, counters=Counters())
+    estimator = SimpleNamespace(
+        status=name, latest=None, counters=Counters(), landmarks=LandmarkMap({})
+    )
     assert diagnostics.localisation(estimator, 1).level == level
     estimator.counters.raise_alarm('cause', 'words')
     status = diagnostics.localisation(estimator, 1)
