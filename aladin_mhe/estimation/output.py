@@ -33,6 +33,9 @@ class Output:
         window, state, period = step.window, step.state, step.settings.period
         (x, y, yaw), covariance = self.pose(window.newest, state)
         forward, turn = calibrated(by_gyro(step.stage, state), window.calibration)
+        calibration = dict(zip(window.names, window.newest.values[3:], strict=False))
+        for name in window.lasting:
+            del calibration[name]
         return Estimate(
             time=step.time,
             x=x,
@@ -43,7 +46,7 @@ class Output:
             v=forward / period,
             omega=turn / period,
             robot_in_odom=state.sample.in_odom(state.track),
-            calibration=dict(zip(window.names, window.newest.values[3:], strict=False)),
+            calibration=calibration,
             residuals=None,
             smoothed=step.timeline.leaving(window),
             innovations=step.innovations,

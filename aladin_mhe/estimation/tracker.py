@@ -17,6 +17,7 @@ from aladin_mhe.estimation.inputs.stream import Tick
 from aladin_mhe.estimation.inputs.timeline import PlacedFrame, Timeline
 from aladin_mhe.estimation.learning.delays import Delays
 from aladin_mhe.estimation.learning.schedule import Learning
+from aladin_mhe.estimation.learning.stated import StatedNoise
 from aladin_mhe.estimation.learning.unmodelled import UnmodelledError
 from aladin_mhe.estimation.localisation.anchors import AnchorLocaliser
 from aladin_mhe.estimation.localisation.pattern import PatternLocaliser
@@ -78,6 +79,7 @@ class Tracker:
         self._arbiter = Arbiter(admission.grid, counters)
         self.recovery = Recovery(localisers, self._arbiter, counters)
         self.learning = Learning()
+        self._stated = StatedNoise(self.learning, counters)
         self._output = Output(self.recovery, unmodelled, delays, counters)
         self._build([self._sensor(name) for name in settings.sensors])
         self._monitors: list[Monitor] = [
@@ -114,7 +116,7 @@ class Tracker:
         )
         self.recovery.move(step)
         if self.given:
-            self._arbiter.trust_pose()
+            self._arbiter.start_from((self.given, state))
             self._apply(self.given, step)
         elif before and self.status != WAITING:
             if bridged := self._gap.observe(before, step):
@@ -134,28 +136,31 @@ class Tracker:
         placed = self._timeline.place(frames, step.state, step.window)
         is_contested = self._arbiter.is_needed or self._is_slipping or recovery.is_searching
         self._is_slipping = False
+        action: Action | None = None
         if is_contested:
             placed = self._arbiter.screen(step, placed)
+            action = self._stated.review(step, placed)
         placed = walls.set_scans_aside(step, placed)
         if recovery.is_searching and self.learning.widen_for(placed):
             recovery.stop_searching()  # what it holds was weighed by the old noise levels
         if step.status != WAITING:
             if is_contested:
-                placed = self._admit_contested(step, placed)
+                action = self._admit_contested(step, placed) or action
+                placed = [own for own in placed if own.frame.sensor not in self._arbiter.aside]
             else:
                 for entry in placed:
                     recovery.observe(step, entry, admission.admit(step, entry))
                 for entry in walls.gate(step):
                     admission.admit(step, entry)
             self._move_status(recovery.judge(), step)
-        action = recovery.search(step, placed) or admission.revision(step) or walls.revision(step)
-        if action:
+        action = action or recovery.search(step, placed)
+        if action := action or admission.revision(step) or walls.revision(step):
             self._apply(action, step)
         if isinstance(action, Relocate):  # the new pose may have rivals
             self._move_status(recovery.judge(), step)
 
-    def _admit_contested(self, step: Step, placed: list[PlacedFrame]) -> list[PlacedFrame]:
-        """Hold each input against the rest. Returns the frames that a search may go by."""
+    def _admit_contested(self, step: Step, placed: list[PlacedFrame]) -> Relocate | None:
+        """Admit readings while each input is held against the rest."""
         admission, arbiter, gyro = self._admission, self._arbiter, self._source.gyro
         arbiter.predict(step, gyro)
         admission.admit_gyro(step)
@@ -164,15 +169,18 @@ class Tracker:
             arbiter.hear(step, entry, innovations := admission.admit(step, entry))
             if entry.frame.sensor not in arbiter.aside:
                 self.recovery.observe(step, entry, innovations)
+            elif entry.frame.is_anonymous:
+                admission.forget(Stale.PATH)  # no hypothesis may rest on it
         for entry in self.walls.gate(step):
             arbiter.weigh(step, entry)
             admission.admit(step, entry)
-        if action := arbiter.decide(step, gyro):
-            self._apply(action, step)
-        if arbiter.has_set_aside or any(step.window.sensors[k].gives_frames for k in arbiter.aside):
+        action = arbiter.decide(step, gyro)
+        if arbiter.has_set_aside:  # which answers the doubts that it raised
             arbiter.has_set_aside = False
-            self.recovery.forget(Stale.POSE | Stale.PATH)  # its doubts are answered
-        return [entry for entry in placed if entry.frame.sensor not in arbiter.aside]
+            self.recovery.forget(Stale.POSE | Stale.PATH)
+        elif any(step.window.sensors[index].gives_frames for index in arbiter.aside):
+            self.walls.forget(Stale.POSE)
+        return action
 
     def _solve(self, step: Step) -> None:
         if failure := step.window.solver.solve():
@@ -273,7 +281,7 @@ class Tracker:
     def forget_pose(self) -> None:
         """Wait for the readings to give a new one."""
         self.status, self.given = status_after(self.status, Finding.FORGOTTEN), None
-        self._arbiter.trust_pose()
+        self._arbiter.start_from(None)
         self._restart(None, None, Stale.POSE | Stale.PATH)
 
     def lose_odometry(self) -> None:

@@ -66,7 +66,7 @@ def add_as_fixes(drive: Drive, transforms: Array, settings: Settings) -> bool:
     poses = compose(transforms[latest, 1:], drive.robot_in_odom[periods])
     none, zeros = np.full(len(poses), ANONYMOUS), np.zeros((len(poses), 4))
     sensor, stated = sensor_named(FIX, settings, LandmarkMap({})), np.tile(_NOISE, (len(poses), 1))
-    times, offsets, extras = drive.times[periods], zeros[:, 0], zeros[:, :1]
+    times, offsets, extras = drive.times[periods], zeros[:, 0], zeros[:, : len(sensor.model.fields)]
     drive.readings.append(
         Readings(sensor, times, offsets, none, none, poses, stated, extras, zeros)
     )

@@ -74,6 +74,12 @@ class SensorModel:
     """How many landmarks it must see to find the pose. 0 if its readings name no landmark."""
     has_outliers = True
     """Whether readings pass the gate and the robust loss."""
+    lasting_states = 0
+    """So many of its first channels have an error that lasts, which is estimated as a state.
+
+    As many of its last calibration values are those states, of unit variance, and no settings. As
+    many of its last fields are their scales, which the estimator fills in.
+    """
 
     def residual(
         self, sensor: Any, landmark: Any, measured: Any, calibration: Any

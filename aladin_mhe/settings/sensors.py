@@ -105,7 +105,10 @@ def model_declarations(model: str) -> dict[str, Declaration]:
     fields: list[tuple[str, Any]] = []
     for channel in () if isinstance(kind, FrameModel) else kind.channels:
         fields += _noise_settings(channel).items()
-    for value in (*kind.calibration, *kind.placement):
+    for channel in kind.channels[: kind.lasting_states]:
+        fields += _state_settings(channel.name).items()
+    constants = kind.calibration[: len(kind.calibration) - kind.lasting_states]
+    for value in (*constants, *kind.placement):
         fields += _calibration_settings(value).items()
     names = [name for name, _ in (*fields, *declared(SensorSettings))]
     if taken := [name for name in names if names.count(name) > 1]:
@@ -141,6 +144,15 @@ def _noise_settings(channel: Channel) -> dict[str, Any]:
         f'{name}_lasting_share': setting(
             1.0, 'The share of its variance that lasts so long.', '', (0.0, 1.0), live=True
         ),
+    }
+
+
+def _state_settings(name: str) -> dict[str, Any]:
+    stated = f'Multiplies the deviation of `{name}` that a message states.'
+    drift = f'A further error that lasts a minute, over the deviation of `{name}`.'
+    return {
+        f'{name}_noise_factor': setting(1.0, stated, '', (1.0, 1e9), live=True),
+        f'{name}_drift_factor': setting(0.0, drift, '', (0.0, 1e3), live=True, while_learning=0.5),
     }
 
 

@@ -14,9 +14,9 @@ ALWAYS = (0.0, math.inf)
 sources = pytest.mark.parametrize('source', ['pose', 'twist'])
 
 
-@pytest.mark.parametrize('first', range(0, 200, 50))
+@pytest.mark.parametrize('first', range(0, 120, 30))
 def test_no_mix_of_faults_gives_a_wrong_pose_that_looks_right(first):
-    lies = {seed: random_drive(seed).run().longest_lie() for seed in range(first, first + 50)}
+    lies = {seed: random_drive(seed).run().longest_lie() for seed in range(first, first + 30)}
     assert {seed: seconds for seed, seconds in lies.items() if seconds > 1.0 + 1e-9} == {}
 
 

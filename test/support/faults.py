@@ -1,5 +1,6 @@
 """A simulated robot whose messages have faults, and how honest the estimates stay."""
 
+import functools
 import math
 from dataclasses import dataclass
 
@@ -8,6 +9,7 @@ from support.bags import cloud, heading, odometry, tf
 
 from aladin_mhe import Estimator, Settings
 from aladin_mhe.geometry import ORIGIN, arc, compose, wrap
+from aladin_mhe.grid import OccupancyGrid
 from aladin_mhe.io.messages.feed import Feed
 from aladin_mhe.landmarks import LandmarkMap
 from aladin_mhe.simulation.sensor import LandmarkSensor, LandmarkSensorSettings
@@ -17,7 +19,12 @@ NEVER = (math.inf, math.inf)
 LANDMARKS = LandmarkMap(
     {k: (4.5 * math.cos(0.8 * k) + 0.3 * k % 1, 2 + 4.5 * math.sin(0.8 * k)) for k in range(1, 9)}
 )
+TURNED_ROUND = 0.0, math.inf, (0.0, 0.0, math.pi)
 LEVEL = heading(0.0)
+ROOM = (
+    np.array([-7 - 4j, 2 - 6j, 3 - 4j, 9 - 4j, 8 + 6j, 5 + 7j, 5 + 10j, -4 + 11j, -9 + 3j]) + 0.03
+)
+SIDES, BEAMS = np.roll(ROOM, -1) - ROOM, np.linspace(-3.1, 3.1, 90)
 
 
 @dataclass
@@ -45,10 +52,26 @@ class Drive:
     child: float = 0.0
     pan: float = 0.0
     foreign: tuple = NEVER
+    inputs: tuple = ('sensor',)
+    """Beside the wheels: any of `sensor`, `imu`, `fix` and `walls`."""
+    sticks: tuple = ('', *NEVER)
+    """An input, and the interval in which it repeats its last reading."""
+    jumps: tuple = ('', *NEVER, ORIGIN)
+    """An input, and the interval in which it is off: a fix in the map, others on the robot."""
+    gyro_errs: tuple = (*NEVER, 1.0, 0.0)
+    """An interval, and the gyro's factor and bias in it."""
+    mirrored: bool = False
+    """Whether the first input is."""
+    fix_error: tuple = (0.03, 0.0, 0.03)
+    """Its deviation, how long it lasts, and the deviation that is stated."""
 
     def run(self, **settings):
         settings = Settings().updated({'odometry_source': self.source, **settings})
-        self.estimator = Estimator(LANDMARKS, settings, initial_pose=ORIGIN)
+        landmarks = LANDMARKS if 'sensor' in self.inputs else {}
+        grid = _grid() if 'walls' in self.inputs else None
+        self.estimator = Estimator(landmarks, settings, initial_pose=ORIGIN, grid=grid)
+        self._held, self._noise = {}, np.random.default_rng([self.seed, 1])
+        self._fix_error = self._noise.normal(size=2)
         self.counts = self.estimator.counters.counts
         self.estimates, self.times, truth = [], [], []
         feed, random = Feed(self.estimator), np.random.default_rng(self.seed)
@@ -69,8 +92,12 @@ class Drive:
             v, lateral, omega = self._twist(time)
             reported = np.array([v, lateral, omega]) * (1 + 0.03 * random.normal(size=3))
             shown = shown if _within(time, self.frozen) else in_odom
-            if tick % 2 == 0:
+            if tick % 2 == 0 and landmarks:
                 self._look(feed, sensor, time, now, pose)
+            if 'imu' in self.inputs:
+                self._turn(time, now, omega)
+            if tick % 4 == 0 and not _within(time, self.blind):
+                self._fix_and_scan(time, now, pose)
             if not _within(time, self.silent):
                 for estimate in feed.odometry(self._odometry(time, now, shown, reported), now):
                     then, true_pose = _nearest(history, estimate.time)
@@ -93,7 +120,10 @@ class Drive:
         unseen = _within(self.carried[0], (self.blind[0] - 1, self.blind[1]))
         # One landmark alone need not show it even then, after so long on odometry.
         shown = math.inf if self.sees_one != NEVER else self.blind[1]
-        excused = unseen & (self.times >= self.carried[0]) & (self.times < shown)
+        # It takes some seconds of fixes to show that they are worse than they state.
+        is_understated = self.fix_error[2] < self.fix_error[0]
+        excused = is_understated & (self.times < 5.0)
+        excused |= unseen & (self.times >= self.carried[0]) & (self.times < shown)
         longest = run = 0
         for lies in (self.distances > 0.15) & (sigmas > 5) & calm & ~excused:
             run = run + 1 if lies else 0
@@ -127,16 +157,64 @@ class Drive:
             feed.sightings(cloud(now, theirs, 'other/camera'), 'sensor', now)
         if _within(time, self.blind):
             return
-        seen = [(int(s.id), *s[1:3]) for s in sensor.look(time, compose(pose, (0, 0, angle)))]
+        side = -1 if self.mirrored and self.inputs[0] == 'sensor' else 1
+        seen = sensor.look(time, compose(self._place('sensor', time, pose), (0, 0, angle)))
+        seen = [(int(s.id), s.range, side * s.bearing) for s in seen]
+        seen = self._sent('sensor', time, seen)
         if _within(time, self.sees_one):
             self._only = getattr(self, '_only', None) or (seen and seen[0][0])
             seen = [row for row in seen if row[0] == self._only]
         stamp = now + self.sensor_clock[1] * (time >= self.sensor_clock[0])
         feed.sightings(cloud(stamp, seen, 'camera' if self.pan else 'base_link'), 'sensor', now)
 
+    def _turn(self, time, now, omega):
+        factor, bias = self.gyro_errs[2:] if _within(time, self.gyro_errs) else (1.0, 0.0)
+        rate = factor * self._noise.normal(omega, 0.005) + bias
+        self.estimator.add_gyro(now, self._sent('imu', time, rate))
+
+    def _fix_and_scan(self, time, now, pose):
+        if 'fix' in self.inputs:
+            deviation, lasts, stated = self.fix_error
+            kept = math.exp(-4 * TICK / lasts) if lasts else 0.0
+            self._fix_error = self._noise.normal(kept * self._fix_error, math.sqrt(1 - kept**2))
+            place = self._place('fix', time, pose)[:2] + deviation * self._fix_error
+            self.estimator.add_fix(now, *self._sent('fix', time, place), stated)
+        if 'walls' in self.inputs:
+            ranges = self._noise.normal(_ranges(self._place('walls', time, pose)), 0.01)
+            is_mirrored = self.mirrored and self.inputs[0] == 'walls'
+            ranges = self._sent('walls', time, ranges[::-1] if is_mirrored else ranges)
+            self.estimator.add_scan(now, ranges, BEAMS[0], BEAMS[1] - BEAMS[0], sensor='walls')
+
+    def _place(self, name, time, pose):
+        is_off = name == self.jumps[0] and _within(time, self.jumps[1:])
+        if is_off and name == 'fix':
+            return np.add(pose, self.jumps[3])
+        return compose(pose, self.jumps[3]) if is_off else pose
+
+    def _sent(self, name, time, reading):
+        if not (name == self.sticks[0] and _within(time, self.sticks[1:]) and name in self._held):
+            self._held[name] = reading
+        return self._held[name]
+
     @staticmethod
     def _at(event, time):
         return time <= event[0] < time + TICK
+
+
+@functools.cache
+def _grid():
+    cells = np.zeros((200, 200), np.int8)
+    points = ROOM + np.linspace(0, 1, 500)[:, None] * SIDES + (10 + 8j)
+    cells[(points.imag / 0.1).astype(int), (points.real / 0.1).astype(int)] = 100
+    return OccupancyGrid(cells, 0.1, (-10.0, -8.0, 0.0))
+
+
+def _ranges(pose):
+    rays, corners = np.exp(-1j * (pose[2] + BEAMS))[:, None], ROOM - complex(*pose[:2])
+    corners, sides = corners * rays, SIDES * rays  # in the frame of each beam
+    share = -corners.imag / sides.imag
+    ranges = (corners + share * sides).real
+    return np.where((share >= 0) & (share <= 1) & (ranges > 0), ranges, np.inf).min(axis=1)
 
 
 def _nearest(history, time):
@@ -148,7 +226,10 @@ def _within(time, interval):
 
 
 def random_drive(seed):
-    """One to three faults, at any times, and half of the time a stretch with nothing in view."""
+    """One to three faults, at any times, and half of the time a stretch with nothing in view.
+
+    Every other drive has further inputs, of which one may be faulty.
+    """
     random = np.random.default_rng(seed)
 
     def when():
@@ -189,4 +270,30 @@ def random_drive(seed):
         chosen['blind'] = random.uniform(1, 3), random.uniform(8, 16)
     for index in random.choice(len(faults), random.integers(1, 4), replace=False):
         chosen |= faults[index]()
+    if seed % 2:
+        fault = _fault_of_one_input(random, during(8.0))
+        has_exact_places = {'sensor', 'walls'} & {*fault['inputs']} or fault.keys() & {'jumps'}
+        # Nothing could show a fault of the wheels beside a gyro alone, or rough fixes.
+        chosen = chosen | fault if has_exact_places else fault
     return Drive(seed=seed, **{k: str(v) if k == 'source' else v for k, v in chosen.items()})
+
+
+def _fault_of_one_input(random, interval):
+    name, *others = random.permutation(['sensor', 'imu', 'fix', 'walls']).tolist()
+    turned = {'jumps': (name, *TURNED_ROUND)}
+    kinds = {
+        'imu': [
+            {'gyro_errs': (start, math.inf, factor, bias)}
+            for start in (0.0, interval[0])
+            for factor, bias in [(57.3, 0), (-1, 0), (1, 0.2)]
+        ],
+        'fix': [
+            {'jumps': (name, *interval, (1.5, random.normal(), 0.0))},
+            {'fix_error': (1.0, 30.0, 1.0)},
+            {'fix_error': (1.0, 30.0, random.choice([0.02, 1e-5]))},
+        ],
+        'sensor': [turned, {'mirrored': True}],
+        'walls': [turned, {}],
+    }[name]
+    kind = {'sticks': (name, *interval)} if random.random() < 0.3 else random.choice(kinds)
+    return {'inputs': (name, *others[: random.integers(3)]), **kind}

@@ -76,6 +76,14 @@ def calibration_values(settings: Settings, sensors: Sequence[Sensor]) -> list[Ca
     return values
 
 
+def lasting_states(sensors: Sequence[Sensor]) -> list[str]:
+    return [
+        f'{sensor.name}.{value.name}'
+        for sensor in sensors
+        for value in sensor.model.calibration[::-1][: sensor.model.lasting_states]
+    ]
+
+
 def curvature_prior(speed: float) -> float:
     """A fast robot is a large one, with a wide track, and unequal wheels turn it less."""
     return _USUAL_PULL / abs(speed) if abs(speed) > _FAST else math.inf

@@ -68,6 +68,7 @@ def _sensor_structs(
                 calibrations=count,
                 first_noise=first_noise,
                 has_outliers=model.has_outliers,
+                lasting=model.lasting_states * (own[-1] >= 0),
                 fails_alone=np.array([channel.fails_alone for channel in model.channels]),
                 belief_index=[0, 1, 2, *own, *range(dimension, dimension + 3)],
                 counts=np.zeros(2 * stages),

@@ -11,7 +11,7 @@ from aladin_mhe.aladin.binding import doubles, ffi
 from aladin_mhe.estimation.exchange.solver import Solver
 from aladin_mhe.estimation.exchange.workers import Workers
 from aladin_mhe.estimation.horizon.belief import Array, Belief
-from aladin_mhe.estimation.horizon.calibration import calibration_values
+from aladin_mhe.estimation.horizon.calibration import calibration_values, lasting_states
 from aladin_mhe.estimation.horizon.store import Store
 from aladin_mhe.estimation.horizon.subwindow import Models
 from aladin_mhe.estimation.inputs.readings import Frame, class_kinds
@@ -39,7 +39,12 @@ class Window:
         formulation = FORMULATIONS[settings.model]
         self.horizon = horizon = settings.horizon
         self.sensors, self.landmarks = sensors, landmarks
-        self.values = calibration_values(settings, sensors)
+        self.lasting = lasting_states(sensors) if formulation.adapts else []
+        """The names of those values that are errors of a sensor, and no calibration."""
+        self.values = [
+            value._replace(estimated=True) if value.name in self.lasting else value
+            for value in calibration_values(settings, sensors)
+        ]
         estimated = tuple(value.estimated for value in self.values)
         self.places = {value.name: k for k, value in enumerate(self.values) if value.estimated}
         """Where each estimated value stands among them all."""
@@ -61,6 +66,7 @@ class Window:
             calibration=self._calibration,
             drift=limit * settings.period / settings.calibration_time,
             drift_limit=limit,
+            period=settings.period,
             fixed_prior=not formulation.adapts,
             noise=self.noise,
             landmarks=landmarks,
@@ -130,9 +136,8 @@ class Window:
         """Value and standard deviation by name."""
         own = slice(3, self.dimension)
         deviations = np.sqrt(belief.covariance.diagonal()[own]).tolist()
-        return dict(
-            zip(self.names, zip(belief.mean[own].tolist(), deviations, strict=True), strict=True)
-        )
+        rows = zip(self.names, belief.mean[own].tolist(), deviations, strict=True)
+        return {name: (value, spread) for name, value, spread in rows if name not in self.lasting}
 
     def restart(self) -> None:
         """Empty the window, keeping the newest belief as all that is known."""
@@ -150,6 +155,10 @@ class Window:
         """Take out all the readings of these sensors, to admit them anew."""
         for sensor in sensors:
             self._kernel.window_remove_readings(self.c, sensor)
+
+    def noise_of(self, sensor: int) -> Array:
+        """A view of the noise model, from the first channel of a sensor on."""
+        return self.noise[self._sensors[sensor].c.first_noise :]
 
     def set_aside(self, sensor: int, is_aside: bool) -> None:
         """The readings of a sensor that is set aside are judged by the gate, but not used."""

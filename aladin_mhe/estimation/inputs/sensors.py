@@ -31,6 +31,11 @@ class Sensor:
         return isinstance(self.model, FrameModel)
 
     @cached_property
+    def sees_places(self) -> bool:
+        """Whether it sees landmarks or walls, unlike a gyro or a source of fixes."""
+        return self.gives_frames or (self.model.least_landmarks > 0 and not self.is_idle)
+
+    @cached_property
     def is_polar(self) -> bool:
         """Whether its first two channels are range and bearing, which tell where a landmark is."""
         return self.channels[:2] == ('range', 'bearing')

@@ -10,15 +10,6 @@ static const double TAIL = 3; /* sigmas: innovations are normal up to here, then
 static const double ODD = 3;  /* sigmas: an error that lasts at this size is the map's fault */
 static const double SLOT_HOLD = 1; /* s for which a landmark keeps its slot */
 
-/* Scales what a belief knows of entry i by `kept`, and brings its variance back up. */
-static void fade(const Belief *b, int i, double kept) {
-    const int n = b->size;
-    b->mean[i] *= kept;
-    for (int j = 0; j < n; j++) b->covariance[i * n + j] *= kept;
-    for (int j = 0; j < n; j++) b->covariance[j * n + i] *= kept;
-    b->covariance[i * n + i] += 1 - kept * kept;
-}
-
 /* The slot of a landmark's channel, or the longest unused one, or -1. Gives the time since. */
 static int find_slot(const FilterBank *bank, int channel, const double *row, double *interval) {
     int found = 0;
@@ -38,11 +29,17 @@ static int filter_channel(const FilterBank *bank, const Sensor *s, const double 
                           const Linearisation *l, int c) {
     const int n = bank->beliefs[0]->size, others = bank->filters - 1;
     const double *slope = slope_of(l, c), stated = channel_noise(s, row, c)[STATED];
-    double interval = 0, cross[n], errors[bank->filters], variances[bank->filters], weight = 1;
-    int slot = -1;
-    if (noise_of(bank->noises, s, c)[CORRELATION_TIME] > 0) {
-        if ((slot = find_slot(bank, s->first_noise + c, row, &interval)) < 0) return 0;
-        slot += n - bank->slots;
+    double cross[n], errors[bank->filters], variances[bank->filters], weight = 1;
+    /* A fix has two errors that last, each with an x and a y of the map, since its own axes turn.
+     * They are in metres, so that they stay as they are when its noise changes. */
+    const int is_fix = c < s->lasting;
+    const int count = is_fix ? 4 : noise_of(bank->noises, s, c)[CORRELATION_TIME] > 0;
+    int slots[4];
+    double intervals[4];
+    for (int k = 0; k < count; k++) {
+        const int key = s->first_noise + (is_fix ? CHANNEL_NOISES + k : c);
+        if ((slots[k] = find_slot(bank, key, row, intervals + k)) < 0) return 0;
+        slots[k] += n - bank->slots;
     }
     for (int f = 0; f < bank->filters; f++) {
         const Belief *b = bank->beliefs[f];
@@ -50,21 +47,27 @@ static int filter_channel(const FilterBank *bank, const Sensor *s, const double 
         /* At the predicted value: noise that grew with the measured one would explain itself. */
         const double own =
             variance_of(model, stated, row[ROW_VALUES + c] + l->out[c], dot(slope, slope, 0, 2));
-        const double lasting = slot < 0 ? 0 : sqrt(own * model[LASTING_SHARE]);
-        if (slot >= 0) fade(b, slot, exp(-interval / model[CORRELATION_TIME]));
-        errors[f] = l->out[c] + project(b, l->size, l->index, l->z, slope, cross);
-        variances[f] = fmax(own - lasting * lasting, 1e-6 * own);
-        if (slot >= 0) {
-            add_scaled(cross, lasting, b->covariance + slot * n, 0, n);
-            errors[f] += lasting * b->mean[slot];
-            variances[f] += lasting * cross[slot];
+        const double lasting = count ? own * model[LASTING_SHARE] : 0;
+        double loads[4];
+        for (int k = 0; k < count; k++) {
+            const double time = k < 2 ? model[CORRELATION_TIME] : DRIFT_TIME;
+            const double variance = k < 2 ? lasting : own * pow(model[DRIFT_FACTOR], 2);
+            if (intervals[k]) fade(b, slots[k], exp(-intervals[k] / time), is_fix ? variance : 1);
+            loads[k] = is_fix ? slope[k % 2] : sqrt(lasting);
         }
+        errors[f] = l->out[c] + project(b, l->size, l->index, l->z, slope, cross);
+        variances[f] = fmax(own - lasting, 1e-6 * own);
+        for (int k = 0; k < count; k++) {
+            add_scaled(cross, loads[k], b->covariance + slots[k] * n, 0, n);
+            errors[f] += loads[k] * b->mean[slots[k]];
+        }
+        variances[f] += gather(count, slots, loads, cross);
         variances[f] += gather(l->size, l->index, slope, cross);
         if (f == 0) weight = fmin(1, TAIL * TAIL * variances[0] / (errors[0] * errors[0] + 1e-300));
         update(b, cross, errors[f], variances[f] / weight);
     }
 
-    if (slot >= 0 && fabs(bank->beliefs[0]->mean[slot]) > ODD) return 1;
+    if (count == 1 && fabs(bank->beliefs[0]->mean[slots[0]]) > ODD) return 1;
     const double sigma = sqrt(variances[0]), e = errors[0] / sigma;
     double by_error[others + 1], by_variance[others + 1];
     for (int i = 0; i < others; i++) {
@@ -98,7 +101,10 @@ int bank_filter_stage(const FilterBank *bank, const Window *w, int stage) {
         const double *row = s->rows + (s->stored - sum(s->counts, stage, w->horizon)) * s->width;
         for (int i = 0; i < s->counts[stage]; i++, row += s->width) {
             Linearisation l;
-            linearise_at(w, s, before + POSE, before, row, &l);
+            double plain[s->width]; /* the slots stand in for the window's own lasting states */
+            copy(plain, row, s->width);
+            clear(lasting_scales(s, plain), s->lasting);
+            linearise_at(w, s, before + POSE, before, plain, &l);
             for (int c = 0; c < s->channels; c++)
                 if (channel_noise(s, row, c)[PRECISION] != 0)
                     updates += filter_channel(bank, s, row, &l, c);

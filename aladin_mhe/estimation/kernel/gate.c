@@ -15,10 +15,6 @@ static int sum(const int *counts, int from, int to) {
 
 static int reading_width(const Sensor *s) { return 2 + 2 * s->channels + s->fields; }
 
-static const double *noise_of(const double *noise, const Sensor *s, int channel) {
-    return noise + s->first_noise + channel * CHANNEL_NOISES;
-}
-
 /* Writes the row for `reading`, taken as one of the landmark `index`, and linearises it. */
 static void prepare(const Window *w, const Sensor *s, const double *pose, const double *before,
                     const double *view, const double *reading, int index, double *row,
@@ -34,6 +30,12 @@ static void prepare(const Window *w, const Sensor *s, const double *pose, const 
     row[ROW_LANDMARK_YAW] = landmark[LANDMARK_YAW];
     row[ROW_LANDMARK] = index, row[ROW_TIME] = view[VIEW_TIME];
     copy(row + ROW_VALUES + s->channels, stated + s->channels, s->fields);
+    for (int c = 0; c < s->lasting; c++) {
+        const double *model = noise_of(w->noise, s, c);
+        const double variance = variance_of(model, usable_noise(stated[c]), 0, 0);
+        lasting_scales(s, row)[c] = 
+            sqrt(variance * carried_share(w, model) + variance * pow(model[DRIFT_FACTOR], 2));
+    }
     for (int c = 0; c < s->channels; c++)
         if (isfinite(measured[c]))
             row[ROW_VALUES + c] = measured[c], channel_noise(s, row, c)[PRECISION] = 1;
@@ -58,6 +60,13 @@ static void prepare(const Window *w, const Sensor *s, const double *pose, const 
         noise[PRECISION] = 1 / sqrt(own + of_map);
         const double interval = fabs(view[VIEW_TIME] - s->last_seen[index]);
         noise[WEIGHT] = landmark[LANDMARK_WEIGHT] * novelty(model, interval, w->weighting_time);
+        if (c >= s->lasting) continue;
+        const double carried = carried_share(w, model);
+        double rest[CHANNEL_NOISES];
+        copy(rest, model, CHANNEL_NOISES);
+        rest[LASTING_SHARE] = (model[LASTING_SHARE] - carried) / (1 - carried);
+        noise[PRECISION] /= sqrt(1 - carried);
+        noise[WEIGHT] = novelty(rest, interval, w->horizon * w->period / 2);
     }
 }
 
@@ -80,11 +89,14 @@ static int judge(const Window *w, const Sensor *s, const Linearisation *l, int i
         project(w->newest, l->size, l->index, l->z, slope_of(l, c), cross);
         const double own = 1 / (noise[PRECISION] * noise[PRECISION]);
         const double of_pose = fmax(gather(l->size, l->index, slope_of(l, c), cross), 0);
-        verdict[c] = -l->out[c], verdict[s->channels + c] = sqrt(own + of_pose);
+        /* An error that lasts may also leap, as when a satellite sets. */
+        const double carried = c < s->lasting ? carried_share(w, noise_of(w->noise, s, c)) : 0;
+        const double leap = own * carried / (1 - carried);
+        verdict[c] = -l->out[c], verdict[s->channels + c] = sqrt(own + leap + of_pose);
         const double expected = own + fmax(of_pose, is_matched * l->out[c] * l->out[c]);
         /* Nearly narrow is not worth linearising its stage again at the next step. */
         noise[SHARPNESS] = sharpest(w, s) * (expected < 2 * own ? 1 : own / expected);
-        e[n] = l->out[c], S[n][n] = own + GATE_CAUTION * of_pose;
+        e[n] = l->out[c], S[n][n] = own + leap + GATE_CAUTION * of_pose;
         if (s->is_polar && c == 0) /* a depth's second-order term in the heading */
             S[n][n] += pow(row[ROW_VALUES] * w->newest->covariance[2 * w->newest->size + 2] / 2, 2);
         if (s->fails_alone[c] && e[n] * e[n] > LONE_GATE * LONE_GATE * (own + of_pose)) {

@@ -5,6 +5,8 @@
 #include "frame.h"
 #include "noise.h"
 
+static const double DRIFT_TIME = 60; /* s for which multipath and the atmosphere stay much alike */
+
 static void motion_row(const Window *w, const double *stage, double *motion) {
     copy(motion, stage, MOTION_NOISE);
     motion_variances(w->noise, stage, motion + MOTION_NOISE);
@@ -36,13 +38,47 @@ static void linearise_at(const Window *w, const Sensor *s, const double *pose, c
     }
 }
 
-/* The prediction, in which the calibration drifts too. */
+static const double *noise_of(const double *noise, const Sensor *s, int channel) {
+    return noise + s->first_noise + channel * CHANNEL_NOISES;
+}
+
+/* Of a channel's variance, the share that its lasting state carries. The window holds that state
+ * constant, so what changes within a horizon is left to the reading's own noise. */
+static double carried_share(const Window *w, const double *model) {
+    return model[LASTING_SHARE] * exp(-w->horizon * w->period / 2 / model[CORRELATION_TIME]);
+}
+
+/* A lasting state stands for that share and for the drift. It fades at their mean rate, in 1/s. */
+static double fading_rate(const Window *w, const double *model) {
+    const double carried = carried_share(w, model), drift = pow(model[DRIFT_FACTOR], 2);
+    if (!carried) return 1 / DRIFT_TIME;
+    return (carried / model[CORRELATION_TIME] + drift / DRIFT_TIME) / (carried + drift);
+}
+
+static double *lasting_scales(const Sensor *s, double *row) {
+    return row + ROW_VALUES + s->channels + s->fields - s->lasting;
+}
+
+/* Scales what a belief knows of entry i by `kept`, and brings it back up towards `variance`. */
+static void fade(const Belief *b, int i, double kept, double variance) {
+    const int n = b->size;
+    b->mean[i] *= kept;
+    for (int j = 0; j < n; j++) b->covariance[i * n + j] *= kept;
+    for (int j = 0; j < n; j++) b->covariance[j * n + i] *= kept;
+    b->covariance[i * n + i] += variance * (1 - kept * kept);
+}
+
+/* The prediction, in which the calibration drifts too, and errors that last fade. */
 static void predict(const Window *w, const Belief *b, const Transition *t, const double *scales) {
     move_belief(b, w->keeps_previous ? w->dimension : 0, t, scales);
     for (int j = POSE; j < w->dimension; j++) {
         double *variance = b->covariance + j * b->size + j;
         if (*variance < w->drift_limit[j]) *variance += w->drift[j];
     }
+    for (Sensor **s = w->sensors; s < w->sensors + w->sensor_count; s++)
+        for (int c = 0; c < (*s)->lasting; c++)
+            fade(b, (*s)->belief_index[POSE + (*s)->calibrations - (*s)->lasting + c],
+                 exp(-w->period * fading_rate(w, noise_of(w->noise, *s, c))), 1);
 }
 
 static const double AS_THEY_ARE[POSE] = {1, 1, 1};

@@ -27,7 +27,7 @@ static inline double usable_noise(double stated) {
 /* `leverage` is the squared slope by the robot's position: for a bearing, 1 / range^2. */
 static inline double variance_of(const double *model, double stated, double value,
                                  double leverage) {
-    if (stated > 0) return stated * stated;
+    if (stated > 0) return pow(stated * fmax(model[STATED_FACTOR], 1), 2);
     const double growth = model[LEVEL_PER_METRE] * value, across = model[LEVEL_ACROSS];
     return model[LEVEL] * model[LEVEL] + growth * growth + across * across * leverage;
 }

@@ -17,7 +17,16 @@ enum {
     TURN_NOISE,
     ODOMETRY_NOISES
 };
-enum { LEVEL, LEVEL_PER_METRE, LEVEL_ACROSS, LASTING_SHARE, CORRELATION_TIME, CHANNEL_NOISES };
+enum {
+    LEVEL,
+    LEVEL_PER_METRE,
+    LEVEL_ACROSS,
+    STATED_FACTOR,
+    DRIFT_FACTOR,
+    LASTING_SHARE,
+    CORRELATION_TIME,
+    CHANNEL_NOISES
+};
 
 /* A stage as odometry gives it: the fields of `Motion`, then what its noise grows with. */
 enum {
@@ -74,6 +83,7 @@ typedef struct {
     int first_noise;
     int is_polar; /* its first two channels are range and bearing */
     int has_outliers;
+    int lasting;       /* channels whose lasting error is a state: see models/base.py */
     int is_aside;      /* its readings are judged, but not used */
     int *fails_alone;  /* for each channel */
     int *belief_index; /* of each entry of z, or -1 for a calibration value that is fixed */
@@ -96,6 +106,7 @@ typedef struct {
     double *drift;       /* variance that each entry of a belief gains in a period */
     double *drift_limit; /* variance past which it gains none */
     int fixed_prior;     /* the paper's arrival cost: the mean moves on, the weight stays */
+    double period;
     double gate;
     double loss_width;
     double weighting_time; /* errors that last longer are weighted as if they lasted this long */

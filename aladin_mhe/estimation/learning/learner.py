@@ -36,9 +36,15 @@ class NoiseLearner:
     def __init__(self, window: Window, values: Sequence[NoiseValue], settings: Settings) -> None:
         self._window, self._period = window, settings.period
         self._open = np.flatnonzero([value.is_open for value in values])
-        self._posterior = NoisePosterior([value for value in values if value.is_open])
-        self.names = self._posterior.names
-        count = len(self.names)
+        learnt = {value.name: value for value in values if value.is_open}
+        self._leaders = {
+            name: value.follows if value.follows in learnt else name
+            for name, value in learnt.items()
+        }
+        self._posterior = NoisePosterior([learnt[n] for n in dict.fromkeys(self._leaders.values())])
+        self.names = list(learnt)
+        self._columns = [self._posterior.names.index(name) for name in self._leaders.values()]
+        count = len(self._posterior.names)
         self._beliefs = [Belief(len(window.newest.mean) + _SLOTS) for _ in range(count + 1)]
         self._bank = Struct(
             'FilterBank',
@@ -111,9 +117,16 @@ class NoiseLearner:
             self._update_window()
         return is_wider
 
+    def raise_to(self, name: str, level: float) -> None:
+        self._posterior.raise_to(name, level)
+        self._is_running = False
+        self._update_filters()
+        self._update_window()
+
     def values(self) -> dict[str, tuple[float, float]]:
         """What the run has shown, by its setting's name, with the deviation of its logarithm."""
-        return self._posterior.values()
+        found = self._posterior.values()
+        return {name: found[leader] for name, leader in self._leaders.items() if leader in found}
 
     def resume(self, values: Mapping[str, tuple[float, float]]) -> None:
         """Go on from what `values` gave."""
@@ -146,7 +159,9 @@ class NoiseLearner:
             self._update_window()
 
     def _update_filters(self) -> None:
-        self._bank.held['noises'][:, self._open] = self._posterior.around(self._differences)
+        values = self._posterior.around(self._differences)
+        self._bank.held['noises'][:, self._open] = values[:, self._columns]
 
     def _update_window(self) -> None:
-        self._window.noise[self._open] = self._posterior.cautious(self._travelled / _VARIED)
+        values = self._posterior.cautious(self._travelled / _VARIED)
+        self._window.noise[self._open] = values[self._columns]

@@ -15,7 +15,15 @@ ODOMETRY_NOISES = (
     'steering_noise',
     'turn_noise',
 )
-CHANNEL_NOISES = ('noise', 'noise_per_metre', 'noise_across', 'lasting_share', 'correlation_time')
+CHANNEL_NOISES = (
+    'noise',
+    'noise_per_metre',
+    'noise_across',
+    'noise_factor',
+    'drift_factor',
+    'lasting_share',
+    'correlation_time',
+)
 
 _TIMES = ('_correlation_time', 'weighting_time')
 
@@ -27,6 +35,8 @@ class NoiseValue(NamedTuple):
     """Whether the user has left it to be learnt."""
     usual: float | None = None
     """Where learning starts, if not at `value`."""
+    follows: str = ''
+    """Channels with lasting states are the axes of one error, so each is learnt as the first."""
 
 
 def learns(settings: Settings) -> bool:
@@ -48,13 +58,15 @@ def noise_values(settings: Settings, sensors: Sequence[Sensor]) -> list[NoiseVal
     fixed = fixed_noise(settings)
     values = [NoiseValue(name, flat[name], name not in fixed) for name in ODOMETRY_NOISES]
     for sensor in sensors:
-        for channel in sensor.channels:
+        for k, channel in enumerate(sensor.channels):
             keys = [f'{sensor.name}.{channel}_{suffix}' for suffix in CHANNEL_NOISES]
             # These describe one error together: a level that was tuned allows for the rest.
             is_open = fixed.isdisjoint(keys) and not sensor.is_idle
-            for key in keys:
+            for key, suffix in zip(keys, CHANNEL_NOISES, strict=True):
                 usual = known[key].while_learning if key in known else None
-                values.append(NoiseValue(key, flat.get(key, 0.0), is_open and key in flat, usual))
+                own = flat.get(key, 0.0), is_open and key in flat, usual
+                first = f'{sensor.name}.{sensor.channels[0]}_{suffix}'
+                values.append(NoiseValue(key, *own, first * (k < sensor.model.lasting_states)))
     return values
 
 

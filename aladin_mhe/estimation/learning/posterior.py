@@ -23,6 +23,9 @@ _LEVEL = 0.0, 1.0, -3.0, 4.5
 _ODOMETRY = -0.5, 1.5, -3.0, 4.5  # from a gyro to mere commands; with caution, near the default
 _SHARE = 0.0, 1.5, -7.0, 5.0
 _TIME = math.log(2.0), 1.0, math.log(0.05), math.log(60.0)
+_TIME_OF_FIXES = math.log(5.0), 1.5, math.log(0.05), math.log(600.0)
+_DRIFT = 1.5, -4.0, 1.0  # a receiver that smooths its fixes would seem to drift without bound
+_FACTOR = 0.0, 1.0, 0.0, math.log(1e8)  # a sensor may be worse than it states, but is no better
 
 
 def lasts(share: float, deviation: float) -> bool:
@@ -35,6 +38,7 @@ class NoisePosterior:
         self.names = [value.name for value in values]
         self._is_share = np.array([name.endswith('_lasting_share') for name in self.names])
         self._is_level = np.array(['_noise' in name.rpartition('.')[2] for name in self.names])
+        self._is_level &= [not name.endswith('_factor') for name in self.names]
         priors = np.array([_prior(value) for value in values])
         self._centre, self._width, self._lowest, self._highest = priors.T.copy()
         self._point, self._deviation = self._centre.copy(), self._width.copy()
@@ -81,6 +85,12 @@ class NoisePosterior:
             self._set(k, self._centre[k], self._width[k])
         return True
 
+    def raise_to(self, name: str, level: float) -> None:
+        """Start anew from this level, whatever has been learnt of it."""
+        k = self.names.index(name)
+        self._centre[k] = min(math.log(level), self._highest[k])
+        self._set(k, self._centre[k], self._width[k])
+
     def values(self) -> dict[str, tuple[float, float]]:
         """Those that the evidence has narrowed down at all, with their deviations."""
         values = self._natural(self._point).tolist()
@@ -111,7 +121,11 @@ def _prior(value: NoiseValue) -> Sequence[float]:
     if value.name.endswith('_lasting_share'):
         return _SHARE
     if value.name.endswith('_correlation_time'):
-        return _TIME
+        return _TIME_OF_FIXES if value.follows else _TIME
+    if value.name.endswith('_drift_factor'):
+        return math.log(value.usual or 1.0), *_DRIFT
+    if value.name.endswith('_noise_factor'):
+        return _FACTOR
     centre, width, lowest, highest = _ODOMETRY if value.name in ODOMETRY_NOISES else _LEVEL
     default = math.log(value.usual or value.value)
     return default + centre, width, default + lowest, default + highest

@@ -44,6 +44,10 @@ class Learning(Monitor):
     def widen_for(self, placed: Iterable[PlacedFrame]) -> bool:
         return bool(self._learner and self._learner.widen_for(placed))
 
+    def raise_to(self, name: str, level: float) -> None:
+        if self._learner:
+            self._learner.raise_to(name, level)
+
     def assume_lasting_errors(self) -> None:
         if self._learner:
             self._learner.assume_lasting_errors()

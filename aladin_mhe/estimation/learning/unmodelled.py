@@ -33,8 +33,12 @@ class UnmodelledError(Monitor):
         channels = window.noise[c.ODOMETRY_NOISES :].tolist()
         shares = channels[c.LASTING_SHARE :: c.CHANNEL_NOISES]
         times = channels[c.CORRELATION_TIME :: c.CHANNEL_NOISES]
-        # A filter's steady variance grows with the root of the noise density, 2 variance time.
-        longest = max(share * lasts for share, lasts in zip(shares, times, strict=True))
+        are_states = [
+            k < s.model.lasting_states for s in window.sensors for k in range(len(s.channels))
+        ]
+        # A filter's steady variance gerrors with the root of the noise density, 2 variance time.
+        errors = zip(shares, times, are_states, strict=True)
+        longest = max(share * lasts * (not is_state) for share, lasts, is_state in errors)
         self.inflation = min(math.sqrt(max(longest / window.c.weighting_time, 1)), _MOST_INFLATION)
 
         if not self._landmarks.covariances:

@@ -10,6 +10,7 @@ import numpy as np
 
 from aladin_mhe.counters import Counters
 from aladin_mhe.estimation.horizon.belief import Array, Belief
+from aladin_mhe.estimation.horizon.calibration import curvature_prior
 from aladin_mhe.estimation.inputs.timeline import PlacedFrame
 from aladin_mhe.estimation.localisation.anchor_search import AnchorSearch
 from aladin_mhe.estimation.localisation.localiser import Doubt, Localiser, Located, Search
@@ -71,6 +72,8 @@ class AnchorLocaliser(Localiser):
         )
 
     def hold(self, step: Step, trail: Trail) -> None:
+        if step.window.lasting:  # rough fixes show the heading only over a long way
+            step.window.narrow_prior('curvature_bias', curvature_prior(step.state.twist[0]))
         self._search = self._search or AnchorSearch(step.window, trail)
         if (expired := self._search.hold()) and step.status == WAITING:
             self._counters.add('unused_while_waiting', count=expired)

@@ -6,21 +6,24 @@ import numpy as np
 
 from aladin_mhe.estimation.inputs.readings import Frame
 from aladin_mhe.estimation.inputs.sensors import Sensor
+from aladin_mhe.estimation.monitors.mounting import MountingCheck
 from aladin_mhe.estimation.records import Innovations, ScanFit
 from aladin_mhe.geometry import ORIGIN, Pose, between
 
 _LATELY = 2.0  # s for which a frame speaks for the pose
-_FITS = 0.5  # share of a frame
+_FITS, _PACE = 0.5, 0.1  # share of a frame, and its weight in the running share
 _SHOWN = 3.0  # spreads, from which a sensor would show an error of the pose
 _SCAN_SPREAD, _UNKNOWN_OFFSET = 0.1, 1.0  # m; a scan or a pattern that fails tells no distance
 _BY_CHANCE = 2  # sightings without ids, which may match at a wrong place too
 _STILL = 0.02  # m or rad, within which a reading may well come again
+_RESENT = 0.45  # s for which a slow detector's frame may be sent again
 
 
 class Testimony:
     def __init__(self, sensor: Sensor) -> None:
-        self.sensor = sensor
-        self.agrees = True
+        self.sensor, self.mounting = sensor, MountingCheck(sensor)
+        self.agrees, self.share = True, 1.0
+        """Whether its last frame fitted, and the running share of its readings that have."""
         self.since, self.frames = math.inf, 0
         """When its frames began to agree, or not to, and how many have since."""
         self.has_jumped = False
@@ -35,7 +38,7 @@ class Testimony:
         self._fitted: dict[str, float] = {}
 
     def repeats(self, frame: Frame, track: Pose) -> bool:
-        """Whether a frame is the last one again, though the wheels have moved on to `track`."""
+        """Whether a frame is an old one again, though the wheels have moved on to `track`."""
         readings, time, then = self._last
         if frame.readings != readings:
             self._last, self.frozen_for = (frame.readings, frame.time, track), 0.0
@@ -46,7 +49,7 @@ class Testimony:
             self._last = readings, frame.time, then
         else:
             self.frozen_for = frame.time - time
-        return self.frozen_for > 0
+        return self.frozen_for > _RESENT
 
     def hear(self, time: float, frame: Innovations, is_anonymous: bool) -> None:
         table, channels = frame.table(), self.sensor.model.channels
@@ -60,6 +63,7 @@ class Testimony:
         self._needed = self.sensor.model.least_landmarks + _BY_CHANCE * is_anonymous
         self._spread = np.fmax.reduce(table[passed][:, len(channels) + metres], None, initial=0.0)
         offset = np.sqrt(np.nansum(table[:, metres] ** 2, axis=1)).max()
+        self.share += _PACE * (passed.mean() - self.share)
         self._note(time, passed.mean() >= _FITS, _UNKNOWN_OFFSET if is_anonymous else offset)
 
     def hear_scan(self, time: float, scan: ScanFit) -> None:
