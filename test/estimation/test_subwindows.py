@@ -1,5 +1,7 @@
 """Parts that keep their factors, against one part that is solved out."""
 
+import itertools
+
 import numpy as np
 import pytest
 from support.runs import Run
@@ -7,6 +9,7 @@ from support.runs import Run
 from aladin_mhe import Estimator, Settings
 from aladin_mhe.simulation.gyro import GyroSettings
 from aladin_mhe.simulation.scenario import simulate
+from aladin_mhe.simulation.sensor import LandmarkSensorSettings
 
 EXACT = {'subwindows': 1, 'variant': 'gauss_newton', 'tolerance': 1e-9, 'max_rounds': 200}
 LOGS = {
@@ -21,14 +24,21 @@ def smoothed(run):
     return np.array(poses + run.estimator.window())
 
 
-@pytest.mark.parametrize('name', LOGS)
+LATE = simulate(12, 3, gyro=GyroSettings(), sensor=LandmarkSensorSettings(delay=1.5))
+
+
 @pytest.mark.parametrize(
-    'changes', [{}, {'horizon': 2, 'subwindows': 2}, {'horizon': 40, 'sensor.delay': 1.5}], ids=str
+    ('log', 'changes'),
+    [
+        *itertools.product(LOGS.values(), [{}, {'horizon': 2, 'subwindows': 2}]),
+        *((LOGS[name], {'horizon': 40, 'sensor.delay': 1.5}) for name in ('plain', 'gap')),
+        (LATE, {'horizon': 20}),
+    ],
 )
-def test_with_a_tight_tolerance_the_cuts_do_not_matter_as_the_window_moves(name, changes):
+def test_with_a_tight_tolerance_the_cuts_do_not_matter_as_the_window_moves(log, changes):
     changes = changes | {'learn': False}
-    exact = Run(LOGS[name], changes | EXACT)
-    run = Run(LOGS[name], EXACT | {'subwindows': 4} | changes)
+    exact = Run(log, changes | EXACT)
+    run = Run(log, EXACT | {'subwindows': 4} | changes)
     np.testing.assert_allclose(run.poses, exact.poses, atol=1e-6, rtol=0)
     np.testing.assert_allclose(smoothed(run), smoothed(exact), atol=1e-6, rtol=0)
     ours, theirs = (np.array([e.covariance.diagonal() for e in r.estimates]) for r in (run, exact))
