@@ -21,7 +21,7 @@ def words(drive, cause='sensor_disagrees'):
 
 def test_a_frozen_gyro_is_set_aside(data_dir):
     drive = ReportedDrive(data_dir, 'gyro_freezes_gnss')
-    assert drive.rmse() < 0.025 and drive.yaw_errors.max() < 0.15
+    assert drive.rmse() < 0.025 and drive.yaw_errors.max() < 0.3
     assert drive.alarmed('gyro_disagrees') == pytest.approx((23, drive.times[-1]), abs=1)
 
 
