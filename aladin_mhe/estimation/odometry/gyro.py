@@ -12,7 +12,7 @@ _LEAST_TURN, _LEAST_SHARE = 0.01, 0.1  # rad, and of the turn: less is no differ
 _SLIP_RATE, _SLIP_SHARE = 0.05, 0.65  # rad/s, and of the turn: so much can be slip for long; fitted
 _CONFLICT = 0.3  # rad beyond that
 _AGREEMENT = 0.5  # rad that both must have turned alike
-_REPEATS, _STUCK = 3, 0.05  # stages with the very same rate, and rad by which it differs in them
+_REPEATS, _STUCK = 6, 0.05  # stages with the very same rate, and rad by which it differs in them
 _LONGEST_HOLD = 0.5  # s, until the usual rate is known
 
 
