@@ -47,7 +47,6 @@ class Trial(NamedTuple):
     """What it learnt."""
     astray: float
     """The share of steps in which it was not tracking, or was far from the map's own path."""
-    alarms: dict[str, str]
 
 
 def localise(log: Log, graph: Graph, landmarks: LandmarkMap, settings: Settings) -> Trial:
@@ -74,7 +73,7 @@ def localise(log: Log, graph: Graph, landmarks: LandmarkMap, settings: Settings)
         gaps = abs(x + 1j * y - as_complex(interpolate(then, times, graph.path())))
         limits = _FAR * np.hypot(spread, reading_uncertainty(graph))
         astray = float(np.mean((gaps > limits) | (is_tracking == 0)))
-    return Trial(noise, astray, estimator.counters.raised)
+    return Trial(noise, astray)
 
 
 @contextlib.contextmanager

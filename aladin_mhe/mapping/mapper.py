@@ -40,7 +40,7 @@ _ROUGH_TOLERANCE = 0.03  # m or rad, of the others: less than a sighting's error
 _ROUGH_ROUNDS, _MOST_ROUNDS, _MOST_STARTS, _MOST_PASSES = 25, 100, 3, 6  # these bound the time
 _FIRST_WIDENING = 3.0  # of the robust loss, while the first guess or the noise may be off; fitted
 _SETTLED_MATCHES = 0.005  # the share of sightings that falls either way at the gate
-_MOST_NAMES = 20
+_MOST_NAMES = 20  # in one warning
 _SETTLED_DELAY = 0.02  # s, over which a reading's velocity makes up for a wrong place
 
 

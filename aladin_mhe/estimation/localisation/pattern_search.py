@@ -17,7 +17,8 @@ from aladin_mhe.estimation.native import c, kernel
 from aladin_mhe.geometry import Pose, between, wrap
 
 _POINTS, _PROPOSALS, _CANDIDATES = 32, 32, 64  # these bound the cost of a search
-_PAIRS = [(first, second) for second in range(10) for first in range(second)]  # the surest first
+_ANCHORS = 10  # points whose pairs propose candidates, the surest first
+_PAIRS = [(first, second) for second in range(_ANCHORS) for first in range(second)]
 _LAYINGS = 150  # pairs times landmarks in one search, though it tries a pair on any map
 _SHARP = 0.5  # m; points that are vaguer propose nothing
 _SPARE = 3  # points; most of what a robot keeps seeing is on its map
