@@ -49,7 +49,6 @@ def make_map(
     for number, source in enumerate(logs):
         if isinstance(source, Path | str):
             log = open_log(Path(source), settings, msg_paths)
-            settings = with_types(Path(source), settings, msg_paths)
             name, as_given = Path(source).resolve().name, str(source)
         else:
             log = source
@@ -61,7 +60,8 @@ def make_map(
             on_progress(_READING * (done + share) / len(logs))
 
         opened.append(log)
-        drives += record(log, (number, name), settings, landmarks, labels, counters, show)
+        own = _typed(source, settings, msg_paths)
+        drives += record(log, (number, name), own, landmarks, labels, counters, show)
         if datum := log.findings().get('datum'):  # every log must use the first one's
             findings['datum'] = datum
             settings = settings.updated(findings)
@@ -79,9 +79,8 @@ def make_map(
     )
 
     remote = RemoteSubmaps(transport, counters, settings.subwindows) if transport else None
-    mapper = Mapper(
-        dataclasses.replace(settings, map=''), landmarks, labels, Solver(settings, jobs, remote)
-    )
+    settings = dataclasses.replace(_typed(logs[0], settings, msg_paths), map='')
+    mapper = Mapper(settings, landmarks, labels, Solver(settings, jobs, remote))
     mapper.on_progress = lambda share: on_progress(_READING + (1 - _READING) * share)
     result = mapper.run(drives, opened, tolerance)
     if by_tf:  # these fixes came from no sensor, so their settings must not outlive the map
@@ -93,6 +92,11 @@ def make_map(
     result.figures['counts'] = dict(counters.counts)
     on_progress(1.0)
     return result
+
+
+def _typed(log: Path | str | Log, settings: Settings, msg_paths: Sequence[Path]) -> Settings:
+    """For that log alone, since the next may hold its sightings in another type of message."""
+    return with_types(Path(log), settings, msg_paths) if isinstance(log, Path | str) else settings
 
 
 def _add_localiser(

@@ -5,6 +5,7 @@ from aladin_mhe import Settings, read_settings
 from aladin_mhe.cli.main import main
 from aladin_mhe.io.log import topics_of
 from aladin_mhe.io.messages import names
+from aladin_mhe.mapping import make_map
 from aladin_mhe.simulation.scenario import simulate
 
 ODOMETRY, SIGHTINGS = odometry(1.0), cloud(1.0, [(7, 1.0, 0.0)])
@@ -50,3 +51,11 @@ def test_the_files_of_map_and_tune_make_a_node_listen_to_the_topics_of_the_drive
     for file in site / 'parameters.yaml', tuned:
         source = names.sensor_source(read_settings(file), 'sensor')
         assert source == ('seen', 'landmark_msgs/msg/LandmarkArray')
+
+
+def test_the_type_in_one_bag_is_not_asked_of_the_next(tmp_path):
+    bags = [
+        write_bag(tmp_path / kind.__name__, simulated_messages(simulate(15.0, seed=1), kind))
+        for kind in (landmark_array, cloud)
+    ]
+    assert len(make_map(bags, Settings(learn=False)).trajectories) == 2
