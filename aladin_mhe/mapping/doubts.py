@@ -8,6 +8,7 @@ import numpy as np
 from aladin_mhe.counters import Counters
 from aladin_mhe.errors import InputError
 from aladin_mhe.estimation.horizon.calibration import check_calibration
+from aladin_mhe.landmarks import LandmarkMap
 from aladin_mhe.mapping.association import reading_uncertainty
 from aladin_mhe.mapping.detection import clutter_per_gate
 from aladin_mhe.mapping.graph import Graph
@@ -68,6 +69,15 @@ def doubts(
     yield from _of_size(result, survey)
     if not result.effort.converged:
         yield Doubt('the last solve had not settled when its rounds ran out', _SET_UP)
+
+
+def inherited(known: LandmarkMap) -> Iterator[Doubt]:
+    """A new drive tests only the part of an old map that it sees, and takes over its size."""
+    if known.doubt:
+        yield Doubt(
+            'it extends a doubtful map',
+            f'{known.doubt}. Map all drives together, or check the old map and delete its doubt',
+        )
 
 
 def _of_size(result: MapResult, survey: Survey) -> Iterator[Doubt]:

@@ -12,7 +12,7 @@ from aladin_mhe.landmarks import LandmarkMap
 from aladin_mhe.mapping import outcome
 from aladin_mhe.mapping.association import associate, weigh
 from aladin_mhe.mapping.attributes import hold_low_heights, open_heights, open_yaws
-from aladin_mhe.mapping.doubts import doubts, require_right_way_round
+from aladin_mhe.mapping.doubts import doubts, inherited, require_right_way_round
 from aladin_mhe.mapping.drive import Drive
 from aladin_mhe.mapping.first_guess import first_guess
 from aladin_mhe.mapping.frames import join
@@ -197,7 +197,7 @@ class Mapper:
         survey, names = self.survey, outcome.landmark_names(self.survey, self._labels.names)
         noise = {name: self._noise[name] for name in self._open}
         trial = localise(log, survey.graphs[0], result.landmarks, self._settings.updated(noise))
-        found = list(doubts(result, survey, trial, halves, self._settings))
+        found = [*doubts(result, survey, trial, halves, self._settings), *inherited(self._known)]
         result.landmarks.doubt = '; '.join(doubt.finding for doubt in found)
         result.warnings += [f'{finding}: {advice}' for finding, advice in found]
         if absent := ', '.join(names[k] for k in missing(survey)[:_MOST_NAMES]):

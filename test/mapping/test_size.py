@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support.mapping import QUICK, drive
 
-from aladin_mhe import Estimator, Settings
+from aladin_mhe import Estimator, LandmarkMap, Settings
 from aladin_mhe.mapping import make_map
 from benchmarks.mapping_scores import share_inside, size_error
 from benchmarks.mapping_site import simulate_circles
@@ -47,3 +47,10 @@ def test_the_ellipses_and_the_pose_cover_a_size_that_the_log_cannot_tell(tmp_pat
     steps = list(run.track(Estimator(made, settings)))
     errors = [(np.subtract(e.pose[:2], true[:2]), e.covariance[:2, :2]) for e, true in steps]
     assert np.mean([d @ np.linalg.solve(spread, d) < 5.99 for d, spread in errors]) > 0.85
+
+
+def test_a_map_that_extends_a_doubtful_one_is_doubtful(tmp_path):
+    run, log = drive(tmp_path, 20.0)
+    result = make_map([log], QUICK, LandmarkMap(run.landmarks, doubt='its size is undetermined'))
+    assert result.landmarks.doubt == 'it extends a doubtful map'
+    assert any('its size is undetermined' in warning for warning in result.warnings)
