@@ -54,3 +54,13 @@ def test_a_map_that_extends_a_doubtful_one_is_doubtful(tmp_path):
     result = make_map([log], QUICK, LandmarkMap(run.landmarks, doubt='its size is undetermined'))
     assert result.landmarks.doubt == 'it extends a doubtful map'
     assert any('its size is undetermined' in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize(('side', 'seconds', 'is_open'), [(3, 20.0, True), (6, 40.0, False)])
+def test_a_range_offset_that_a_short_drive_leaves_open_is_named(tmp_path, side, seconds, is_open):
+    corners = [(x, y) for x in (-side - 1, side + 1) for y in (-side, side)]
+    sensor = {'measures': 'range', 'max_range': 20.0, 'field_of_view': 6.3}
+    _, log = drive(tmp_path, seconds, landmarks=dict(enumerate(corners, 1)), **sensor)
+    log.sightings[:, 1] += 0.3
+    made = make_map([log], QUICK.updated({'sensor.kind': 'radio'})).landmarks
+    assert ('sensor.range_offset is undetermined' in made.doubt) == is_open
