@@ -32,7 +32,7 @@ def test_logs_that_overlap_make_one_map_and_a_stranger_is_named(tmp_path, anonym
         ),
         strict=True,
     )
-    result = make_map(logs, QUICK)
+    result = make_map(logs, QUICK.updated({'sensor.kind': 'lidar'}))  # which settles the size
     assert len(result.landmarks) == len(ROOM)
     assert landmark_rmse(result.landmarks, ROOM, runs[0].initial_pose) < 0.07
     assert [trajectory.log for trajectory in result.trajectories] == [0, 2]
