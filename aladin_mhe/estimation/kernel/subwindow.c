@@ -130,6 +130,12 @@ static int reply_size(const Window *w, int extra) {
     return REPLY_HEADER + 2 * size + extra_size(extra, size - POSE, triangle(size));
 }
 
+/* The last rows of K. They never change, as the last pose is only in the constraint. */
+static void write_rows_of_end(const Window *w, double *entries) {
+    for (int i = end_in_z(w); i < size_of_z(w); i++)
+        for (int j = 0; j <= i; j++) *entries++ = -(j == i - POSE);
+}
+
 /* Follows z with F and with the extra that is asked for. The Lagrangian is that of `schur`, less
  * mu^T e. */
 static void write_reply(const Window *w, const Schur *schur, const double *request, double *z) {
@@ -148,8 +154,7 @@ static void write_reply(const Window *w, const Schur *schur, const double *reque
     } else if (request[ASK_EXTRA] == EXTRA_MATRICES) {
         for (int i = 0; i < end; i++)
             for (int j = 0; j <= i; j++) *extra++ = S[row_for(w, i)][row_for(w, j)];
-        for (int i = end; i < end + POSE; i++)
-            for (int j = 0; j <= i; j++) *extra++ = -(j == i - POSE);
+        write_rows_of_end(w, extra);
     }
 }
 

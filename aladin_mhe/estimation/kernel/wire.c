@@ -131,9 +131,15 @@ static int take_request(Window *w, Subwindow *s, const double *request, int size
     return request && !spare;
 }
 
+/* How much of aladin.h's reply travels: all but the rows of K that never change. */
+static int sent_size(const Window *w, int extra) {
+    const int constant = triangle(size_of_z(w)) - triangle(end_in_z(w));
+    return reply_size(w, extra) - (extra == EXTRA_MATRICES ? constant : 0);
+}
+
 /* Of the reply of a sub-window that has moved so many `stages`. */
 int wire_reply_size(const Window *w, int extra, int stages) {
-    return 1 + reply_size(w, extra) + (stages ? POSE * (stages + 1) : 0);
+    return 1 + sent_size(w, extra) + (stages ? POSE * (stages + 1) : 0);
 }
 
 /* The worker's end, where `w` holds this sub-window alone. Returns the size of the reply, or 0 for
@@ -141,10 +147,12 @@ int wire_reply_size(const Window *w, int extra, int stages) {
 int wire_serve(Window *w, Subwindow *s, const double *request, int size, double *reply) {
     if (!take_request(w, s, request, size)) return 0;
     const int extra = (int)request[DATA_HEADER + ASK_EXTRA];
-    solve_subwindow(w, s, request + DATA_HEADER, request[DATA_TRIGGER], reply + 1);
+    double whole[reply_size(w, extra)];
+    solve_subwindow(w, s, request + DATA_HEADER, request[DATA_TRIGGER], whole);
     reply[0] = s->moved;
+    copy(reply + 1, whole, sent_size(w, extra));
     if (s->moved < s->stages)
-        copy(reply + 1 + reply_size(w, extra), s->poses + POSE * s->moved,
+        copy(reply + 1 + sent_size(w, extra), s->poses + POSE * s->moved,
              POSE * (s->stages - s->moved + 1));
     return wire_reply_size(w, extra, s->stages - s->moved);
 }
@@ -157,7 +165,9 @@ int wire_take_reply(const Chain *c, Link *link, const double *reply, int size) {
         size != wire_reply_size(c->window, part->extra, s->stages - (int)reply[0]) ||
         reply[1 + REPLY_STATUS] != OK)
         return 0;
-    const double *poses = extract(reply + 1, part->reply, part->reply_size);
+    const int sent = sent_size(c->window, part->extra);
+    const double *poses = extract(reply + 1, part->reply, sent);
+    if (part->extra == EXTRA_MATRICES) write_rows_of_end(c->window, part->reply + sent);
     s->moved = (int)reply[0], part->answered = 1;
     if (s->moved < s->stages) move_points(c->window, s, poses, part->reply + REPLY_HEADER);
     return 1;
