@@ -10,6 +10,13 @@ from aladin_mhe.geometry import Pose
 
 Array = NDArray[np.float64]
 
+_RIVAL_CHANCE = 0.25  # which puts a rival pose inside the 95 % ellipse
+
+
+def covering(offset: Array) -> Array:
+    """What a covariance must gain to cover a rival pose at this offset."""
+    return _RIVAL_CHANCE * np.outer(offset, offset)
+
 
 class Belief(Struct):
     """Over a pose, the estimated calibration, and whatever its owner adds."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from aladin_mhe.counters import Counters
 from aladin_mhe.estimation.association.spatial_index import Grid
-from aladin_mhe.estimation.horizon.belief import Array
+from aladin_mhe.estimation.horizon.belief import Array, covering
 from aladin_mhe.estimation.horizon.window import Window
 from aladin_mhe.estimation.inputs.timeline import PlacedFrame
 from aladin_mhe.estimation.monitors.rival import Rival
@@ -24,17 +24,17 @@ from aladin_mhe.estimation.step import Relocate, Stale, Step
 from aladin_mhe.geometry import Pose, between, compose
 
 _DECISIVE = 25.0  # log-likelihood by which readings choose between two turns; fitted
-_RIVAL_CHANCE = 0.25  # which puts a rival inside the 95 % ellipse
 _LEAST_FRAMES, _LEAST_SECONDS = 3, 0.25  # in a row, so that outliers set no sensor aside
 _TAKEN_BACK = 1.0  # s of agreement
 _FROZEN = 1.2  # s; a slow receiver's fix may be sent again until the next
 _PATIENCE = 15.0  # s for which dead reckoning alone outvotes a sensor
 _DRIFT = 0.1  # of the motion, by which uncalibrated wheels may be off
 _APART = 3.0  # sigmas, within which a rival is none
+_APART_UNMATCHED = 0.5  # of that, if no sighting without an id matches; it grows by their share
 
 _JUMPED = 'has jumped while the wheels felt nothing'
 _FOLLOWED = 'has jumped and is followed, which is wrong unless the robot was moved'
-_REPEATS = 'repeats one reading while the robot moves (set aside)'
+_REPEATS = 'repeats one reading while the robot moves'
 
 
 class Arbiter:
@@ -44,11 +44,12 @@ class Arbiter:
         self.aside: dict[int, tuple[str, float]] = {}
         """By sensor: why it is set aside, and until when unless that is found again."""
         self.has_set_aside = False
+        """Whether a sensor has newly been set aside. Whoever acts on that clears it."""
         self._grid, self._counters = grid, counters
         self._other_turn: Rival | None = None  # by the wheels, or by a gyro that is set aside
         self._unmoved: Rival | None = None  # had a sensor's jump not been followed
         self._unmatched: Rival | None = None  # by the fixes, without sightings that have no ids
-        self._is_of_gyro = False
+        self._is_of_gyro = False  # whether the other turn is the gyro's
         self._given: tuple[Relocate, State] | None = None
         self._spread = np.zeros((3, 3))
 
@@ -115,7 +116,8 @@ class Arbiter:
         since = min((self._heard[k].since for k in doubters), default=-math.inf)
         offset = math.hypot(*between(self._window.newest.pose, pose))
         witnesses = self._witnesses(offset, since, step)
-        if len(witnesses) > (not doubters):  # else the only witness has called for the search
+        needed = 1 if doubters else 2  # with no doubter, a witness has itself called for the search
+        if len(witnesses) >= needed:
             for index in doubters:
                 self._set_aside(index, f'contradicts the wheels and {witnesses[0]}', step)
             return False
@@ -200,7 +202,7 @@ class Arbiter:
         are_many = own.rules_out(math.inf, -math.inf, step.time)
         if rival.evidence < -_DECISIVE:
             self._unmatched = None
-        elif not are_many and rival.sigmas > _APART * (0.5 + own.share):  # sooner if few match
+        elif not are_many and rival.sigmas > _APART * (_APART_UNMATCHED + own.share):
             self._set_aside(rival.without, 'matches landmarks that the fixes rule out', step)
             self._unmatched = None
             return rival.adopted()
@@ -236,18 +238,19 @@ class Arbiter:
                 self._unmoved = None
             else:
                 offsets.append(rival.offset)
-        self._spread = _RIVAL_CHANCE * sum((np.outer(o, o) for o in offsets), np.zeros((3, 3)))
+        self._spread = sum(map(covering, offsets), np.zeros((3, 3)))
 
     def _report(self) -> None:
         words, self.is_needed = [], self._has_several
         for index, own in enumerate(self._heard):
-            why = own.mounting.fault or self.aside.get(index, ('',))[0]
+            is_aside = index in self.aside
+            why = own.mounting.fault or (self.aside[index][0] if is_aside else '')
             if own.frozen_for > _FROZEN:
-                why = _REPEATS
+                why, is_aside = _REPEATS, True
             elif self._unmoved and self._unmoved.without == index:
                 why = why or _FOLLOWED
             if why:
-                words.append(f'{own.sensor.name} {why}' + ' (set aside)' * (index in self.aside))
+                words.append(f'{own.sensor.name} {why}' + (' (set aside)' if is_aside else ''))
             self.is_needed |= bool(why or own.frozen_for or own.mounting.is_under_way)
         if words:
             self._counters.raise_alarm('sensor_disagrees', '; '.join(words))

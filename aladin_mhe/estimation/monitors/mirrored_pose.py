@@ -5,13 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from aladin_mhe.estimation.horizon.belief import Array
+from aladin_mhe.estimation.horizon.belief import Array, covering
 from aladin_mhe.estimation.native import c
 from aladin_mhe.estimation.records import Innovations
 from aladin_mhe.geometry import Pose, wrap
 from aladin_mhe.landmarks import LandmarkMap
 
-_CHANCE = 0.25  # of the mirrored pose, which then lies inside the 95 % ellipse
 _ENOUGH_PARALLAX = 0.2  # rad; a mirrored yaw is by then twice as far from what odometry predicts
 _ENOUGH_OTHERS = 3  # readings of other sources, so that one outlier does not do it
 
@@ -49,8 +48,7 @@ class MirroredPose:
     def spread(self, pose: Pose) -> Array:
         """What it adds to the covariance of `pose`."""
         shift = (complex(*pose[:2]) - self._tag) * (cmath.rect(1.0, self._turn) - 1)
-        offset = np.array([shift.real, shift.imag, wrap(self._turn)])
-        return _CHANCE * np.outer(offset, offset)
+        return covering(np.array([shift.real, shift.imag, wrap(self._turn)]))
 
     def _obliquity(self, pose: Pose) -> float:
         return wrap(cmath.phase(complex(*pose[:2]) - self._tag) - self._facing)
