@@ -1,4 +1,7 @@
-"""Leaves out sightings of the robot itself, such as the posts that carry a deck over its lidar."""
+"""Leaves out sightings of the robot itself, such as the posts that carry a deck over its lidar.
+
+These are points that any detector gives. A scan on walls is masked by beam, in kernel/sweep.c.
+"""
 
 import cmath
 from dataclasses import dataclass

@@ -66,7 +66,8 @@ def noise_values(settings: Settings, sensors: Sequence[Sensor]) -> list[NoiseVal
                 usual = known[key].while_learning if key in known else None
                 own = flat.get(key, 0.0), is_open and key in flat, usual
                 first = f'{sensor.name}.{sensor.channels[0]}_{suffix}'
-                values.append(NoiseValue(key, *own, first * (k < sensor.model.lasting_states)))
+                follows = first if k < sensor.model.lasting_states else ''
+                values.append(NoiseValue(key, *own, follows))
     return values
 
 

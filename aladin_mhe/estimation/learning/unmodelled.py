@@ -36,9 +36,9 @@ class UnmodelledError(Monitor):
         are_states = [
             k < s.model.lasting_states for s in window.sensors for k in range(len(s.channels))
         ]
-        # A filter's steady variance gerrors with the root of the noise density, 2 variance time.
+        # A filter's steady variance grows with the root of the noise density, 2 variance time.
         errors = zip(shares, times, are_states, strict=True)
-        longest = max(share * lasts * (not is_state) for share, lasts, is_state in errors)
+        longest = max(0.0 if is_state else share * lasts for share, lasts, is_state in errors)
         self.inflation = min(math.sqrt(max(longest / window.c.weighting_time, 1)), _MOST_INFLATION)
 
         if not self._landmarks.covariances:

@@ -2,6 +2,7 @@
 
 A wrong pose turns and shifts all that is seen alike. So the largest group of landmarks that stand
 to each other as the map says is taken to be right, and the others are measured from it.
+The `Surveyor` moves them, as it does those that the gate rejects.
 """
 
 from typing import Any

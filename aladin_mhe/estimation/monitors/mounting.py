@@ -1,4 +1,7 @@
-"""Notices a sensor that is turned or mirrored, from how what it sees moves past."""
+"""Notices a sensor that is turned or mirrored, from how what it sees moves past.
+
+It needs no pose and no map, but tells only gross faults. mounting_yaw.py learns a few degrees.
+"""
 
 import cmath
 import math
@@ -15,6 +18,9 @@ from aladin_mhe.models.walls import Walls
 _TURNS = np.exp(1j * np.arange(16) * math.tau / 16)
 _BASELINE, _NEAR = 0.4, 0.35  # m between two views, and the share of it within which points meet
 _PAIRS, _MOST_POINTS = 2, 24  # of views for a verdict, and from each
+_LONGEST_BASELINE = 4 * _BASELINE  # beyond which two views share too little
+_BACKWARDS = 170  # deg
+_CLEARLY = 2.0, 0.15  # a factor and a margin, by which one share of points beats another; fitted
 _MOST_TRIES = 4  # on a straight way, a mirrored sensor cannot be told from a sound one
 
 
@@ -32,7 +38,7 @@ class MountingCheck:
         x, y, turn = between(self._first[1], sensor_on_track) if self._first else (math.inf,) * 3
         if (way := math.hypot(x, y)) < _BASELINE or not len(points := self._points(frame)):
             return
-        if self._first and way < 4 * _BASELINE:
+        if self._first and way < _LONGEST_BASELINE:
             some = points[:: 1 + len(points) // _MOST_POINTS]
             views = some, self._first[0]
             for row, (new, old) in enumerate((views, (views[0].conj(), views[1].conj()))):
@@ -43,7 +49,7 @@ class MountingCheck:
         self._first, self.is_under_way = (points, sensor_on_track), True
         if self._pairs == _PAIRS:
             self._conclude(self._shares / _PAIRS)
-            self._shares[:] = self._pairs = 0
+            self._shares[:], self._pairs = 0.0, 0
 
     def _conclude(self, shares: NDArray[np.float64]) -> None:
         usual, (turned, mirrored) = shares[0, [-1, 0, 1]].max(), shares.max(axis=1)
@@ -52,7 +58,8 @@ class MountingCheck:
         elif _beats(turned, usual):
             angle = math.degrees(cmath.phase(_TURNS[shares[0].argmax()]))
             self.fault = f'is turned by about {angle:.0f} deg from its mounting'
-            self.fault += ', or else the wheels run backwards' * (abs(angle) > 170)
+            if abs(angle) > _BACKWARDS:
+                self.fault += ', or else the wheels run backwards'
         elif usual == turned and _beats(usual, mirrored):
             self.fault, self.is_due = '', False
         self._tries += 1
@@ -70,5 +77,5 @@ class MountingCheck:
 
 
 def _beats(share: float, other: float) -> bool:
-    """Whether one mounting explains clearly more of the points than another. Fitted."""
-    return share > 2 * other + 0.15
+    """Whether one mounting explains clearly more of the points than another."""
+    return share > _CLEARLY[0] * other + _CLEARLY[1]
