@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from support.faults import Drive, random_drive
+from support.faults import Drive, drive_with_oddity, random_drive
 from support.runs import Run
 
 from aladin_mhe import Estimator, Settings, Sighting
@@ -18,6 +18,11 @@ sources = pytest.mark.parametrize('source', ['pose', 'twist'])
 def test_no_mix_of_faults_gives_a_wrong_pose_that_looks_right(first):
     lies = {seed: random_drive(seed).run().longest_lie() for seed in range(first, first + 30)}
     assert {seed: seconds for seed, seconds in lies.items() if seconds > 1.0 + 1e-9} == {}
+
+
+@pytest.mark.parametrize('seed', range(10))
+def test_nor_does_an_oddity_of_a_driver_or_a_robot(seed):
+    assert drive_with_oddity(seed).run().longest_lie() <= 1.0 + 1e-9
 
 
 @sources

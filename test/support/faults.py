@@ -21,6 +21,7 @@ LANDMARKS = LandmarkMap(
 )
 TURNED_ROUND = 0.0, math.inf, (0.0, 0.0, math.pi)
 LEVEL = heading(0.0)
+POSTS = [(0.3, bearing) for bearing in (0.7, 2.4, -0.7, -2.4)]
 ROOM = (
     np.array([-7 - 4j, 2 - 6j, 3 - 4j, 9 - 4j, 8 + 6j, 5 + 7j, 5 + 10j, -4 + 11j, -9 + 3j]) + 0.03
 )
@@ -43,15 +44,21 @@ class Drive:
     silent: tuple = NEVER
     reboots: bool = False
     """At the end of `silent`."""
+    keeps: tuple = (False, False, False)
+    """Which of x, y and yaw outlast that."""
     frozen: tuple = NEVER
     step: tuple = (math.inf, ORIGIN)
     spike: tuple = (math.inf, 0.0)
+    wild: tuple = (math.inf, 0.0, 0.0)
+    """A time, and what is added to v and omega in the twist of that one message."""
     carried: tuple = (math.inf, ORIGIN)
     sensor_clock: tuple = (math.inf, 0.0)
     clock_step: tuple = (math.inf, 0.0)
     child: float = 0.0
     pan: float = 0.0
     foreign: tuple = NEVER
+    posts: bool = False
+    """Whether it sees four posts of its own, and no ids."""
     inputs: tuple = ('sensor',)
     """Beside the wheels: any of `sensor`, `imu`, `fix` and `walls`."""
     sticks: tuple = ('', *NEVER)
@@ -87,7 +94,7 @@ class Drive:
             if self._at(self.step, time):
                 in_odom = compose(in_odom, self.step[1])
             if self.reboots and time <= self.silent[1] < time + TICK:
-                in_odom = (-self.child, 0.0, 0.0)
+                in_odom = tuple(np.where(self.keeps, in_odom, (-self.child, 0.0, 0.0)).tolist())
             history[round(now, 3)] = time, pose
             v, lateral, omega = self._twist(time)
             reported = np.array([v, lateral, omega]) * (1 + 0.03 * random.normal(size=3))
@@ -143,6 +150,8 @@ class Drive:
         x, y, yaw = compose(in_odom, (self.child, 0.0, 0.0))
         if self._at(self.spike, time):
             x, v = (self.spike[1], v) if self.source == 'pose' else (x, min(self.spike[1], 12.0))
+        if self._at(self.wild, time):
+            v, omega = v + self.wild[1], omega + self.wild[2]
         message = odometry(now, (x, y, wrap(yaw)), v, omega)
         message.child_frame_id = 'axle'
         message.twist.twist.linear.y = lateral + omega * self.child
@@ -165,7 +174,12 @@ class Drive:
             self._only = getattr(self, '_only', None) or (seen and seen[0][0])
             seen = [row for row in seen if row[0] == self._only]
         stamp = now + self.sensor_clock[1] * (time >= self.sensor_clock[0])
-        feed.sightings(cloud(stamp, seen, 'camera' if self.pan else 'base_link'), 'sensor', now)
+        frame = 'camera' if self.pan else 'base_link'
+        if self.posts:
+            message = cloud(stamp, [row[1:] for row in seen] + POSTS, frame, ('range', 'bearing'))
+        else:
+            message = cloud(stamp, seen, frame)
+        feed.sightings(message, 'sensor', now)
 
     def _turn(self, time, now, omega):
         factor, bias = self.gyro_errs[2:] if _within(time, self.gyro_errs) else (1.0, 0.0)
@@ -297,3 +311,19 @@ def _fault_of_one_input(random, interval):
     }[name]
     kind = {'sticks': (name, *interval)} if random.random() < 0.3 else random.choice(kinds)
     return {'inputs': (name, *others[: random.integers(3)]), **kind}
+
+
+def drive_with_oddity(seed):
+    """One of the things that ordinary drivers and robots do."""
+    random = np.random.default_rng([seed, 2])
+    start, side = round(random.uniform(3, 9), 1) + 0.01, random.choice([-1, 1])
+    rest = start, start + random.uniform(1, 4)
+    restart = {'silent': rest, 'stands': rest, 'reboots': True}
+    kinds = [
+        {'wild': (start, 9.0 * side, 0.0)},
+        {'wild': (start, 0.0, 125.0 * side)},
+        restart | {'keeps': (False, False, True)},
+        restart | {'keeps': (True, True, False)},
+        {'posts': True},
+    ]
+    return Drive(seed=seed, steady=random.random() < 0.3, **kinds[seed % len(kinds)])
