@@ -75,7 +75,7 @@ class Testimony:
         since = max(since, now - _LATELY)
         self._fitted = {name: when for name, when in self._fitted.items() if when > now - _LATELY}
         fitted = sum(when > since for when in self._fitted.values())
-        is_heard = self.agrees and self._time > since and fitted >= self._needed
+        is_heard = self.agrees and self._time >= since and fitted >= self._needed
         return is_heard and _SHOWN * self._spread < offset
 
     def _note(self, time: float, agrees: bool, offset: float) -> None:
