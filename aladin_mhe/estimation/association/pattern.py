@@ -103,9 +103,8 @@ class SeenPattern:
         shifts = np.ascontiguousarray(points['shifts'][order].T).view(float)
         covariance = self._drift_of(order) + shifts.T @ shifts
         covariance += np.diag(np.repeat(points['variance'][order], 2))
-        turn = np.kron(
-            np.eye(len(order)), [[facing.real, facing.imag], [-facing.imag, facing.real]]
-        )
+        one = [[facing.real, facing.imag], [-facing.imag, facing.real]]
+        turn = np.einsum('ij,kl->ikjl', np.eye(len(order)), one).reshape(covariance.shape)
         return rows, turn @ covariance @ turn.T
 
     def _merge(self, new: NDArray[np.void]) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
