@@ -1,10 +1,9 @@
 """The delays between odometry and each sensor: how long they are, and whose.
 
-A log shows only their sum. Odometry that measures the motion cannot be stamped before it, so beside
-such odometry a sensor that seems late is late. Velocities may be commands, which do come before the
-motion. Beside them, only a short delay of a sensor that gives bearings or sweeps is taken for that
-of a scan or an image. Any other is put down to the odometry, so that estimates are on the sensor's
-clock. The covariance allows for either choice being wrong.
+A log shows only their sum. A short delay, of a sensor that gives bearings or sweeps, is taken for
+that of a scan or an image. A long one is the sensor's if the odometry measures the motion, since
+that cannot be stamped early; velocities may be commands, which are. Any other is put down to the
+odometry, so that estimates are on the sensor's clock. The covariance allows for a wrong choice.
 """
 
 import itertools
@@ -30,6 +29,7 @@ from aladin_mhe.settings import Settings
 
 LONGEST_SCAN = 0.09  # s; a delay of up to one turn of a 10 Hz lidar is put down to the sensor
 
+_END_OF_SHORT = 1.5 * LONGEST_SCAN  # s; between the two, a delay is partly short and partly long
 _LEAST_DEVIATION = 0.012  # s, that the velocity's noise can feign; fitted
 _EVIDENT, _LIKELY = 2.5, 1.5  # sigmas from which a delay is given out, and used to tie frames
 _FADING, _FIRST_REVIEWS = 1.5, 5  # evidence counts by the reviews so far to this power; fitted
@@ -120,7 +120,8 @@ class Delays(Monitor):
                 scan = _scan_time(window, entry, start) if is_scan else 0.0
                 if deviation < _WELL_KNOWN and measures_motion(step.state.sample, step.settings):
                     span = min(LONGEST_DELAY, window.horizon * step.settings.period / 2)
-                    scan = max(scan, _fading_out(evident, span))
+                    long = evident - _fading_out(evident, _END_OF_SHORT)
+                    scan += _fading_out(long, span)
                 self.clock_entry = self.search.entry = entry
                 self._of_sensor = start + scan
                 self.of_odometry = max(evident - scan, 0.0)
@@ -202,7 +203,7 @@ def _scan_time(window: Window, entry: int, start: float) -> float:
         return 0.0
     delay = window.arrival.values[entry] - start
     delay *= evident_share(delay, math.sqrt(window.arrival.covariance.item(entry, entry)))
-    return _fading_out(delay, 1.5 * LONGEST_SCAN)
+    return _fading_out(delay, _END_OF_SHORT)
 
 
 def _fading_out(delay: float, end: float) -> float:
