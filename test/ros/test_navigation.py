@@ -223,7 +223,8 @@ def test_the_rviz_layout_shows_topics_that_appear_when_it_listens(rig):
     smoothed = rig.graph.listen(PoseStamped, 'aladin_mhe/smoothed_pose')
     rig.begin().drive(6.0)
     count = rig.graph.node.count_publishers
-    rig.graph.wait_until(lambda: all(map(count, shown - {'ground_truth'})), 'every publisher')
+    others = {'ground_truth', 'aladin_mhe/grid', 'aladin_mhe/scans'}  # see test_walls.py
+    rig.graph.wait_until(lambda: all(map(count, shown - others)), 'every publisher')
 
     path = newest(rig, paths)
     assert path.header.frame_id == 'map' and len(path.poses) > 26
