@@ -274,3 +274,10 @@ def test_a_grid_from_an_array_that_has_since_been_edited_is_a_new_grid():
     cells[5] = FREE
     estimator.set_grid(second := OccupancyGrid(cells, 0.05))
     assert estimator.grid is second and first.cells.min() == 100
+
+
+def test_a_delay_that_noise_feigns_does_not_move_the_pose_beside_measured_odometry():
+    log = simulate(6, 3, lidar=LidarSettings(beams=360))
+    estimator = Estimator({}, Settings(odometry_source='twist'), grid=log.site.grid)
+    errors = [np.subtract(estimate.pose, truth)[:2] for estimate, truth in log.track(estimator)]
+    assert np.sqrt(np.square(errors[2:]).sum(axis=1).mean()) < 0.015

@@ -118,7 +118,9 @@ class Delays(Monitor):
                 best, evident = deviation, delay * evident_share(delay, deviation)
                 is_scan = frame.sweep or 'bearing' in frame.measured(window.sensors[index].channels)
                 scan = _scan_time(window, entry, start) if is_scan else 0.0
-                if deviation < _WELL_KNOWN and measures_motion(step.state.sample, step.settings):
+                # Walls pin the pose so well that noisy odometry feigns up to 0.15 s.
+                is_sure = deviation < _WELL_KNOWN and not window.sensors[index].gives_frames
+                if is_sure and measures_motion(step.state.sample, step.settings):
                     span = min(LONGEST_DELAY, window.horizon * step.settings.period / 2)
                     long = evident - _fading_out(evident, _END_OF_SHORT)
                     scan += _fading_out(long, span)
