@@ -14,6 +14,7 @@ from aladin_mhe.estimation.association.spatial_index import Grid
 from aladin_mhe.estimation.horizon.belief import Array, covering
 from aladin_mhe.estimation.horizon.window import Window
 from aladin_mhe.estimation.inputs.timeline import PlacedFrame
+from aladin_mhe.estimation.monitors.mounting import MountingCheck
 from aladin_mhe.estimation.monitors.rival import Rival
 from aladin_mhe.estimation.monitors.testimony import Testimony
 from aladin_mhe.estimation.odometry.gyro import GyroSource
@@ -135,6 +136,8 @@ class Arbiter:
     def start_from(self, given: tuple[Relocate, State] | None) -> None:
         """A pose has been given at a state, or is to be found anew. No earlier one is its rival."""
         self._given, self._unmoved, self._unmatched = given, None, None
+        for own in self._heard:  # it may be given because a frame has changed
+            own.mounting = MountingCheck(own.sensor)
         for index in list(self.aside):
             self._take_back(index)
 
