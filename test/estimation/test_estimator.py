@@ -88,8 +88,10 @@ def test_delays_of_odometry_and_of_a_sensor_are_undone():
 def test_poses_and_velocities_of_one_odometry_give_one_result():
     log = simulate(10, 7)
     rows, frames = log.odometry().tolist(), log.frames()
-    by_velocity = fed(log, rows, frames).advance(10)
-    estimator = fed(log, [], frames)
+    # A delay would tie sightings to times between the poses, where only the velocities are known.
+    prompt = {'sensor.calibrate_delay': False}
+    by_velocity = fed(log, rows, frames, **prompt).advance(10)
+    estimator = fed(log, [], frames, **prompt)
     odom_origin = 5.0, -3.0, 3.0
     for estimate in by_velocity:
         estimator.add_odometry_pose(estimate.time, *compose(odom_origin, estimate.robot_in_odom))
