@@ -2,8 +2,9 @@
 
 A log shows only their sum. A short delay, of a sensor that gives bearings or sweeps, is taken for
 that of a scan or an image. A long one is the sensor's if the odometry measures the motion, since
-that cannot be stamped early; velocities may be commands, which are. Any other is put down to the
-odometry, so that estimates are on the sensor's clock. The covariance allows for a wrong choice.
+that cannot be stamped early; velocities may be commands, which are. Any other, and a long one of a
+lidar on walls, is put down to the odometry, so that estimates are on the sensor's clock. The
+covariance allows for a wrong choice.
 """
 
 import itertools
